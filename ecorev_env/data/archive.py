@@ -1,0 +1,144 @@
+"""From a path or an archive name to the files that hold the series."""
+
+import difflib
+import importlib.util
+import os
+import re
+import tempfile
+from pathlib import Path
+
+from ecorev_env.data.series import listed, printable
+from ecorev_env.errors import InputError
+
+# In order of preference, where a folder has the same part in several formats.
+SUFFIXES = (".tsv", ".ts", ".txt", ".csv", ".npz", ".parquet", ".xlsx")
+_PART = re.compile(r"(?:(.*)[_.-])?(train|test)", re.IGNORECASE)
+_NAME = re.compile(r"[A-Za-z0-9][\w-]*")
+
+
+def locate(
+    source: str | os.PathLike[str], data_dir: str | os.PathLike[str] | None = None, download: bool = True
+) -> Path:
+    """Return the file or folder that `source` stands for, or raise `InputError`.
+
+    A path that exists is itself. A bare name is looked for in `data_dir` (or else `ECOREV_DATA`), among the sets that
+    aeon ships, and among earlier downloads. Only a name that the archive lists is ever downloaded.
+    """
+    if not isinstance(source, str | os.PathLike) or not os.fspath(source):
+        raise InputError("the data must be a file, a folder or an archive name. For arrays, use as_values.")
+    try:
+        return _locate(source, data_dir or os.environ.get("ECOREV_DATA"), download)
+    except (OSError, RuntimeError) as error:
+        raise InputError(printable(f"cannot open {source}: {getattr(error, 'strerror', error)}.")) from error
+
+
+def _locate(source: str | os.PathLike[str], data_dir: str | os.PathLike[str] | None, download: bool) -> Path:
+    path = Path(source).expanduser()
+    if path.exists():
+        return path
+    roots = [Path(data_dir).expanduser()] if data_dir else []
+    if roots and not roots[0].is_dir():
+        raise InputError(printable(f"the data folder {data_dir} does not exist. Check --data-dir and ECOREV_DATA."))
+    if roots and (roots[0] / path).exists():
+        return roots[0] / path
+    if not isinstance(source, str) or not _NAME.fullmatch(source):
+        raise InputError(printable(f"no such file or folder: {source}.{_suggest(path.name, _entries(path.parent))}"))
+    shipped = _shipped()
+    known = {entry.name: entry for root in [_cache(), *shipped, *roots] for entry in _paths(root)}
+    for root in [*roots, *shipped, _cache()]:
+        for entry in _paths(root):
+            if stem(entry).casefold() == source.casefold() and (entry.is_dir() or suffix(entry) in SUFFIXES):
+                return entry
+    missing = f"{source} is not a file, a folder or a data set on this machine."
+    advice = f"put its folder, with {source}_TRAIN.tsv and {source}_TEST.tsv, in --data-dir or ECOREV_DATA."
+    if not shipped:
+        install = "To get archive sets by name, run: pip install 'ecorev[datasets]'. Or"
+        raise InputError(f"{missing}{_suggest(source, list(known))} {install} {advice}")
+    if not download:
+        raise InputError(f"{missing}{_suggest(source, list(known))} To use it, {advice}")
+    names = {name.casefold(): name for name in _archive_names()}
+    if source.casefold() not in names:
+        hint = _suggest(source, [*known, *names.values(), *_entries(Path())])
+        raise InputError(f"{source} is not a file, a folder or the name of an archive data set.{hint}")
+    try:
+        return _download(names[source.casefold()])
+    except Exception as error:  # aeon passes on whatever the network, the disk or the zip file raised
+        raise InputError(printable(f"could not download {source} ({error}). If you are offline, {advice}")) from error
+
+
+def parts(path: Path) -> list[Path]:
+    """The files to pool: the file itself, or a folder's TRAIN and then TEST part."""
+    if not path.is_dir():
+        return [path]
+    files = [file for file in _paths(path) if file.is_file() and (suffix(file) in SUFFIXES or is_part(file))]
+    files = [file for file in files if suffix(file) in (*SUFFIXES, "")]
+    sets: dict[str, dict[str, Path]] = {}
+    for file in sorted(files, key=lambda file: (*SUFFIXES, "").index(suffix(file))):
+        if match := _PART.fullmatch(stem(file)):
+            sets.setdefault((match[1] or "").casefold(), {}).setdefault(match[2].lower(), file)
+    found = next(iter(sets.values())) if len(sets) == 1 else sets.get(path.resolve().name.casefold())
+    if found:
+        return [found[part] for part in ("train", "test") if part in found]
+    if len(files) == 1:
+        return files
+    holds = listed(_entries(path)) or "nothing"
+    raise InputError(
+        f"{printable(str(path))} is not one data set's folder, with NAME_TRAIN and NAME_TEST files. It holds {holds}. "
+        "Name the file or folder to read."
+    )
+
+
+def suffix(path: Path) -> str:
+    """The extension, in lower case, beneath any .gz."""
+    return Path(path.name.lower().removesuffix(".gz") or "_").suffix
+
+
+def stem(path: Path) -> str:
+    return Path(re.sub(r"(?i)(?<=.)\.gz$", "", path.name)).stem
+
+
+def is_part(path: Path) -> bool:
+    """Whether the file is named as the archive names its files."""
+    return stem(path).endswith(("_TRAIN", "_TEST"))
+
+
+def _paths(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$"))) if folder.is_dir() else []
+
+
+def _entries(folder: Path) -> list[str]:
+    return [path.name for path in _paths(folder)]
+
+
+def _suggest(name: str, names: list[str]) -> str:
+    close = difflib.get_close_matches(name, names, n=1, cutoff=0.75)
+    return f" Did you mean {printable(close[0])}?" if close else ""
+
+
+def _cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ecorev" / "datasets"
+
+
+def _shipped() -> list[Path]:
+    """The folder of sets inside aeon, if it is installed. Importing aeon would take seconds."""
+    spec = importlib.util.find_spec("aeon")
+    return [Path(spec.origin).parent / "datasets" / "data"] if spec and spec.origin else []
+
+
+def _archive_names() -> list[str]:
+    from aeon.datasets.dataset_collections import get_available_tsc_datasets
+
+    return list(get_available_tsc_datasets())
+
+
+def _download(name: str) -> Path:
+    """Fetch a set with aeon and keep its files. It appears in the cache whole or not at all."""
+    from aeon.datasets import load_classification
+
+    target = _cache() / name
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as scratch:
+        load_classification(name, extract_path=scratch)
+        if not target.exists():
+            (Path(scratch) / name).rename(target)
+    return target

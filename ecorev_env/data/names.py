@@ -1,0 +1,42 @@
+"""What a column's name says about its role."""
+
+import re
+import unicodedata
+
+_WORDS = {
+    "label": "label labels class classes target classlabel classval classvals classname classid labelid category "
+    "outcome classe klasse clase klasa etiquette etiqueta etichetta rotulo метка класс 标签 类别 ラベル クラス",
+    "id": "id ids series serie seriesid uniqueid case instance instances recording run trial episode sequence "
+    "identifier identifiant kennung uuid",
+    "index": "index idx row rownames rowid no nr unnamed0 unnamed01 level0 indexlevel0",
+    "time": "time t times timestamp timestamps datetime date step timestep timepoint timepoints timeindex timeidx ds "
+    "tick frame seconds sec ms elapsed zeit datum zeitstempel temps horodatage tiempo fecha tempo время 时间 時刻",
+    "channel": "channel variable sensor dim dimension signal",
+}
+_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+_ID_SUFFIX = re.compile(r"(?i:[\W_](id|no|nr)$|^id[\W_])|[a-z](Id|ID)$")
+_UNIT = re.compile(r"\s*[(\[].*|_(s|ms|us|ns|sec|min|utc)$", re.IGNORECASE)
+_NUMBERED = re.compile(r"(.*?)(\d{1,9}(?:[.,]\d{1,9})?)(\D*)", re.DOTALL)
+
+
+def key(name: str) -> str:
+    """A name without its case, accents, spaces and punctuation."""
+    return "".join(char for char in unicodedata.normalize("NFKD", name).casefold() if char.isalnum())
+
+
+def role(name: str) -> str | None:
+    """One of label, id, index, time and channel, or None for any other name."""
+    if name in ("", "#"):
+        return "index"
+    return _ROLES.get(key(_UNIT.sub("", name[:200]))) or ("id" if _ID_SUFFIX.search(name) else None)
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether nobody would give this name to a measurement."""
+    return role(name) in ("label", "id", "index") or key(name) in ("time", "timestamp")
+
+
+def numbered(name: str) -> tuple[str, float] | None:
+    """The stem and number of a name like t12, acc_x_12 or 12 ms."""
+    match = _NUMBERED.fullmatch(name[-100:])
+    return (match[1] + match[3], float(match[2].replace(",", "."))) if match else None

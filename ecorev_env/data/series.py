@@ -1,0 +1,91 @@
+"""The record that every reader returns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from ecorev_env.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SeriesSet:
+    """Series as they were recorded: nothing is filled in or normalised.
+
+    Attributes:
+        values: float64 (series, channels, length). NaN marks a gap, and the time after a shorter series' end.
+        labels: (series,) integers or text, or None.
+        ids: (series,) the file's ids, or else 0 … n − 1.
+        channels: the channels' names, where the file has them.
+        name: the data set's name.
+        generated: whether the series were generated rather than measured.
+        notes: what the reader decided, such as which column holds the labels.
+    """
+
+    values: np.ndarray
+    labels: np.ndarray | None = None
+    ids: np.ndarray = field(default_factory=lambda: np.arange(0))
+    channels: tuple[str, ...] | None = None
+    name: str = "series"
+    generated: bool = False
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        from ecorev_env.data.arrays import as_values
+
+        object.__setattr__(self, "values", as_values(self.values))
+        object.__setattr__(self, "ids", np.asarray(self.ids) if np.size(self.ids) else np.arange(len(self)))
+        if self.labels is not None:
+            object.__setattr__(self, "labels", np.asarray(self.labels))
+        for what, column in (("labels", self.labels), ("ids", self.ids)):
+            if column is not None and column.shape != (len(self),):
+                raise InputError(f"{len(self)} series need {len(self)} {what}, not an array of shape {column.shape}.")
+        if self.channels is not None and len(self.channels) != self.values.shape[1]:
+            raise InputError(f"there are {self.values.shape[1]} channels but {len(self.channels)} channel names.")
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        return f"<SeriesSet {self.describe()}>"
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """(series,) the number of points up to each series' last value."""
+        seen = ~np.isnan(self.values).all(axis=1)
+        return np.where(seen.any(axis=1), seen.shape[1] - seen[:, ::-1].argmax(axis=1), 0)
+
+    def describe(self) -> str:
+        """One line that says what was read, free of control characters."""
+        lengths, n_channels = self.lengths, self.values.shape[1]
+        span = f"{lengths.min()} to {lengths.max()}" if np.ptp(lengths) else f"{lengths[0]}"
+        facts = [f"{len(self):,} series of length {span}", _counted(n_channels, "channel", "channels", self.channels)]
+        if self.labels is None:
+            facts.append("no labels")
+        else:
+            classes = np.unique(self.labels).tolist()
+            facts.append(_counted(len(classes), "class", "classes", classes))
+        if gaps := int(lengths.sum() * n_channels - np.count_nonzero(~np.isnan(self.values))):
+            facts.append(_counted(gaps, "gap", "gaps", None))
+        title = f"{self.name} (generated)" if self.generated else self.name
+        return printable("; ".join([f"{title}: {', '.join(facts)}", *self.notes]))
+
+
+def printable(text: str) -> str:
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def shown(value: object) -> str:
+    """A user's text, quoted, short and safe for a terminal."""
+    text = str(value)
+    return f"'{printable(text if len(text) <= 40 else text[:39] + '…')}'"
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    first = [printable(str(item)[:60]) for item in islice(items, most + 1)]
+    return ", ".join(first[:most]) + (", …" if len(first) > most else "")
+
+
+def _counted(count: int, one: str, many: str, names: Iterable[object] | None) -> str:
+    return f"{count:,} {one if count == 1 else many}" + (f" ({listed(names)})" if names else "")
