@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from ecorev_env.features.catalogue import Selection
 from ecorev_env.features.chunk import Array, Chunk
 
-CHUNK_VALUES = 2**15
+# Half a megabyte for each array. Smaller chunks spend their time in Python, where threads wait for each other.
+CHUNK_VALUES = 2**16
 # A short row still has a 512-point transform and over a hundred results, so it counts as this long.
 SHORTEST_FOOTPRINT = 128
 # Up to this length, each product is too small for BLAS to spread over threads.
@@ -21,11 +23,34 @@ def chunk_rows(length: int) -> int:
 
 
 @cache
-def thread_pools() -> Any:
-    """The loaded BLAS libraries. Finding them takes milliseconds, so it is done once."""
+def blas_libraries() -> Any:
+    """Finding them takes milliseconds, so it is done once."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
+
+
+class SerialBlas:
+    """Holds BLAS to one thread. The setting is the whole process's, so the last caller to leave restores it."""
+
+    def __init__(self) -> None:
+        self.lock = Lock()
+        self.callers = 0
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if self.callers == 0:
+                self.limit = blas_libraries().limit(limits=1)
+            self.callers += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self.lock:
+            self.callers -= 1
+            if self.callers == 0:
+                self.limit.restore_original_limits()
+
+
+SERIAL_BLAS = SerialBlas()
 
 
 def count_workers(n_jobs: int | None) -> int:
@@ -54,7 +79,7 @@ def fill(out: Array, columns: Array, prefixes: Array, selection: Selection, fs: 
         work()
         return
     extra_threads = min(count_workers(n_jobs), -(-series // rows)) - 1
-    with thread_pools().limit(limits=1), ThreadPoolExecutor(max(extra_threads, 1)) as pool:
+    with SERIAL_BLAS, ThreadPoolExecutor(max(extra_threads, 1)) as pool:
         others = [pool.submit(work) for _ in range(extra_threads)]
         try:
             work()

@@ -118,13 +118,13 @@ def as_prefixes(prefixes: ArrayLike) -> Array:
         raise InputError(f"The prefixes must be rows of numbers, all of one length and without gaps: {error}") from None
     if values.dtype.kind not in "biuf":
         raise InputError(f"The prefixes must be real numbers, not {values.dtype.name}. Convert them first.")
+    if values.size == 0:
+        raise InputError(f"The prefixes are empty, with the shape {values.shape}. Pass at least one series and point.")
     if values.ndim != 2:
         fix = {1: " For one series, pass [series].", 3: " Pass one channel at a time: values[:, channel]."}
         raise InputError(
             f"The prefixes must have the shape (series, length), not {values.shape}.{fix.get(values.ndim, '')}"
         )
-    if values.size == 0:
-        raise InputError(f"The prefixes are empty, with the shape {values.shape}. Pass at least one series and point.")
     rows = batched.chunk_rows(values.shape[1])
     for start in range(0, len(values), rows):
         finite = np.isfinite(values[start : start + rows])

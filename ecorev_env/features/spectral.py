@@ -161,9 +161,8 @@ def fundamental_frequency(chunk: Chunk) -> Array:
     spectrum = centred_magnitudes(chunk)
     here, following = spectrum[:, :-1], spectrum[:, 1:]
     rows, bins = np.arange(chunk.rows), np.arange(here.shape[1])
-    # Among the tall bins, the first rise starts a climb, and the first fall after it ends the peak.
-    tall = np.maximum(here, following) >= 0.3 * spectrum.max(axis=1, keepdims=True)
-    rises = (following > here) & tall
+    # The first rise to that height starts a climb, and the first fall after it ends the peak.
+    rises = (following > here) & (following >= 0.3 * spectrum.max(axis=1, keepdims=True))
     climbing = bins > rises.argmax(axis=1)[:, None]
     falls = (following < here) & climbing
     right = falls.argmax(axis=1)

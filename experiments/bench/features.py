@@ -1,0 +1,85 @@
+"""Benchmarks of the batched features: speed against TSFEL, and growth with the number of series."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from ecorev_env.features import extract
+
+
+class Speed(NamedTuple):
+    """CPU seconds per series on one core."""
+
+    ratio: float  # TSFEL's time over ours
+    batched_seconds: float
+    tsfel_seconds: float
+
+
+class Scaling(NamedTuple):
+    """A batch against one of ten times as many series."""
+
+    time_ratio: float
+    small_extra_bytes: int  # peak memory beyond input and output
+    large_extra_bytes: int
+
+
+def random_walks(series: int, length: int, seed: int) -> NDArray[np.float64]:
+    """Their autocorrelation decays slowly, which makes them harder for the batched code than noise is."""
+    return np.random.default_rng(seed).normal(size=(series, length)).cumsum(axis=1)
+
+
+def best_cpu_seconds(*jobs: Callable[[], object], repeats: int) -> list[float]:
+    """Each job's best time on one core. The jobs take turns, so a busy spell on the machine slows them alike."""
+
+    def seconds(job: Callable[[], object]) -> float:
+        start = time.process_time()
+        job()
+        return time.process_time() - start
+
+    with threadpool_limits(1):
+        return np.min([[seconds(job) for job in jobs] for _ in range(repeats)], axis=0).tolist()
+
+
+def speed_ratio(length: int, *, series: int = 4000, tsfel_series: int = 20, repeats: int = 3, seed: int = 0) -> Speed:
+    """Time `extract` on `series` random walks, and TSFEL's own extractor on the first `tsfel_series` of them."""
+    import tsfel
+
+    config = tsfel.get_features_by_domain(["statistical", "temporal", "spectral"])
+    prefixes = random_walks(series, length, seed)
+    sample = list(prefixes[:tsfel_series])
+
+    def ours() -> object:
+        return extract(prefixes, n_jobs=1)
+
+    def theirs() -> object:
+        return tsfel.time_series_features_extractor(config, sample, fs=100, verbose=0, n_jobs=None)
+
+    batched, reference = best_cpu_seconds(ours, theirs, repeats=repeats)
+    batched, reference = batched / series, reference / len(sample)
+    return Speed(reference / batched, batched, reference)
+
+
+def extra_bytes(prefixes: NDArray[np.float64]) -> int:
+    """The most that `extract` has allocated at one time, less the table that it returns."""
+    tracemalloc.start()
+    try:
+        table = extract(prefixes, n_jobs=1)
+        return tracemalloc.get_traced_memory()[1] - table.size * np.float64().itemsize
+    finally:
+        tracemalloc.stop()
+
+
+def scaling(length: int = 128, *, series: int = 4000, repeats: int = 3, seed: int = 0) -> Scaling:
+    """Compare `extract` on `series` random walks and on ten times as many, on one core."""
+    large = random_walks(10 * series, length, seed)
+    small = large[:series]
+    extract(small[:1])  # imports and per-length constants are no part of either figure
+    small_seconds, large_seconds = best_cpu_seconds(
+        lambda: extract(small, n_jobs=1), lambda: extract(large, n_jobs=1), repeats=repeats
+    )
+    return Scaling(large_seconds / small_seconds, extra_bytes(small), extra_bytes(large))
