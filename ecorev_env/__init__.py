@@ -1,1 +1,34 @@
-"""The problem."""
+"""The problem of early and revocable classification: series, classifiers, costs, environments and the harness.
+
+Importing this package registers `EcoRev-v0` with Gymnasium.
+"""
+
+import gymnasium
+
+from ecorev_env.classifiers import PrefixClassifier
+from ecorev_env.costs import Costs
+from ecorev_env.data import SeriesSet, load_series
+from ecorev_env.episodes import Episodes
+from ecorev_env.errors import InputError
+from ecorev_env.harness import Policy, rollout
+from ecorev_env.observation import Observation
+from ecorev_env.result import RolloutResult
+from ecorev_env.rules import Action
+
+__all__ = [
+    "Action",
+    "Costs",
+    "Episodes",
+    "InputError",
+    "Observation",
+    "Policy",
+    "PrefixClassifier",
+    "RolloutResult",
+    "SeriesSet",
+    "load_series",
+    "rollout",
+]
+
+gymnasium.register(
+    "EcoRev-v0", entry_point="ecorev_env.envs:EcoRevEnv", vector_entry_point="ecorev_env.envs:EcoRevVectorEnv"
+)

@@ -1,5 +1,26 @@
-"""The one error that users are meant to see."""
+"""The one error that users are meant to see, and helpers for its messages."""
+
+import unicodedata
+from collections.abc import Collection
+from numbers import Integral
 
 
 class InputError(ValueError):
     """A file, array, cost or setting cannot be used. The message names the cause and, where it can, the fix."""
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Raise unless `value` is one of `choices`."""
+    if value not in list(choices):
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    """Raise unless `value` is a whole number, `least` or more."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}")
+
+
+def printable(text: object) -> str:
+    """A user's text, with the control characters that a terminal would obey spelled out."""
+    return "".join(repr(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") else char for char in str(text))

@@ -1,0 +1,5 @@
+"""Classifiers that turn series into `Episodes`."""
+
+from ecorev_env.classifiers.prefix import PrefixClassifier
+
+__all__ = ["PrefixClassifier"]

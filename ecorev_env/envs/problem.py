@@ -1,0 +1,70 @@
+"""What both environments are built on: their checked settings, and every observation laid out for look-up."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ecorev_env import observation, rules
+from ecorev_env.costs import Costs
+from ecorev_env.episodes import Episodes
+from ecorev_env.errors import InputError, check_choice
+from ecorev_env.harness import check_problem
+
+RENDER_MODES = ["ansi", "rgb_array"]
+
+
+class Problem:
+    """Episodes and costs, with one row per (episode, step) at `episode * n_steps + step`."""
+
+    def __init__(
+        self, episodes: Episodes | None, costs: Costs | None, reward: str, observe_prefix: bool, render_mode: str | None
+    ) -> None:
+        self.episodes = demo_episodes() if episodes is None else episodes
+        self.costs = Costs.linear(alpha=0.1, beta=0.01) if costs is None else costs
+        check_problem(self.episodes, self.costs)
+        check_choice("reward", reward, rules.REWARDS)
+        check_choice("render_mode", render_mode, [None, *RENDER_MODES])
+        self.table = self.costs.table(self.episodes.times, self.episodes.classes)
+        self.observe_prefix = observe_prefix
+        self.observation_space = spaces.Box(*observation.bounds(self.episodes, observe_prefix), dtype=np.float32)
+
+        n_classes, self.n_steps = self.episodes.n_classes, self.episodes.n_steps
+        track = observation.describe(self.episodes.probas, self.episodes.times, self.table.misclassification)
+        self.nothing_held = observation.nothing_held(n_classes, 1)[:, 0]
+        self.held_start = observation.held_start(n_classes)
+        self.rows = np.empty((len(self.episodes) * self.n_steps, observation.prefix_start(n_classes)), np.float32)
+        self.rows[:, : self.held_start] = track.transpose(2, 0, 1).reshape(len(self.rows), -1)
+        self.rows[:, self.held_start :] = self.nothing_held
+        self.labels = self.rows[:, observation.LABEL].astype(np.int16)
+
+    def observe(self, episode: Any, step: Any, held: np.ndarray) -> np.ndarray:
+        """A fresh observation, or a batch of them."""
+        seen = self.rows.take(episode * self.n_steps + step, axis=0)
+        seen[..., self.held_start :] = held
+        if self.observe_prefix:
+            return np.concatenate([seen, observation.prefix_part(self.episodes, episode, step)], axis=-1)
+        return seen
+
+    def choose(self, options: dict[str, Any] | None, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """The episodes that a reset asks for, or else random ones."""
+        for option in options or {}:
+            check_choice("an option of reset", option, ["episode"])
+        wanted = (options or {}).get("episode")
+        if wanted is None:
+            return rng.integers(len(self.episodes), size=shape)
+        chosen = np.asarray(wanted)
+        if chosen.dtype.kind not in "iu" or chosen.shape not in ((), shape):
+            raise InputError(f"options['episode'] must be a whole number per environment; got {wanted!r}")
+        if chosen.min() < 0 or chosen.max() >= len(self.episodes):
+            raise InputError(f"options['episode'] must lie from 0 to {len(self.episodes) - 1}; got {wanted!r}")
+        return np.broadcast_to(chosen, shape).astype(np.intp)
+
+
+def demo_episodes(count: int = 1000, n_steps: int = 20, seed: int = 0) -> Episodes:
+    """A generated problem: unit noise around a level of −0.4 or +0.4, with the exact posterior as the classifier."""
+    rng = np.random.default_rng(seed)
+    level, labels = 0.4, rng.integers(2, size=count)
+    series = level * (2 * labels[:, None] - 1) + rng.normal(size=(count, n_steps))
+    high = 1 / (1 + np.exp(-2 * level * series.cumsum(axis=1)))
+    return Episodes(np.stack([1 - high, high], axis=-1), labels, classes=["low", "high"], series=series)

@@ -1,0 +1,115 @@
+"""The scalar environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ecorev_env import rules
+from ecorev_env.costs import Costs
+from ecorev_env.envs.problem import RENDER_MODES, Problem
+from ecorev_env.envs.rendering import render_frame
+from ecorev_env.episodes import Episodes
+from ecorev_env.observation import Observation
+
+
+class EcoRevEnv(gym.Env[np.ndarray, Any]):
+    """Early and revocable classification: an episode is a series, and a step is a checkpoint.
+
+    ## Actions
+    | action      | nothing held  | a label held                                    |
+    | ----------- | ------------- | ----------------------------------------------- |
+    | 0 `WAIT`    | go on         | keep it                                         |
+    | 1 `PREDICT` | announce h_t  | invalid                                         |
+    | 2 `REVOKE`  | invalid       | replace it by h_t; invalid if h_t is that label |
+
+    An invalid action acts as `WAIT` and sets `info["invalid_action"]`. `info["action_mask"]` has the valid ones.
+
+    ## Observation
+    A flat float32 `Box`; `view(observation)` names its parts. `observe_prefix=True` adds the raw series so far.
+
+    ## Reward
+    The return is minus the episode's cost. `reward="terminal"` pays it all at the end. `reward="incremental"` pays
+    delay and changes as they arise, and the error at the end.
+
+    ## Start and end
+    `reset` draws an episode at random, or takes `options={"episode": index}`. The episode terminates after the last
+    checkpoint, where h_t is announced if nothing is held; with `revocable=False`, at the first decision. Only then
+    does `info` hold `true_label`, `decision`, `decision_step` and `cost`.
+
+    Without `episodes`, a small generated problem is played. Without `costs`, α is 0.1 and β is 0.01.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        episodes: Episodes | None = None,
+        costs: Costs | None = None,
+        *,
+        reward: str = "terminal",
+        revocable: bool = True,
+        observe_prefix: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        self._problem = Problem(episodes, costs, reward, observe_prefix, render_mode)
+        self._reward, self._revocable, self.render_mode = reward, bool(revocable), render_mode
+        self.episodes, self.costs = self._problem.episodes, self._problem.costs
+        self.observation_space = self._problem.observation_space
+        self.action_space = gym.spaces.Discrete(len(rules.Action))
+        self._begin(0)
+        self._ended = True
+
+    def _begin(self, episode: int) -> None:
+        first = episode * self._problem.n_steps
+        self._episode, self._truth = episode, int(self.episodes.labels[episode])
+        self._labels: list[int] = self._problem.labels[first : first + self._problem.n_steps].tolist()
+        self._step, self._ended = 0, False
+        self._held, self._held_label, self._held_step = self._problem.nothing_held, rules.NOTHING, rules.NOTHING
+        self._changes = self._paid = 0.0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._begin(int(self._problem.choose(options, self.np_random, ())))
+        return self._observe(), {"action_mask": self._mask(), "episode_index": self._episode}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if self._ended:
+            raise gym.error.ResetNeeded("no episode is under way: call reset() before step()")
+        if not isinstance(action, int):
+            action = np.asarray(action).item()
+        problem, step, label = self._problem, self._step, self._labels[self._step]
+        last = step == problem.n_steps - 1
+        announces, invalid, ended = rules.resolve(action, self._held_label, label, last, self._revocable)
+        if announces:
+            self._changes += float(problem.table.of_change(self._held_label, label))
+            self._held_label, self._held_step = label, step
+            self._held = problem.rows[self._episode * problem.n_steps + step, : len(self._held)]
+        charged, paid = self._held_step if self._held_label >= 0 else step, self._paid
+        self._paid = float(
+            rules.amount_due(problem.table, self._reward, self._truth, self._held_label, charged, self._changes, ended)
+        )
+        self._step, self._ended = step + (not ended), ended
+        info = {"action_mask": self._mask(), "invalid_action": invalid}
+        if ended:
+            info.update(true_label=self._truth, decision=self._held_label, decision_step=charged, cost=self._paid)
+        return self._observe(), paid - self._paid, ended, False, info
+
+    def action_masks(self) -> np.ndarray:
+        """The valid actions as booleans, under the name that MaskablePPO calls."""
+        return self._mask().astype(bool)
+
+    def view(self, observation: np.ndarray) -> Observation:
+        """An observation with its parts named."""
+        return Observation(observation, self.episodes.n_classes)
+
+    def render(self) -> Any:
+        return render_frame(self.render_mode, self.episodes, self._episode, self.view(self._observe()))
+
+    def _observe(self) -> np.ndarray:
+        return self._problem.observe(self._episode, self._step, self._held)
+
+    def _mask(self) -> np.ndarray:
+        return rules.action_mask(self._held_label, self._labels[self._step], self._revocable)

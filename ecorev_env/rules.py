@@ -1,0 +1,78 @@
+"""The rules of an episode, written once.
+
+Each function uses only operators that mean the same on Python numbers and on arrays. So the scalar environment calls
+them at the speed of plain Python, and the vector environment, the harness and the live session on whole batches.
+"""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from ecorev_env.costs import CostTable, cheaper
+from ecorev_env.errors import InputError
+
+
+class Action(IntEnum):
+    """What a policy can do at a checkpoint."""
+
+    WAIT = 0
+    """Go on, keeping the held label if there is one."""
+    PREDICT = 1
+    """Announce the classifier's label. Valid while nothing is held."""
+    REVOKE = 2
+    """Replace the held label by the classifier's. Valid when the two differ."""
+
+
+WAIT, PREDICT, REVOKE = map(int, Action)  # NumPy compares far faster with these than with enum members
+NOTHING = -1
+REWARDS = ("terminal", "incremental")
+
+_MASKS = np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1]], dtype=np.int8)
+
+
+def best_labels(probas: np.ndarray, misclassification: np.ndarray) -> np.ndarray:
+    """h_t, the label of least expected cost, ties to the lowest index: (..., classes, episodes) → (..., episodes)."""
+    expected = np.moveaxis(misclassification.T @ probas.astype(np.float64), -2, 0)
+    labels, least = np.zeros(expected.shape[1:], dtype=np.int16), expected[0]
+    for label in range(1, len(expected)):
+        labels = np.maximum(labels, cheaper(expected[label], least) * np.int16(label))
+        least = np.minimum(least, expected[label])
+    return labels
+
+
+def announcing_action(held: Any, label: Any, revocable: bool = True) -> Any:
+    """The action that would announce `label` now: PREDICT or REVOKE, or WAIT where neither is valid."""
+    return (held < 0) * PREDICT + ((held >= 0) & (held != label)) * (REVOKE * revocable)
+
+
+def action_mask(held: Any, label: Any, revocable: bool = True) -> np.ndarray:
+    """1 for each valid action, (..., 3) int8."""
+    return _MASKS.take(announcing_action(held, label, revocable), axis=0)
+
+
+def resolve(action: Any, held: Any, label: Any, last: Any, revocable: bool) -> tuple[Any, Any, Any]:
+    """What an action does: whether `label` is announced, whether the action was invalid, whether the episode ends."""
+    acts, valid = action != WAIT, announcing_action(held, label, revocable)
+    announces = (acts & (action == valid)) | (last & (held < 0))
+    return announces, acts & (action != valid), last | (announces & (not revocable))
+
+
+def amount_due(table: CostTable, reward: str, truth: Any, held: Any, step: Any, changes: Any, ended: Any) -> Any:
+    """How much of its cost an episode has been charged so far. A step's reward is minus the rise in this.
+
+    `step` is the held decision's, or the current one while nothing is held.
+    """
+    final = table.total(truth, held, step, changes) * ended
+    return final if reward == "terminal" else final + (table.delay[step] + changes) * (1 - ended)
+
+
+def checked_actions(actions: Any, count: int) -> np.ndarray:
+    """`actions` as (count,) numbers. Numbers that are no valid action pass: the rules treat them as WAIT."""
+    array = np.asarray(actions)
+    if array.dtype.kind not in "iufb" or array.shape not in ((), (count,)):
+        raise InputError(
+            f"expected {count} actions (0 wait, 1 predict, 2 revoke), one per observation; "
+            f"got {array.dtype} values of shape {array.shape}, starting with {array.ravel()[:1].tolist()}"
+        )
+    return array if array.ndim else np.full(count, array)
