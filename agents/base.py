@@ -1,0 +1,93 @@
+"""What every agent shares: fitting to episodes and costs, and acting on one observation or a batch."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+
+from ecorev_env import Costs, Episodes, InputError, Observation
+from ecorev_env.costs import CostTable
+from ecorev_env.harness import check_problem
+from ecorev_env.rules import announcing_action
+from ecorev_env.splits import stratified_split
+
+
+class Agent(BaseEstimator, ABC):
+    """A policy that is fitted to episodes and costs. The constructor stores settings; `fit` learns.
+
+    A subclass writes `_learn` and `_announces`.
+    """
+
+    times_: np.ndarray
+    n_classes_: int
+
+    def fit(self, episodes: Episodes, costs: Costs, validation: Episodes | None = None) -> Self:
+        """Learn from episodes that the classifiers were not trained on, and from `validation` episodes if given."""
+        (fitted,) = self.fit_many(episodes, [costs], validation)
+        self.__dict__.update({name: value for name, value in vars(fitted).items() if name.endswith("_")})
+        return self
+
+    def fit_many(
+        self, episodes: Episodes, costs: Sequence[Costs], validation: Episodes | None = None
+    ) -> Iterator[Self]:
+        """A fitted copy for each of `costs`, equal to what `fit` gives. Work that they have in common is done once."""
+        for each in costs:
+            check_problem(episodes, each)
+            if validation is not None:
+                check_problem(validation, each)
+                episodes.check_alike(validation)
+        tables = [each.table(episodes.times, episodes.classes) for each in costs]
+        for run in _runs_of_like_errors(tables):
+            for learned in self._learn(episodes, validation, run):
+                agent = clone(self)
+                vars(agent).update(learned, times_=episodes.times, n_classes_=episodes.n_classes)
+                yield agent
+
+    def act(self, observation: Observation | ArrayLike) -> Any:
+        """The action for one observation, or an array of actions for a batch."""
+        batch = self._batch(observation)
+        actions = announcing_action(batch.held_label, batch.label)
+        open_rows = actions.nonzero()[0]  # elsewhere the held label is h_t, and there is nothing to decide
+        if len(open_rows) == len(actions):
+            actions *= self._announces(batch)
+        elif len(open_rows):
+            actions[open_rows] *= self._announces(Observation(batch.array.T.take(open_rows, 1).T, batch.n_classes))
+        return actions if len(np.shape(observation)) == 2 else int(actions[0])
+
+    @abstractmethod
+    def _learn(
+        self, episodes: Episodes, validation: Episodes | None, tables: list[CostTable]
+    ) -> Iterator[dict[str, Any]]:
+        """The learned attributes, for each table in turn. All the tables have the same misclassification costs."""
+
+    @abstractmethod
+    def _announces(self, seen: Observation) -> np.ndarray:
+        """Whether to announce h_t, for a batch in which each row holds nothing or a label other than h_t."""
+
+    def _batch(self, observation: Observation | ArrayLike) -> Observation:
+        if not hasattr(self, "n_classes_"):
+            raise InputError(f"this {type(self).__name__} is not fitted yet: call fit first")
+        if getattr(observation, "n_classes", self.n_classes_) != self.n_classes_:
+            raise InputError(f"the agent was fitted on {self.n_classes_} classes; the observation has another number")
+        return Observation(np.atleast_2d(observation), self.n_classes_)
+
+
+def pooled(episodes: Episodes, validation: Episodes | None) -> Episodes:
+    """All the episodes that an agent was given."""
+    return episodes if validation is None else episodes + validation
+
+
+def hold_out(episodes: Episodes, seed: int) -> tuple[Episodes, Episodes]:
+    """Two thirds to learn from and one third to choose on, as the paper's 40% and 20%."""
+    if len(episodes) < 2:
+        raise InputError("too few episodes: at least 2 are needed to hold some out, or give validation=")
+    kept, held = stratified_split(episodes.labels, (2, 1), seed)
+    return episodes[kept], episodes[held]
+
+
+def _runs_of_like_errors(tables: list[CostTable]) -> Iterator[list[CostTable]]:
+    return (list(run) for _, run in groupby(tables, key=lambda table: table.misclassification.tobytes()))

@@ -1,0 +1,168 @@
+"""Economy-γ, ECO-REV-CU and ECO-REV-CA (Achenchabe, Bondu, Cornuéjols and Lemaire, arXiv 2109.10285)."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agents.base import Agent, hold_out
+from agents.economy.groups import SCORES, ChangeForecast, Groups, Sample, assign, score_of
+from agents.economy.rule import CRITERIA, Doubt, Rule
+from agents.economy.selection import avg_costs
+from ecorev_env import Episodes, Observation
+from ecorev_env.costs import CostTable, cheaper
+from ecorev_env.errors import check_choice, check_count
+
+MAX_GROUPS = 20
+
+RuleMaker = Callable[[int, CostTable], Rule]
+
+
+class EconomyGamma(Agent):
+    """Announces once, when no later checkpoint is forecast to be cheaper. It never revokes.
+
+    Args:
+        n_groups: K. If None, it is chosen from 1 to 20 by AvgCost on `fit`'s `validation` episodes. Without those,
+            it is chosen on a third of the episodes, and the agent then learns from all of them.
+        score: what series are grouped by when there are more than two classes: `"max"` (the highest probability),
+            `"entropy"` or `"gini"`. With two classes it is always the probability of class 1.
+        seed: for holding out that third.
+
+    Attributes:
+        n_groups_: the K in use.
+    """
+
+    n_groups_: int
+    rule_: Rule
+    change_scale_: float
+    _cost_aware = False
+
+    def __init__(self, n_groups: int | None = None, *, score: str = "max", seed: int = 0) -> None:
+        self.n_groups = n_groups
+        self.score = score
+        self.seed = seed
+
+    def forecast(self, observation: Observation | ArrayLike) -> np.ndarray:
+        """The cost forecast now for a decision at each checkpoint, NaN for past ones: (steps,), or a row per episode.
+
+        This is f_t(s). While ECO-REV-CA holds a label, it is f_t(s) + c_t(s) for later checkpoints.
+        """
+        seen = self._batch(observation)
+        step, group = seen.step, self._group(seen.probas, seen.step)
+        curves = self.rule_.forecast[step, group]
+        if self.rule_.changes is not None:
+            later = seen.holding[:, None] & (np.arange(len(self.times_)) > step[:, None])
+            curves += later * self.change_scale_ * self.rule_.changes.at(seen.held_step, step, group, seen.held_label)
+        return np.where(np.isfinite(curves), curves, np.nan).reshape(*np.shape(observation)[:-1], -1)
+
+    def _announces(self, seen: Observation) -> np.ndarray:
+        step, holding = seen.step, seen.holding
+        group = self._group(seen.probas, step)
+        announces = self.rule_.triggers[step, group] & ~holding
+        rows = holding.nonzero()[0]
+        if self.rule_.criterion and len(rows):
+            k = seen.held_step[rows]
+            held_group = self._group(seen.held_probas[rows], k)
+            doubt = Doubt(step[rows], group[rows], seen.label[rows], k, held_group, seen.held_label[rows])
+            announces[rows] = self.rule_.revokes(doubt, self.change_scale_)
+        return announces
+
+    def _group(self, probas: np.ndarray, step: np.ndarray) -> np.ndarray:
+        return self.rule_.groups.of(score_of(probas, self.score), step)
+
+    def _criterion(self) -> str | None:
+        return None
+
+    def _learn(
+        self, episodes: Episodes, validation: Episodes | None, tables: list[CostTable]
+    ) -> Iterator[dict[str, Any]]:
+        check_choice("score", self.score, SCORES)
+        misclassification = tables[0].misclassification
+        make_rule = self._rule_maker(episodes, misclassification)
+        if self.n_groups is not None:
+            check_count("n_groups", self.n_groups)
+            chosen = [self.n_groups] * len(tables)
+        elif validation is not None:
+            chosen = self._choose_groups(make_rule, validation, tables)
+        else:
+            kept, held_out = hold_out(episodes, self.seed)
+            chosen = self._choose_groups(self._rule_maker(kept, misclassification), held_out, tables)
+        for n_groups, table in zip(chosen, tables, strict=True):
+            yield {
+                "n_groups_": n_groups,
+                "rule_": make_rule(n_groups, table),
+                "change_scale_": float(table.change.max()),
+            }
+
+    def _rule_maker(self, episodes: Episodes, misclassification: np.ndarray) -> RuleMaker:
+        """A function from K and costs to a rule, which fits each statistic only the first time it is needed."""
+        sample, criterion = Sample.of(episodes, misclassification, self.score), self._criterion()
+        groups = cache(lambda n_groups: Groups.fit(sample, n_groups, misclassification))
+        changes: dict[tuple[int, bytes], ChangeForecast] = {}
+
+        def make_rule(n_groups: int, table: CostTable) -> Rule:
+            if not self._cost_aware:
+                return Rule(groups(n_groups), table.delay, criterion)
+            fees = _unit_fees(table)
+            key = n_groups, fees.tobytes()
+            if key not in changes:
+                changes[key] = ChangeForecast.fit(sample, groups(n_groups), fees)
+            return Rule(groups(n_groups), table.delay, criterion, fees, changes[key])
+
+        return make_rule
+
+    def _choose_groups(self, make_rule: RuleMaker, validation: Episodes, tables: list[CostTable]) -> list[int]:
+        """For each table, the K with the least validation cost, ties to the smallest. CU takes Economy-γ's."""
+        sample = Sample.of(validation, tables[0].misclassification, self.score)
+        families = defaultdict(list)  # tables that differ only in the scale of their change costs
+        for position, table in enumerate(tables):
+            families[table.delay.tobytes(), _unit_fees(table).tobytes()].append(position)
+        scales = np.array([table.change.max() for table in tables])
+        costs = np.empty((MAX_GROUPS, len(tables)))
+        for n_groups in range(1, MAX_GROUPS + 1):
+            group = assign(make_rule(n_groups, tables[0]).groups.cuts, sample)
+            for members in families.values():
+                table = replace(tables[members[0]], change=_unit_fees(tables[members[0]]))
+                rule = make_rule(n_groups, table)
+                rule = rule if self._cost_aware else replace(rule, criterion=None)
+                costs[n_groups - 1, members] = avg_costs(rule, sample, group, table, scales[members])
+        return (cheaper(costs.min(axis=0), costs).argmin(axis=0) + 1).tolist()
+
+
+class EcoRevCU(EconomyGamma):
+    """Cost-unaware ECO-REV: Economy-γ's first decision, then revocations that ignore what a change costs.
+
+    It revokes when (i) h_t differs from the held label, (ii) no later checkpoint is forecast to be cheaper, and
+    (iii) the new decision beats the old one. A chosen K is Economy-γ's.
+
+    Args:
+        criterion: the reading of (iii). `"engaged"` compares with the cost forecast when the held label was
+            announced; `"reassessed"` compares with that label's expected cost as it looks now.
+
+    The other arguments are those of `EconomyGamma`.
+    """
+
+    def __init__(
+        self, n_groups: int | None = None, *, criterion: str = "engaged", score: str = "max", seed: int = 0
+    ) -> None:
+        super().__init__(n_groups, score=score, seed=seed)
+        self.criterion = criterion
+
+    def _criterion(self) -> str:
+        check_choice("criterion", self.criterion, CRITERIA)
+        return self.criterion
+
+
+class EcoRevCA(EcoRevCU):
+    """Cost-aware ECO-REV: as `EcoRevCU`, but its forecasts count change costs, and so does its choice of K."""
+
+    _cost_aware = True
+
+
+def _unit_fees(table: CostTable) -> np.ndarray:
+    """The change costs, scaled so that the largest is 1."""
+    return table.change / (table.change.max() or 1.0)

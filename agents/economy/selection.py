@@ -1,0 +1,36 @@
+"""Scoring a rule on validation episodes under many change costs at once, to choose K.
+
+This is a shortcut past `rollout`, which would have to play every K at every cost. Tests hold the two equal.
+"""
+
+import numpy as np
+
+from agents.economy.groups import Sample
+from agents.economy.rule import Doubt, Rule
+from ecorev_env.costs import CostTable
+
+
+def avg_costs(rule: Rule, sample: Sample, group: np.ndarray, table: CostTable, scales: np.ndarray) -> np.ndarray:
+    """AvgCost with the change costs of `table` times each of `scales`. `group` is (steps, series)."""
+    steps, series = np.arange(len(group))[:, None], np.arange(group.shape[1])
+    first = rule.triggers[steps, group].argmax(axis=0)
+    first_label = sample.labels[first, series]
+    unrevoked = table.total(sample.truth, first_label, first)
+    if rule.criterion is None:
+        return np.full(len(scales), unrevoked.mean())
+
+    # Only a series whose h_t changes after the first decision can be revoked. Each gets a row per scale.
+    changing = ((sample.labels != first_label) & (steps > first)).any(axis=0)
+    row_series = np.tile(series[changing], len(scales))
+    scale = np.repeat(scales, changing.sum())
+    held, held_step, fees = first_label[row_series], first[row_series], np.zeros(len(row_series))
+    for step in range(held_step.min(initial=len(group)) + 1, len(group)):
+        label = sample.labels[step, row_series]
+        rows = ((label != held) & (held_step < step)).nonzero()[0]
+        who, k = row_series[rows], held_step[rows]
+        doubt = Doubt(np.full(len(rows), step), group[step, who], label[rows], k, group[k, who], held[rows])
+        rows = rows[rule.revokes(doubt, scale[rows])]
+        fees[rows] += table.of_change(held[rows], label[rows])
+        held[rows], held_step[rows] = label[rows], step
+    revoked = table.total(sample.truth[row_series], held, held_step, fees * scale).reshape(len(scales), -1)
+    return (unrevoked[~changing].sum() + revoked.sum(axis=1)) / len(series)
