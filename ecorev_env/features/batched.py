@@ -1,6 +1,7 @@
 """Run the batched features over cache-sized chunks of rows, on several threads."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import cache
 from threading import Lock
 from typing import Any
@@ -75,8 +76,9 @@ def fill(out: Array, columns: Array, prefixes: Array, selection: Selection, fs: 
                 results = [feature.compute(chunk).reshape(chunk.rows, -1) for _, feature in selection]
             out[start : start + rows, columns] = np.concatenate(results, axis=1)
 
-    if series <= rows and length <= SERIAL_BLAS_LENGTH:
-        work()
+    if series <= rows:
+        with SERIAL_BLAS if length > SERIAL_BLAS_LENGTH else nullcontext():
+            work()
         return
     extra_threads = min(count_workers(n_jobs), -(-series // rows)) - 1
     with SERIAL_BLAS, ThreadPoolExecutor(max(extra_threads, 1)) as pool:

@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 from ecorev_env.errors import InputError
 from ecorev_env.features import extract, reference
 
-
 IN_SIGNAL_UNITS = re.compile(
     "0_(Area|ECDF Percentile_|Histogram|Interquartile|Max$|Min$|Mean|Median$|Median (abs|diff)|Peak to|Root|Slope"
     "|Standard|Sum abs|Wavelet (abs|energy|standard)|Spectral distance)"
