@@ -1,7 +1,11 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.special import softmax
+
+from ecorev_env import Costs, Episodes
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -15,3 +19,30 @@ def shared():
             pytest.fail(reason)
         pytest.skip(reason)
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def random_episodes():
+    """Makes episodes whose evidence for the true class grows with time."""
+
+    def make(seed, count=60, n_steps=6, n_classes=3, ties=False):
+        rng = np.random.default_rng(seed)
+        labels = rng.integers(n_classes, size=count)
+        evidence = (rng.normal(size=(count, n_steps, n_classes)) + 0.6 * np.eye(n_classes)[labels, None]).cumsum(axis=1)
+        probas = softmax(np.round(evidence / 2) if ties else evidence, axis=-1)
+        return Episodes(probas, labels, series=rng.normal(size=(count, 2, 2 * n_steps)))
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def random_costs():
+    """Makes lopsided matrices and a curved delay."""
+
+    def make(seed, n_classes=3):
+        rng = np.random.default_rng(seed)
+        errors, changes = rng.uniform(0.2, 2, size=(2, n_classes, n_classes)) * (1 - np.eye(n_classes))
+        alpha = rng.uniform(0, 0.5)
+        return Costs(errors, lambda time: alpha * time**2, changes * 0.05)
+
+    return make

@@ -1,0 +1,71 @@
+"""The measures of a rollout."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.metrics import cohen_kappa_score
+
+from ecorev_env import Action, Costs, Episodes, InputError, harness, rollout
+
+
+class Eager:
+    """Announces every label that it can."""
+
+    def act(self, seen):
+        return seen.action_mask[:, 1:] @ [Action.PREDICT, Action.REVOKE]
+
+
+def test_hand_worked_measures():
+    offered = np.array([[0, 0], [0, 1], [1, 0], [0, 0]])  # right; mended; spoilt; wrong
+    result = rollout(Eager(), Episodes(np.eye(2)[offered], [0, 1, 1, 1]), Costs.linear(0.2, 0.05))
+    assert result.costs == pytest.approx([0.1, 0.25, 1.25, 1.1])
+    expected = {
+        "avg_cost": 0.675,
+        "misclassification_cost": 0.5,
+        "delay_cost": 0.15,
+        "change_cost": 0.025,
+        "accuracy": 0.5,
+        "kappa": 0.2,
+        "earliness": 0.75,
+        "revocations": 2,
+        "useful_revocations": 1,
+        "improvable": 0.25,
+        "oracle_cost": (0.1 + 0.2 + 0.1 + 1.1) / 4,
+        "regret": 0.3,
+    }
+    assert {name: result.summary()[name] for name in expected} == pytest.approx(expected)
+    assert result.oracle().steps.tolist() == [0, 1, 0, 0] and result.oracle().regret == 0
+
+
+def test_kappa_and_intervals_match_the_libraries(random_episodes, random_costs):
+    episodes, costs = random_episodes(0, count=200), random_costs(0)
+    eager, late = rollout(Eager(), episodes, costs), rollout(lambda seen: Action.WAIT, episodes, costs)
+    assert eager.kappa == pytest.approx(cohen_kappa_score(episodes.labels, eager.labels))
+    assert eager.interval() == pytest.approx(stats.ttest_1samp(eager.costs, 0).confidence_interval())
+    assert eager.interval(late, 0.9) == pytest.approx(stats.ttest_rel(eager.costs, late.costs).confidence_interval(0.9))
+
+
+def test_the_batch_size_changes_nothing(random_episodes, random_costs, monkeypatch):
+    episodes, costs = random_episodes(0), random_costs(0)
+    whole = rollout(Eager(), episodes, costs)
+    monkeypatch.setattr(harness, "BATCH", 7)
+    assert rollout(Eager(), episodes, costs).decisions.equals(whole.decisions)
+
+
+def test_a_policy_that_scribbles_on_its_observation_changes_nothing(random_episodes, random_costs):
+    class Scribbler(Eager):
+        def act(self, seen):
+            actions = super().act(seen)
+            seen.array[:] = 0
+            return actions
+
+    episodes, costs = random_episodes(0), random_costs(0)
+    assert rollout(Scribbler(), episodes, costs).decisions.equals(rollout(Eager(), episodes, costs).decisions)
+
+
+@pytest.mark.parametrize(
+    ("policy", "cause"), [(lambda seen: None, "None"), (lambda seen: [0, 1], "shape"), ("planner", "`act` method")]
+)
+def test_a_broken_policy_is_named(policy, cause, random_episodes):
+    with pytest.raises(InputError, match=cause):
+        rollout(policy, random_episodes(0), Costs())
