@@ -70,10 +70,9 @@ def parts(path: Path) -> list[Path]:
     """The files to pool: the file itself, or a folder's TRAIN and then TEST part."""
     if not path.is_dir():
         return [path]
-    files = [file for file in _paths(path) if file.is_file() and (suffix(file) in SUFFIXES or is_part(file))]
-    files = [file for file in files if suffix(file) in (*SUFFIXES, "")]
+    files = [file for file in _paths(path) if file.is_file() and suffix(file) in SUFFIXES]
     sets: dict[str, dict[str, Path]] = {}
-    for file in sorted(files, key=lambda file: (*SUFFIXES, "").index(suffix(file))):
+    for file in sorted(files, key=lambda file: SUFFIXES.index(suffix(file))):
         if match := _PART.fullmatch(stem(file)):
             sets.setdefault((match[1] or "").casefold(), {}).setdefault(match[2].lower(), file)
     found = next(iter(sets.values())) if len(sets) == 1 else sets.get(path.resolve().name.casefold())
@@ -83,7 +82,7 @@ def parts(path: Path) -> list[Path]:
         return files
     holds = listed(_entries(path)) or "nothing"
     raise InputError(
-        f"{printable(str(path))} is not one data set's folder, with NAME_TRAIN and NAME_TEST files. It holds {holds}. "
+        f"this is not one data set's folder, with NAME_TRAIN and NAME_TEST files. It holds {holds}. "
         "Name the file or folder to read."
     )
 
@@ -95,11 +94,6 @@ def suffix(path: Path) -> str:
 
 def stem(path: Path) -> str:
     return Path(re.sub(r"(?i)(?<=.)\.gz$", "", path.name)).stem
-
-
-def is_part(path: Path) -> bool:
-    """Whether the file is named as the archive names its files."""
-    return stem(path).endswith(("_TRAIN", "_TEST"))
 
 
 def _paths(folder: Path) -> list[Path]:
@@ -126,9 +120,9 @@ def _shipped() -> list[Path]:
 
 
 def _archive_names() -> list[str]:
-    from aeon.datasets.dataset_collections import get_available_tsc_datasets
+    from aeon.datasets import dataset_collections, tsc_datasets
 
-    return list(get_available_tsc_datasets())
+    return [*dataset_collections.get_available_tsc_datasets(), *getattr(tsc_datasets, "tsc_zenodo", ())]
 
 
 def _download(name: str) -> Path:

@@ -5,6 +5,7 @@ from ecorev_env.errors import InputError
 LIMITS = {
     "bytes": 2_000_000_000,
     "values": 200_000_000,
+    "cells in a table": 100_000_000,
     "rows": 20_000_000,
     "series": 2_000_000,
     "columns": 1_000_000,

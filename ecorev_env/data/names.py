@@ -40,3 +40,8 @@ def numbered(name: str) -> tuple[str, float] | None:
     """The stem and number of a name like t12, acc_x_12 or 12 ms."""
     match = _NUMBERED.fullmatch(name[-100:])
     return (match[1] + match[3], float(match[2].replace(",", "."))) if match else None
+
+
+def may_be_measured(name: str) -> bool:
+    """Whether a column of fractions with this name is a measurement after all, like NO or signal."""
+    return role(name) == "channel" or key(name) in ("no", "series", "serie", "target", "run", "tempo")

@@ -1,0 +1,109 @@
+"""Time stamps: their order, and the points that a regular clock skipped."""
+
+import re
+import warnings
+from contextlib import suppress
+from datetime import datetime
+
+import numpy as np
+
+from ecorev_env.data import cells as cell
+from ecorev_env.data.options import Options
+from ecorev_env.data.series import printable, shown
+from ecorev_env.errors import InputError
+
+_DURATION = re.compile(r"(\d+ days?,? )?\d+:\d\d:\d\d(\.\d+)?")
+_YEAR_FIRST = re.compile(r"\d{4}")
+
+
+def parse(stamps: np.ndarray, series: np.ndarray, options: Options, place: cell.Place) -> np.ndarray:
+    """(rows,) numbers that order and space the time stamps within each series."""
+    distinct, codes = cell.factorize(stamps)
+
+    def first_place(index: int, _: int = 0) -> str:
+        return place(int(np.argmax(codes == index)), 0)
+
+    if not options.time_format and cell.number(distinct[0]) is not None:
+        if all(re.fullmatch(r"\d{1,19}", stamp) and int(stamp) < 2**63 for stamp in distinct):
+            return np.array([int(stamp) for stamp in distinct])[codes]  # nanoseconds would not fit a float
+        column = np.array(distinct, dtype=cell.TEXT)[:, None]
+        decimal = options.decimal or cell.decimal_mark(column, first_place)
+        times = cell.floats(column, decimal, first_place)[:, 0]
+        readings = [(times, np.isnan(times))]
+    else:
+        readings = _dates(distinct, options.time_format)
+    valid = [times[codes] for times, bad in readings if not bad.any()]
+    if not valid:
+        index = max(int(bad.argmax()) for _, bad in readings)
+        raise InputError(
+            f"{first_place(index)}: {shown(distinct[index])} is not a time like the others. Correct it, give its "
+            "pattern with --time-format (such as '%d/%m/%Y %H:%M'), or keep the rows' order with --time-column none."
+        )
+    if any((np.lexsort((times, series)) != np.lexsort((valid[0], series))).any() for times in valid[1:]):
+        raise InputError(
+            f"{first_place(0)}: dates like {shown(distinct[0])} may have the day or the month first, and the order of "
+            "the points depends on it. Give the pattern with --time-format, such as '%d/%m/%Y' or '%m/%d/%Y'."
+        )
+    return min(valid, key=np.ptp)  # read the wrong way round, days become months
+
+
+def _dates(stamps: list[str], pattern: str | None) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each way to read the stamps: microseconds or finer, and which stamps do not fit."""
+    import pandas as pd
+    from pandas.tseries.api import guess_datetime_format
+
+    stamps = [" ".join(stamp[:100].split()) for stamp in stamps]
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            if not pattern and _DURATION.fullmatch(stamps[0]):
+                found = [pd.to_timedelta(stamps, errors="coerce")]
+            else:
+                orders = [False] if _YEAR_FIRST.match(stamps[0]) else [False, True]
+                guesses = [guess_datetime_format(stamps[0], dayfirst=order) for order in orders]
+                patterns = [pattern] if pattern else ["ISO8601", *filter(None, guesses), *_patterns(stamps[0])]
+                found = [
+                    pd.to_datetime(stamps, format=one, errors="coerce", utc=True) for one in dict.fromkeys(patterns)
+                ]
+        except (ValueError, OverflowError, re.error) as error:
+            raise InputError(f"cannot read the times: {printable(str(error)[:200])}. Check --time-format.") from None
+    return [(times.asi8, np.asarray(times.isna())) for times in found]
+
+
+def _patterns(stamp: str) -> list[str]:
+    """Patterns that pandas does not guess: two-digit years, 12-hour clocks and times of day."""
+    days = ["%d/%m/%y", "%m/%d/%y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%y", ""]
+    clocks = ["%H:%M", "%H:%M:%S", "%I:%M %p", "%I:%M:%S %p", "%M:%S.%f", ""]
+    fitting = []
+    for pattern in (f"{day} {clock}".strip() for day in days for clock in clocks if day or clock):
+        with suppress(ValueError):
+            datetime.strptime(stamp, pattern)
+            fitting.append(pattern)
+    return fitting
+
+
+def points(series: np.ndarray, times: np.ndarray, notes: list[str]) -> np.ndarray:
+    """(rows,) each row's point in its series, counted from the series' own first time.
+
+    Where the clock is regular, a tick without a row is a gap. Otherwise each distinct time is one point. No value is
+    moved earlier, merged or interpolated.
+    """
+    order = np.lexsort((times, series))
+    starts = np.r_[True, np.diff(series[order]) != 0]
+    with np.errstate(all="ignore"):
+        waits = np.where(starts, 0.0, np.r_[0, np.diff(times[order])])
+        steps = (waits != 0).astype(float)
+        if steps.any():
+            ticks = waits / waits[waits != 0].min()
+            regular = np.abs(ticks - ticks.round()).max() < 0.01 and np.median(ticks[waits != 0]) < 1.6
+            if regular and 0 < ticks.sum() <= 2 * steps.sum():
+                steps = ticks.round()
+            elif ticks.max() > 1.5:
+                notes.append("times are unevenly spaced, and each is taken as one point")
+    total = steps.astype(np.intp).cumsum()
+    result = np.empty(len(order), dtype=np.intp)
+    result[order] = total - np.maximum.accumulate(np.where(starts, total, 0))
+    return result
+
+
+def looks_like_date(text: str) -> bool:
+    return bool(re.match(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d\d?:\d\d", text))
