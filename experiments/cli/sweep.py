@@ -1,0 +1,205 @@
+"""`ecorev sweep`: agents on many data sets, seeds and costs."""
+
+import dataclasses
+import functools
+import math
+import sys
+from contextlib import closing, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from experiments.cli import options
+
+if TYPE_CHECKING:
+    from ecorev_env import Costs
+    from experiments.sweep.folder import Folder
+    from experiments.sweep.settings import Settings
+    from experiments.sweep.sources import Survey
+    from experiments.sweep.tasks import Recipe
+    from experiments.sweep.workers import Workers
+
+_what = functools.partial(typer.Option, rich_help_panel="What to run (a flag overrides the suite)")
+_where = functools.partial(typer.Option, rich_help_panel="Where to run")
+_GRID = "the paper's 17"
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """The options that decide the results."""
+
+    suite: Annotated[str | None, _what(help="paper or multiclass: a published benchmark's sets and settings.")] = None
+    agents: Annotated[
+        str | None, _what(help="Comma-separated, as for ecorev compare.", show_default=options.PAPER_AGENTS)
+    ] = None
+    alphas: Annotated[str | None, _what(help="Delay costs, comma-separated.", show_default=_GRID)] = None
+    betas: Annotated[str | None, _what(help="Costs of a change of mind, comma-separated.", show_default=_GRID)] = None
+    costs: Annotated[Path | None, _what(help="A TOML file of costs by class name, in place of α and β.")] = None
+    seeds: Annotated[str, _what(help="Comma-separated. Each gives another split.")] = "0"
+    preset: Annotated[str, _what(help="The classifier stage: paper or strong.")] = "paper"
+    binarize: Annotated[bool | None, _what(help="Play the largest class against the rest.", show_default=False)] = None
+
+    def resolve(self, agent_options: dict[str, Any]) -> tuple["Settings", list["Costs"]]:
+        """The checked settings, as yet without data sets, and the costs of each cell."""
+        from agents.presets import PRESETS
+        from ecorev_env import Costs, InputError
+        from ecorev_env.errors import check_choice
+        from experiments.sweep.settings import Settings, installed_versions
+        from experiments.sweep.suites import SUITES, Suite
+
+        check_choice("--preset", self.preset, PRESETS)
+        if self.suite is not None:
+            check_choice("--suite", self.suite, SUITES)
+        if self.costs and (self.alphas is not None or self.betas is not None):
+            raise InputError("--costs takes the place of --alphas and --betas: give one or the other")
+        suite = SUITES.get(self.suite or "", Suite())
+        own = Costs.from_toml(self.costs) if self.costs else None
+        settings = Settings(
+            agents=list(suite.agents) if self.agents is None else options.split_list("--agents", self.agents),
+            seeds=_numbers("--seeds", self.seeds, int, 2**31),
+            alphas=[] if own else list(suite.alphas) if self.alphas is None else _numbers("--alphas", self.alphas),
+            betas=[] if own else list(suite.betas) if self.betas is None else _numbers("--betas", self.betas),
+            costs=repr(own) if own else None,
+            preset=self.preset,
+            binarize=suite.binarize if self.binarize is None else self.binarize,
+            agent_options=({"score": suite.score} if suite.score else {}) | agent_options,
+            versions=installed_versions(),
+            suite=self.suite,
+        )
+        return settings, [own] if own else [Costs.linear(a, b) for a in settings.alphas for b in settings.betas]
+
+
+@dataclasses.dataclass(frozen=True)
+class Place:
+    """The options that leave the results as they are."""
+
+    jobs: Annotated[int | None, _where(min=1, help="How many local cores to use.", show_default="all")] = None
+    scheduler: Annotated[str | None, _where(help="Run on this Dask scheduler.", metavar="ADDRESS")] = None
+    cache: Annotated[
+        Path | None, _where(help="Where probabilities are kept. Sweeps can share it.", show_default="OUT/cache")
+    ] = None
+    download: Annotated[bool, _where(help="Fetch archive sets that are not on this machine.")] = True
+
+    def workers(self, n_units: int) -> tuple["Workers", int]:
+        """Where tasks run, and the number of cores that they may share."""
+        from joblib import cpu_count
+
+        from experiments.cli.terminal import note
+        from experiments.sweep.workers import DaskCluster, LocalProcesses, ThisProcess
+
+        if self.scheduler is not None:
+            return DaskCluster(self.scheduler, note), 1
+        cores = self.jobs or cpu_count()
+        return LocalProcesses(cores) if min(cores, n_units) > 1 else ThisProcess(), cores
+
+
+def sweep(
+    data: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="Files, data sets' folders or archive names.", show_default="the suite's, or a generated problem"
+        ),
+    ] = None,
+    *,
+    out: Annotated[Path, typer.Option(help="The folder for results.csv and report.html.", show_default=False)],
+    plan: Plan,
+    place: Place,
+    agent_options: options.AgentOptions,
+    reading: options.Reading,
+) -> None:
+    """Run agents on data sets × seeds × costs, and write a report. The same command resumes a sweep that stopped."""
+    from ecorev_env import InputError
+    from experiments.cli.report import show_report
+    from experiments.cli.terminal import note
+    from experiments.sweep.folder import SETTINGS, Folder, locked
+
+    settings, costs = plan.resolve(agent_options.given())
+    with locked(out):
+        with redirect_stdout(sys.stderr):  # whatever a user's agent prints must not end up in the results
+            recipes = _recipes(settings)
+            code = {
+                name: digest for name in settings.agents if (digest := recipes[name, settings.seeds[0]].code_digest())
+            }
+            settings = dataclasses.replace(settings, agent_code=code)
+            Folder(out, settings).check_settings()  # before the data is read, which takes a while
+            survey = _survey(data, settings, reading, place.download)
+            facts = {name: source.facts for name, source in survey.sources.items()}
+            settings = dataclasses.replace(settings, datasets=facts, missing=survey.missing, failures=survey.failures)
+            folder = Folder(out, settings)
+            if added := folder.claim():
+                note(f"adding to the sweep in {out}: {', '.join(added)}")
+            failures = survey.failures + _run(folder, survey, recipes, costs, place)
+        dataclasses.replace(settings, failures=failures).save(out / SETTINGS)
+        if not folder.collect():
+            raise InputError("there are no results: every unit failed")
+        show_report(out)
+    if failures:
+        note(f"{len(failures)} failed, and the same command tries again:")
+        for failure in failures:
+            note(f"  {failure}")
+        raise typer.Exit(1)
+
+
+def _numbers(flag: str, text: str, kind: type = float, limit: float = math.inf) -> list[Any]:
+    """The distinct numbers of a list, in rising order."""
+    numbers = set()
+    for item in options.split_list(flag, text):
+        try:
+            number = kind(item)
+        except ValueError:
+            number = math.nan
+        if not 0 <= number < limit:
+            wanted = f"a whole number from 0 to {limit - 1}" if kind is int else "a finite number, 0 or more"
+            raise typer.BadParameter(f"{item!r} is not {wanted}", param_hint=flag)
+        numbers.add(abs(number))  # -0.0 is 0.0
+    return sorted(numbers)
+
+
+def _recipes(settings: "Settings") -> dict[tuple[str, int], "Recipe"]:
+    from experiments.sweep.tasks import Recipe
+
+    return {
+        (name, seed): Recipe(name, settings.agent_options | {"seed": seed})
+        for name in settings.agents
+        for seed in settings.seeds
+    }
+
+
+def _survey(data: list[str] | None, settings: "Settings", reading: options.Reading, download: bool) -> "Survey":
+    from ecorev_env import InputError
+    from experiments.cli.terminal import note
+    from experiments.sweep.sources import Survey
+    from experiments.sweep.suites import SUITES
+
+    survey = Survey(reading.given(), note)
+    names = data or (SUITES[settings.suite].datasets if settings.suite else ())
+    survey.read(survey.locate(names, download, optional=not data) if names else None, settings.binarize)
+    if not survey.sources:
+        raise InputError("none of the data sets can be used")
+    return survey
+
+
+def _run(
+    folder: "Folder", survey: "Survey", recipes: dict[tuple[str, int], "Recipe"], costs: list["Costs"], place: Place
+) -> list[str]:
+    from experiments.cli.terminal import note, progress_bar
+    from experiments.sweep.folder import CACHE
+    from experiments.sweep.run import Run
+
+    units = folder.settings.units
+    left = [unit for unit in units if not folder.has(unit)]
+    if len(left) < len(units):
+        note(f"resuming: {len(units) - len(left)} of {len(units)} units are done")
+    if not left:
+        return []
+    if place.scheduler is not None:
+        recipes = {key: recipe.portable() for key, recipe in recipes.items()}
+    workers, cores = place.workers(len(left))
+    run = Run(folder, place.cache or folder.path / CACHE, survey.sources, recipes, costs, workers, cores, note)
+    try:
+        with closing(workers), progress_bar("sweep") as advance:
+            return run.finish(left, advance)
+    except KeyboardInterrupt:
+        note("stopped. Finished units are saved: run the command again to resume")
+        raise

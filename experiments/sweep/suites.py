@@ -1,0 +1,40 @@
+"""Named benchmarks: which sets, and the settings that they are run with unless a flag says otherwise."""
+
+from dataclasses import dataclass
+
+from experiments.protocol import PAPER_GRID
+
+PAPER_AGENTS = ("economy-gamma", "eco-rev-cu", "eco-rev-ca")
+
+_PAPER_SETS = """
+    CBF ChlorineConcentration CinCECGTorso Crop ECG5000 ECGFiveDays ElectricDevices FaceAll FacesUCR FiftyWords FordA
+    FreezerRegularTrain HandOutlines InsectWingbeatSound ItalyPowerDemand Mallat MedicalImages MelbournePedestrian
+    MixedShapesRegularTrain MoteStrain NonInvasiveFetalECGThorax2 PhalangesOutlinesCorrect
+    ProximalPhalanxOutlineCorrect SemgHandGenderCh2 SonyAIBORobotSurface2 StarLightCurves Strawberry Symbols TwoLeadECG
+    TwoPatterns UWaveGestureLibraryX Wafer WordSynonyms Yoga
+"""
+_SUPPLEMENT_SETS = """
+    ArrowHead BirdChicken ChlorineConcentration Earthquakes FacesUCR FordA FreezerRegularTrain Fungi Ham HandOutlines
+    InsectEPGRegularTrain MoteStrain OliveOil Plane ProximalPhalanxOutlineCorrect RefrigerationDevices ScreenType
+    SemgHandMovementCh2 SonyAIBORobotSurface1 Strawberry Trace Wine
+"""
+
+
+@dataclass(frozen=True)
+class Suite:
+    """The defaults of a sweep. With no arguments, those of a sweep that names no suite."""
+
+    datasets: tuple[str, ...] = ()
+    agents: tuple[str, ...] = PAPER_AGENTS
+    alphas: tuple[float, ...] = PAPER_GRID
+    betas: tuple[float, ...] = PAPER_GRID
+    binarize: bool = False
+    score: str | None = None
+
+
+SUITES = {
+    "paper": Suite(
+        tuple(_PAPER_SETS.split()), (*PAPER_AGENTS, "eco-rev-cu-reassessed", "eco-rev-ca-reassessed"), binarize=True
+    ),
+    "multiclass": Suite(tuple(_SUPPLEMENT_SETS.split()), betas=(0.01,), score="entropy"),
+}
