@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecorev_env import Episodes, InputError, PrefixClassifier
+from ecorev_env import EnsembleClassifier, Episodes, InputError, PrefixClassifier
 from ecorev_env.classifiers.base import CheckpointClassifier, Progress
 from ecorev_env.errors import check_choice
 from ecorev_env.splits import stratified_split
@@ -36,6 +36,9 @@ def fit_stage(
     if len(labels) < MIN_SERIES:
         raise InputError(f"too few series: {len(labels)} to train on, and at least {MIN_SERIES} are needed")
     classes = labels if classes is None else classes
+    if preset == "strong":
+        ensemble = EnsembleClassifier(seed=seed, **settings)
+        return Stage(ensemble, ensemble.fit_episodes(values, labels, classes=classes, progress=progress), None)
     own, estimation, validation = stratified_split(labels, (40, 40, 20), seed)
     classifier = PrefixClassifier(seed=seed, **settings)
     classifier.fit(values[own], labels[own], classes=classes, progress=share_of(progress, 0, 0.7))

@@ -5,7 +5,7 @@ Importing this package registers `EcoRev-v0` with Gymnasium.
 
 import gymnasium
 
-from ecorev_env.classifiers import PrefixClassifier
+from ecorev_env.classifiers import EnsembleClassifier, PrefixClassifier
 from ecorev_env.costs import Costs
 from ecorev_env.data import SeriesSet, load_series
 from ecorev_env.episodes import Episodes
@@ -18,6 +18,7 @@ from ecorev_env.rules import Action
 __all__ = [
     "Action",
     "Costs",
+    "EnsembleClassifier",
     "Episodes",
     "InputError",
     "Observation",

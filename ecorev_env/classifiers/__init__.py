@@ -1,5 +1,6 @@
 """Classifiers that turn series into `Episodes`."""
 
+from ecorev_env.classifiers.ensemble import EnsembleClassifier
 from ecorev_env.classifiers.prefix import PrefixClassifier
 
-__all__ = ["PrefixClassifier"]
+__all__ = ["EnsembleClassifier", "PrefixClassifier"]

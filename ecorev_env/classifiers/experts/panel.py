@@ -1,0 +1,109 @@
+"""The four experts of one checkpoint, and what each is shown."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ecorev_env.classifiers.experts.forest import Forest
+from ecorev_env.classifiers.experts.ridge import KernelRidge, fit_ridge
+from ecorev_env.classifiers.experts.views import Filters, Scaling, Whitening, binned, interval_summaries, on_grid
+from ecorev_env.features import feature_matrix
+
+N_EXPERTS = 4
+MAX_OUTLINE, MAX_COMPONENTS, MAX_LINEAR_FEATURES = 256, 64, 320
+BOUND = 1e15  # features beyond it are cut, so that their squares stay within float32
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Four experts that go wrong in different places.
+
+    | expert            | looks at                                                      |
+    | ----------------- | ------------------------------------------------------------- |
+    | extra trees       | interval summaries, TSFEL's features and principal components |
+    | ridge             | filter responses and TSFEL's features                         |
+    | kernel on shape   | the prefix's outline                                          |
+    | kernel on detail  | its whitened principal components                             |
+    """
+
+    centre: np.ndarray  # (channels, 1), over the training prefixes: no series is scaled by its own values
+    spread: np.ndarray
+    forest: Forest
+    filters: Filters
+    linear_columns: np.ndarray  # which of TSFEL's columns the ridge gets
+    linear_scaling: Scaling
+    linear_weights: np.ndarray
+    outline_scaling: Scaling
+    shape: KernelRidge
+    whitening: Whitening
+    detail: KernelRidge
+
+    @classmethod
+    def fit(cls, prefixes: np.ndarray, truth: np.ndarray, n_classes: int, seed: list[int]) -> tuple[Self, np.ndarray]:
+        """The panel, and out-of-sample scores (series, classes, experts) for the series that it was trained on."""
+        rng, targets = np.random.default_rng(seed), np.eye(n_classes)[truth]
+        centre, spread = _centre_and_spread(prefixes)
+        prefixes = _standardised(prefixes, centre, spread)
+        features, outline, coarse = _features(prefixes), _outline(prefixes, 64), _outline(prefixes, 32)
+
+        whitening = Whitening.fit(coarse, MAX_COMPONENTS)
+        components = whitening(coarse)
+        table = _forest_table(prefixes, features, components)
+        forest, by_forest = Forest.fit(table, truth, n_classes, rng)
+
+        filters, columns = Filters.fit(prefixes, rng), rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
+        design = np.hstack([filters(prefixes), features[:, columns]])
+        linear_scaling, penalty = Scaling.fit(design), 0.1 * design.shape[1] * np.eye(design.shape[1])
+        weights, by_ridge = fit_ridge(linear_scaling(design), targets, penalty)
+
+        outline_scaling = Scaling.fit(outline)
+        shape, by_shape = KernelRidge.fit(on_grid(outline_scaling(outline)), targets, 0.1, 1.5, rng)
+        detail, by_detail = KernelRidge.fit(components, targets, 0.05, 1.0, rng)
+        panel = cls(
+            centre, spread, forest, filters, columns, linear_scaling, weights, outline_scaling, shape, whitening, detail
+        )
+        return panel, np.stack([by_forest, by_ridge, by_shape, by_detail], axis=-1)
+
+    def __call__(self, prefixes: np.ndarray) -> np.ndarray:
+        """Each expert's score for each class: (series, classes, experts)."""
+        prefixes = _standardised(prefixes, self.centre, self.spread)
+        features, components = _features(prefixes), self.whitening(_outline(prefixes, 32))
+        design = np.hstack([self.filters(prefixes), features[:, self.linear_columns]])
+        scores = [
+            self.forest(_forest_table(prefixes, features, components)),
+            self.linear_scaling(design) @ self.linear_weights,
+            self.shape(on_grid(self.outline_scaling(_outline(prefixes, 64)))),
+            self.detail(components),
+        ]
+        return np.stack(scores, axis=-1)
+
+
+def _centre_and_spread(prefixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Per channel, the median and the distance from it that nine in ten of the other values stay within.
+
+    A few wild values, such as a sensor's error code, move neither.
+    """
+    channels = prefixes[:: 1 + prefixes[:, 0].size // 200_000].transpose(1, 0, 2).reshape(prefixes.shape[1], -1)
+    centre = np.median(channels, axis=1, keepdims=True)
+    spread = [np.quantile(away[away > 0], 0.9) if away.any() else 1.0 for away in np.abs(channels - centre)]
+    return centre, np.array(spread)[:, None]
+
+
+def _standardised(prefixes: np.ndarray, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return ((prefixes - centre) / spread).clip(-1e6, 1e6)
+
+
+def _features(prefixes: np.ndarray) -> np.ndarray:
+    table = feature_matrix(prefixes.reshape(-1, prefixes.shape[-1]), n_jobs=1).reshape(len(prefixes), -1)
+    return np.where(np.isnan(table), 0, table.clip(-BOUND, BOUND)).astype(np.float32)
+
+
+def _outline(prefixes: np.ndarray, n_bins: int) -> np.ndarray:
+    return binned(prefixes.clip(-30, 30), max(1, min(n_bins, MAX_OUTLINE // prefixes.shape[1])))
+
+
+def _forest_table(prefixes: np.ndarray, features: np.ndarray, components: np.ndarray) -> np.ndarray:
+    """The components stand twice, so that the trees try them twice as often."""
+    return np.hstack([interval_summaries(prefixes), features, components, components])

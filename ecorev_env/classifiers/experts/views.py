@@ -1,0 +1,134 @@
+"""Ways of looking at prefixes. Each turns (series, channels, length) into (series, features)."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+from typing import Self
+
+import numpy as np
+from scipy import fft
+
+INTERVAL_LEVELS = 4
+MAX_POSITIONS = 64
+N_DILATIONS, MAX_FILTER_GROUPS = 6, 12
+FILTERS = np.array([[2 if tap in high else -1 for tap in range(9)] for high in combinations(range(9), 3)], np.float32)
+FILTER_ROWS = 128  # series filtered together: their responses stay in cache
+
+
+def binned(values: np.ndarray, n_bins: int) -> np.ndarray:
+    """The means of at most `n_bins` equal stretches of each channel."""
+    length = values.shape[-1]
+    if length > n_bins:
+        edges = np.arange(n_bins + 1) * length // n_bins
+        values = np.add.reduceat(values, edges[:-1], axis=-1) / np.diff(edges).astype(values.dtype)
+    return values.reshape(len(values), -1)
+
+
+def interval_summaries(prefixes: np.ndarray) -> np.ndarray:
+    """Quantiles, mean and spread of the whole, halves, quarters and eighths, and the outline and latest points.
+
+    They are taken from the values, their first and second differences and their spectrum, as in QUANT (Dempster,
+    Schmidt and Webb, 2024).
+    """
+    values = prefixes.astype(np.float32)
+    signals = [values]
+    if values.shape[-1] > 2:
+        signals += [np.diff(values), np.abs(fft.rfft(prefixes)).astype(np.float32)]
+    if values.shape[-1] > 4:
+        signals.append(np.diff(values, 2))
+    columns = [values[..., -4:], *(binned(signal, 32) for signal in signals)]
+    for signal in signals:
+        for count in (2**level for level in range(INTERVAL_LEVELS)):
+            if (width := signal.shape[-1] // count) < 3:
+                break
+            ranked = np.sort(signal[..., -count * width :].reshape(*signal.shape[:2], count, width))
+            quantiles = ranked.take(_evenly(width, 9 if count == 1 else 5), axis=-1)
+            mean = ranked.sum(axis=-1, keepdims=True) / width
+            quantiles[..., 1::2] -= mean
+            columns += [quantiles, mean, np.abs(ranked - mean).sum(axis=-1)]
+    return np.hstack([column.reshape(len(values), -1) for column in columns])
+
+
+@dataclass(frozen=True)
+class Filters:
+    """How often each of 84 dilated filters responds above a level, as in MiniRocket (Dempster et al., 2021)."""
+
+    channels: np.ndarray  # (groups,)
+    taps: np.ndarray  # (groups, 9, positions): the points under each placement of the filters
+    levels: np.ndarray  # (groups, 84), drawn from the training responses
+
+    @classmethod
+    def fit(cls, prefixes: np.ndarray, rng: np.random.Generator) -> Self:
+        count, n_channels, length = prefixes.shape
+        n_groups = min(N_DILATIONS * n_channels, MAX_FILTER_GROUPS)
+        channels = np.resize(rng.permutation(n_channels), n_groups)
+        dilations = np.geomspace(1, max(1, (length - 1) / 8), n_groups).astype(int)
+        taps = _evenly(length, MAX_POSITIONS) + dilations[:, None, None] * np.arange(-4, 5)[:, None]
+        taps = taps.clip(0, length - 1)
+        sample = _responses(prefixes[rng.integers(count, size=FILTER_ROWS)], channels, taps)
+        sample = sample.reshape(n_groups, len(FILTERS), -1)
+        drawn = rng.integers(sample.shape[-1], size=(n_groups, len(FILTERS), 1))
+        return cls(channels, taps, np.take_along_axis(sample, drawn, axis=-1)[..., 0])
+
+    def __call__(self, prefixes: np.ndarray) -> np.ndarray:
+        counts = np.empty((len(prefixes), self.levels.size), dtype=np.uint8)
+        for start in range(0, len(prefixes), FILTER_ROWS):
+            rows = slice(start, start + FILTER_ROWS)
+            above = _responses(prefixes[rows], self.channels, self.taps) > self.levels[..., None, None]
+            counts[rows] = above.view(np.uint8).sum(axis=2, dtype=np.uint8).reshape(self.levels.size, -1).T
+        return counts
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Each feature in standard deviations from its training mean. An undefined one is 0."""
+
+    centre: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def fit(cls, table: np.ndarray) -> Self:
+        centre, spread = table.mean(axis=0, dtype=np.float64), table.std(axis=0, dtype=np.float64)
+        return cls(centre, np.where(spread > 1e-9 * (1 + np.abs(centre)), spread, 1.0))
+
+    def __call__(self, table: np.ndarray) -> np.ndarray:
+        return ((table - self.centre) / self.spread).clip(-5, 5)
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """Principal components of equal variance, which bring out faint patterns that strong ones would drown."""
+
+    centre: np.ndarray  # (features,)
+    axes: np.ndarray  # (features, components)
+
+    @classmethod
+    def fit(cls, table: np.ndarray, most: int) -> Self:
+        centre = table.mean(axis=0)
+        _, lengths, axes = np.linalg.svd(table - centre, full_matrices=False)
+        variances = lengths[:most] ** 2 / len(table)
+        return cls(centre, axes[:most].T / np.sqrt(variances + 1e-4 * variances.mean() + 1e-12))
+
+    def __call__(self, table: np.ndarray) -> np.ndarray:
+        return on_grid((table - self.centre) @ self.axes)
+
+
+def on_grid(values: np.ndarray) -> np.ndarray:
+    """Standardised values as float32 multiples of 2⁻¹², within ±128.
+
+    Sums of a few are then exact in float32, and sums of their products in float64. So a matrix product gives a row
+    the same result in any batch, whatever order it adds in.
+    """
+    return (np.rint(values.clip(-128, 128) * 4096) / 4096).astype(np.float32)
+
+
+def _responses(prefixes: np.ndarray, channels: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """(groups, 84, positions, series)."""
+    points = on_grid(prefixes.transpose(1, 2, 0)[channels[:, None, None], taps])
+    return (FILTERS @ points.reshape(len(taps), 9, -1)).reshape(len(taps), len(FILTERS), taps.shape[-1], -1)
+
+
+@cache
+def _evenly(length: int, count: int) -> np.ndarray:
+    """At most `count` evenly spread positions, the first and the last among them."""
+    return np.unique(np.linspace(0, length - 1, count).round().astype(np.intp))
