@@ -1,15 +1,13 @@
 """Benchmarks of the batched features: speed against TSFEL, and growth with the number of series."""
 
-import time
 import tracemalloc
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from ecorev_env.features import extract
+from experiments.bench.timing import best_cpu_seconds
 
 
 class Speed(NamedTuple):
@@ -31,18 +29,6 @@ class Scaling(NamedTuple):
 def random_walks(series: int, length: int, seed: int) -> NDArray[np.float64]:
     """Their autocorrelation decays slowly, which makes them harder for the batched code than noise is."""
     return np.random.default_rng(seed).normal(size=(series, length)).cumsum(axis=1)
-
-
-def best_cpu_seconds(*jobs: Callable[[], object], repeats: int) -> list[float]:
-    """Each job's best time on one core. The jobs take turns, so a busy spell on the machine slows them alike."""
-
-    def seconds(job: Callable[[], object]) -> float:
-        start = time.process_time()
-        job()
-        return time.process_time() - start
-
-    with threadpool_limits(1):
-        return np.min([[seconds(job) for job in jobs] for _ in range(repeats)], axis=0).tolist()
 
 
 def speed_ratio(length: int, *, series: int = 4000, tsfel_series: int = 20, repeats: int = 3, seed: int = 0) -> Speed:

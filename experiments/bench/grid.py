@@ -1,0 +1,48 @@
+"""Benchmarks of the paper's agents: the whole cost grid against the classifier stage, and the size of their tables."""
+
+import tracemalloc
+from itertools import product
+from typing import NamedTuple
+
+from agents import EconomyGamma, EcoRevCA, EcoRevCU
+from ecorev_env import Costs, SeriesSet
+from experiments.bench.timing import best_cpu_seconds
+from experiments.protocol import PAPER_GRID, Prepared, evaluate, prepare
+
+
+class Stages(NamedTuple):
+    """CPU seconds on one core."""
+
+    agents: float
+    classifiers: float
+
+
+def play_grid(prepared: Prepared, grid: tuple[float, ...] = PAPER_GRID) -> list[float]:
+    """The three agents' AvgCost at every (α, β), each fitted with K chosen from 20 and played through `rollout`."""
+    costs = [Costs.linear(alpha, beta) for alpha, beta in product(grid, grid)]
+    agents = EconomyGamma(), EcoRevCU(), EcoRevCA()
+    return [result.avg_cost for agent in agents for _, result in evaluate(agent, prepared, costs)]
+
+
+def grid_seconds(data: SeriesSet, grid: tuple[float, ...] = PAPER_GRID, repeats: int = 2) -> Stages:
+    """Both stages of the paper's protocol, with the largest class against the rest."""
+    import xgboost  # noqa: F401  (its import is no part of either figure)
+
+    prepared = []
+    classifiers, agents = best_cpu_seconds(
+        lambda: prepared.append(prepare(data, binarize=True, n_jobs=1)),
+        lambda: play_grid(prepared[0], grid),
+        repeats=repeats,
+    )
+    return Stages(agents, classifiers)
+
+
+def table_bytes(data: SeriesSet) -> int:
+    """The most memory that fitting and playing the three agents takes, with all classes kept and K chosen from 20."""
+    prepared = prepare(data)
+    tracemalloc.start()
+    try:
+        play_grid(prepared, PAPER_GRID[::8])
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

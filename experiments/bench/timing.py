@@ -1,0 +1,19 @@
+"""Timing jobs side by side."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+
+def best_cpu_seconds(*jobs: Callable[[], object], repeats: int) -> list[float]:
+    """Each job's best time on one core. The jobs take turns, so a busy spell on the machine slows them alike."""
+
+    def seconds(job: Callable[[], object]) -> float:
+        start = time.process_time()
+        job()
+        return time.process_time() - start
+
+    with threadpool_limits(1):
+        return np.min([[seconds(job) for job in jobs] for _ in range(repeats)], axis=0).tolist()
