@@ -7,14 +7,21 @@ import typer
 
 
 def report(folder: Annotated[Path, typer.Argument(help="A sweep's --out folder.", show_default=False)]) -> None:
-    """Print the mean AvgCost of each agent in a sweep."""
-    show_report(folder)
+    """Draw a sweep's report again from its results.csv, and print the leaderboard. The sweep need not be finished."""
+    from experiments.cli.terminal import note, say, show_table
+    from experiments.report import findings, tables
+    from experiments.report.analysis import Analysis
+    from experiments.report.page import write_report
+    from experiments.sweep.folder import REPORT
 
-
-def show_report(folder: Path) -> None:
-    from experiments.cli.terminal import show_table
-    from experiments.sweep.folder import RESULTS
-    from experiments.sweep.results import read_results
-
-    means = read_results(folder / RESULTS).groupby("agent")["avg_cost"].mean().sort_values()
-    show_table(["agent", "AvgCost"], ([agent, f"{mean:.4f}"] for agent, mean in means.items()))
+    analysis = Analysis.of(folder)
+    board = tables.leaderboard(analysis)
+    say(findings.scope(analysis))
+    say()
+    show_table(board.headers, board.rows)
+    say()
+    say(analysis.untestable or "Won and lost: cost cells with a significant Wilcoxon test, against all other agents.")
+    for gap in findings.gaps(analysis):
+        note(gap)
+    write_report(analysis, folder)
+    note(f"wrote {folder / REPORT}")

@@ -110,7 +110,7 @@ def sweep(
 ) -> None:
     """Run agents on data sets × seeds × costs, and write a report. The same command resumes a sweep that stopped."""
     from ecorev_env import InputError
-    from experiments.cli.report import show_report
+    from experiments.cli.report import report
     from experiments.cli.terminal import note
     from experiments.sweep.folder import SETTINGS, Folder, locked
 
@@ -133,7 +133,7 @@ def sweep(
         dataclasses.replace(settings, failures=failures).save(out / SETTINGS)
         if not folder.collect():
             raise InputError("there are no results: every unit failed")
-        show_report(out)
+        report(out)
     if failures:
         note(f"{len(failures)} failed, and the same command tries again:")
         for failure in failures:

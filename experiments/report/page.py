@@ -1,0 +1,112 @@
+"""Writing a sweep's report: `report.html`, and its figures and tables as files."""
+
+import base64
+import re
+from collections.abc import Iterator
+from itertools import combinations
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+from matplotlib.figure import Figure
+
+from ecorev_env.errors import printable
+from ecorev_env.files import atomic_write
+from experiments.report import drawing, findings, measure_figures, published, rank_figures, tables
+from experiments.report.analysis import Analysis
+from experiments.sweep.folder import FIGURES, LEADERBOARD, PAIRWISE, REPORT
+
+MAPS_SHOWN = 10  # with more pairs, those without the leader are folded away
+
+
+class Picture(NamedTuple):
+    source: str  # a data URI
+    description: str
+
+
+def write_report(analysis: Analysis, folder: Path) -> None:
+    with drawing.style():
+        pictures = {name: _saved(figure, text, folder / FIGURES, name) for name, text, figure in _figures(analysis)}
+        maps = {pair: _saved(figure, text, folder / FIGURES, name) for pair, name, text, figure in _maps(analysis)}
+    leader = analysis.leaderboard.index[0]
+    folded = [pair for pair in maps if leader not in pair and len(maps) > MAPS_SHOWN]
+    suite = analysis.settings.suite
+    page = _template().render(
+        analysis=analysis,
+        settings=analysis.settings,
+        scope=findings.scope(analysis),
+        findings=list(findings.findings(analysis)),
+        gaps=list(findings.gaps(analysis)),
+        leaderboard=tables.leaderboard(analysis),
+        pairwise=None if analysis.untestable else tables.pairwise(analysis),
+        per_set=tables.per_set(analysis),
+        paper=published.beside_the_paper(analysis) if suite == "paper" else None,
+        supplement=published.beside_the_supplement(analysis) if suite == "multiclass" else None,
+        pictures=pictures,
+        maps=[picture for pair, picture in maps.items() if pair not in folded],
+        folded_maps=[maps[pair] for pair in folded],
+    )
+    _write(folder / LEADERBOARD, tables.as_csv(analysis.leaderboard))
+    _write(folder / PAIRWISE, tables.as_csv(analysis.pairwise))
+    _write(folder / REPORT, page.encode())
+
+
+def _figures(analysis: Analysis) -> Iterator[tuple[str, str, Figure]]:
+    """The name, description and drawing of each figure that these results allow."""
+    yield "cost-parts", "Each agent's AvgCost in three parts", measure_figures.cost_parts(analysis)
+    yield "kappa-earliness", "κ against earliness", measure_figures.kappa_against_earliness(analysis)
+    if len(analysis.revocations):
+        yield "useful-revocations", "Revocations, useful or not", measure_figures.useful_revocations(analysis)
+    if len(analysis.alphas) > 1:
+        agent = "economy-gamma" if "economy-gamma" in analysis.agents else analysis.leaderboard.index[0]
+        yield "improvable", "Improvable decisions by α", measure_figures.improvable_decisions(analysis, agent)
+    if len(analysis.agents) > 1 and analysis.n_cells > 1:
+        yield "friedman-ranks", "Mean ranks in each cost cell", rank_figures.friedman_ranks(analysis)
+    if not analysis.untestable:
+        yield "critical-difference", "Critical-difference diagram", rank_figures.critical_difference_diagram(analysis)
+
+
+def _maps(analysis: Analysis) -> Iterator[tuple[tuple[str, str], str, str, Figure]]:
+    """Likewise each pair's map, after the pair. With one cell, the table of pairs says it all."""
+    if analysis.untestable or analysis.n_cells == 1:
+        return
+    slugs = _slugs(analysis.agents)
+    for against, agent in sorted(combinations(analysis.agents, 2), key=lambda pair: analysis.agents.index(pair[1])):
+        won, lost = analysis.pairwise.loc[(agent, against), ["won", "lost"]]
+        name, text = (
+            f"wilcoxon_{slugs[agent]}_vs_{slugs[against]}",
+            f"{agent} against {against}: {won} won, {lost} lost",
+        )
+        yield (agent, against), name, text, rank_figures.wilcoxon_map(analysis, agent, against)
+
+
+def _slugs(agents: list[str]) -> dict[str, str]:
+    """For each agent, a part of a file name that any file system takes and no other agent has."""
+    plain = [re.sub(r"[^a-z0-9]+", "-", agent.lower()).strip("-")[-60:] for agent in agents]
+    return {
+        agent: slug if slug and plain.count(slug) == 1 else f"{slug}.{position + 1}"
+        for position, (agent, slug) in enumerate(zip(agents, plain, strict=True))
+    }
+
+
+def _saved(figure: Figure, description: str, folder: Path, name: str) -> Picture:
+    _write(folder / f"{name}.png", drawing.rendered(figure, "png"))
+    _write(folder / f"{name}.svg", svg := drawing.rendered(figure, "svg"))
+    return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", description)
+
+
+def _write(path: Path, content: bytes) -> None:
+    with atomic_write(path) as file:
+        file.write(content)
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: value if hasattr(value, "__html__") else printable(value),
+    )
+    return environment.get_template("report.html.jinja")

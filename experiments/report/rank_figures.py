@@ -1,0 +1,88 @@
+"""Figures of the tests and ranks."""
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from experiments.report import statistics
+from experiments.report.analysis import Analysis
+from experiments.report.drawing import BLUE, GREY, ORANGE, label_grid, new_figure, short
+
+ALPHA_LABEL, BETA_LABEL = "α, the cost of delay", "β, the cost of a change"
+_VERDICTS = ((1, "cheaper", "o", BLUE, 26), (0, "no difference", ".", GREY, 5), (-1, "dearer", "x", ORANGE, 26))
+
+
+def wilcoxon_map(analysis: Analysis, agent: str, against: str) -> Figure:
+    """A mark for each cost cell. Its shape gives the verdict, and colour only repeats it."""
+    cells = analysis.verdicts[agent, against]
+    figure = new_figure(4.4, min(4.6, 1.6 + 0.25 * len(analysis.betas)))
+    axes = figure.subplots()
+    shades = ListedColormap(["#fbe3d1", "#f6f6f6", "#d6e9f5"])
+    edges = [np.arange(size + 1) - 0.5 for size in cells.shape]
+    axes.imshow(cells.T, cmap=shades, vmin=-1, vmax=1, origin="lower", aspect="auto", interpolation="none")
+    axes.vlines(edges[0], *edges[1][[0, -1]], color="white", linewidth=0.8)
+    axes.hlines(edges[1], *edges[0][[0, -1]], color="white", linewidth=0.8)
+    shrink = min(1, 17 / max(cells.shape)) ** 2
+    for verdict, label, marker, colour, size in _VERDICTS:
+        where = np.nonzero(cells == verdict)
+        axes.scatter(*where, s=size * shrink, marker=marker, color=colour, label=f"{label}: {len(where[0])}", zorder=3)
+    label_grid(axes, analysis.alphas, analysis.betas)
+    axes.set(xlabel=ALPHA_LABEL, ylabel=BETA_LABEL)
+    figure.suptitle(f"{short(agent, 22)} against {short(against, 22)}", fontsize=10)
+    figure.legend(loc="outside lower center", ncols=3, handletextpad=0.1, columnspacing=1)
+    return figure
+
+
+def friedman_ranks(analysis: Analysis) -> Figure:
+    """A panel for each agent, darker where its mean rank is better."""
+    n_agents = len(analysis.agents)
+    columns = min(n_agents, 5 if n_agents != 6 else 3)
+    rows = -(-n_agents // columns)
+    figure = new_figure(1.6 + max(1.7 * columns, 5), 0.4 + rows * min(2.3, 1.1 + 0.2 * len(analysis.betas)))
+    panels = figure.subplots(rows, columns, squeeze=False).ravel()
+    low, high = analysis.cell_ranks.min(), analysis.cell_ranks.max()
+    scale = {"vmin": low, "vmax": high} if low < high else {"vmin": 1, "vmax": n_agents}
+    for position, (axes, agent, ranks) in enumerate(zip(panels, analysis.agents, analysis.cell_ranks, strict=False)):
+        image = axes.imshow(ranks.T, cmap="cividis", origin="lower", aspect="auto", interpolation="none", **scale)
+        label_grid(axes, analysis.alphas, analysis.betas, most=5)
+        axes.tick_params(labelleft=position % columns == 0)
+        axes.set_title(short(agent, 22), fontsize=9)
+    for axes in panels[n_agents:]:
+        axes.set_axis_off()
+    figure.colorbar(image, ax=panels, label="mean rank", pad=0.02, aspect=12 * rows).ax.invert_yaxis()
+    figure.supxlabel(ALPHA_LABEL, fontsize=9)
+    figure.supylabel(BETA_LABEL if len(analysis.betas) > 2 else "β", fontsize=9)
+    return figure
+
+
+def critical_difference_diagram(analysis: Analysis) -> Figure:
+    """Demšar's diagram: agents on an axis of mean ranks, and a bar over each group that the test cannot tell apart."""
+    n_sets, n_agents = analysis.set_costs.shape
+    means = statistics.ranks(analysis.set_costs).mean(axis=0)
+    order = means.argsort(kind="stable")
+    gap = statistics.critical_difference(n_sets, n_agents)
+    differ = statistics.friedman(analysis.set_costs) < statistics.LEVEL
+    groups = statistics.cliques(means[order], gap) if differ else [(0, n_agents - 1)]
+    on_left, top = (n_agents + 1) // 2, 0.8 + 0.45 * len(groups)
+    figure = new_figure(8.5, 0.9 + 0.24 * (top + on_left))
+    axes = figure.subplots()
+    for place, agent in enumerate(order):
+        left = place < on_left
+        depth, edge = top + (place if left else n_agents - 1 - place), 1 if left else n_agents
+        axes.plot([means[agent], means[agent], edge], [0, depth, depth], color=GREY, linewidth=1, clip_on=False)
+        axes.annotate(
+            f"{short(analysis.agents[agent])}  {means[agent]:.2f}",
+            (edge, depth),
+            xytext=(-5 if left else 5, 0),
+            textcoords="offset points",
+            ha="right" if left else "left",
+            va="center",
+        )
+    for level, ends in enumerate(groups):
+        axes.plot(means[order[list(ends)]], [0.5 + 0.45 * level] * 2, color="black", linewidth=3.5, clip_on=False)
+    axes.set(xlim=(1, n_agents), ylim=(top + on_left - 0.5, 0), xticks=range(1, n_agents + 1), yticks=[])
+    axes.xaxis.tick_top()
+    axes.spines[:].set_visible(False)
+    axes.spines["top"].set_visible(True)
+    axes.set_title(f"mean rank over {n_sets} sets; critical difference {gap:.2f}")
+    return figure
