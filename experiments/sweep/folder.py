@@ -4,7 +4,7 @@ import hashlib
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +17,20 @@ SETTINGS, RESULTS, UNITS, CACHE = "sweep.json", "results.csv", "units", "cache"
 REPORT, FIGURES, LEADERBOARD, PAIRWISE = "report.html", "figures", "leaderboard.csv", "pairwise.csv"
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot use {path} as a folder: {error.strerror}") from error
+
+
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Keep other sweeps out of a folder. SQLite's lock works on every system, and ends with the process."""
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        connection = sqlite3.connect(path / ".lock", timeout=1, isolation_level=None)
-    except (OSError, sqlite3.Error) as error:
-        raise InputError(f"cannot use {path} as a folder: {getattr(error, 'strerror', error)}") from error
-    with closing(connection):
+    make_folder(path)
+    with ExitStack() as stack:
         try:
+            connection = stack.enter_context(closing(sqlite3.connect(path / ".lock", timeout=1, isolation_level=None)))
             connection.executescript("PRAGMA journal_mode=OFF; BEGIN EXCLUSIVE")
         except sqlite3.Error as error:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:

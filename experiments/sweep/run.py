@@ -14,7 +14,7 @@ from ecorev_env.errors import printable
 from experiments.protocol import Prepared
 from experiments.sweep import tasks
 from experiments.sweep.cache import Entry
-from experiments.sweep.folder import Folder
+from experiments.sweep.folder import Folder, make_folder
 from experiments.sweep.settings import Unit
 from experiments.sweep.sources import Source
 from experiments.sweep.tasks import Failure, Recipe
@@ -47,6 +47,7 @@ class Run:
 
     def finish(self, units: Sequence[Unit], progress: Callable[[int, int], None]) -> list[str]:
         """Run `units`, saving each as it ends. Returns what failed, a line each."""
+        make_folder(self.cache)
         splits = self._splits(units)
         threads = max(1, self.cores // max(1, sum(not self._entry(split[0]).exists() for split in splits)))
         while splits or self._ready or self._running:
