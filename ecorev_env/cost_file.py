@@ -87,7 +87,7 @@ def _matrix(name: str, value: Any) -> float | dict[str, Any]:
 
 def _delay(name: str, value: Any) -> Callable[[float], float]:
     """α alone, or a table whose `kind`, if it has none, follows from its keys."""
-    table = dict(value) if isinstance(value, dict) else {"alpha": _number(name, value)}
+    table: dict[str, Any] = dict(value) if isinstance(value, dict) else {"alpha": _number(name, value)}
     implied = "exponential" if "rate" in table else "tabulated" if {"times", "costs"} & set(table) else "linear"
     kind = table.pop("kind", implied)
     check_choice("delay.kind", kind, DELAY_KEYS)

@@ -1,0 +1,101 @@
+"""Points from JSON lines: a number, a list with a number per channel, or an object."""
+
+import json
+import math
+from dataclasses import replace
+from typing import Any
+
+from ecorev_env.data import cells
+from ecorev_env.data.series import shown
+from ecorev_env.errors import InputError
+from experiments.live.layout import Expected, Layout, Point, Unclear, checked_id, lay_out
+
+MAX_LAYOUTS = 256
+
+
+class JsonPoints:
+    """An object's keys are read as a CSV header would be. `value` or `values` may hold all the channels."""
+
+    def __init__(self, expected: Expected) -> None:
+        self.expected = expected
+        self.layout: Layout | None = None  # the latest
+        self._layouts: dict[tuple[Any, ...], Layout] = {}
+        self._keyed = False
+
+    def read(self, line: str) -> Point:
+        try:
+            record = json.loads(line)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"it is not one JSON value: {getattr(error, 'msg', 'too long or too deep')}") from None
+        point = self._object(record) if isinstance(record, dict) else Point(None, _numbers(record))
+        if self._keyed and point.id is None:
+            raise InputError("the id is missing")
+        self._keyed = point.id is not None
+        return point
+
+    def _object(self, record: dict[str, Any]) -> Point:
+        ends = record.pop("end", None)
+        if ends not in (None, True, False):
+            raise InputError(f"end is true or false; got {shown(ends)}")
+        values = None
+        for key in ("value", "values"):
+            if isinstance(record.get(key), dict):
+                record |= record.pop(key)
+            elif key in record and (isinstance(record[key], list) or key not in (self.expected.channels or ())):
+                values = _numbers(record.pop(key))
+        layout, row = self._layout(record, given=values is not None, ends=bool(ends)), list(record.values())
+        if values is None and any(index is not None for index in layout.channels):
+            values = [math.nan if index is None else _number(row[index]) for index in layout.channels]
+        if ends and values is not None and all(map(math.isnan, values)):
+            values = None
+        timestamp = None if layout.time is None else row[layout.time]
+        if isinstance(timestamp, dict | list) or (isinstance(timestamp, float) and not math.isfinite(timestamp)):
+            raise InputError(f"the time {shown(timestamp)} is not text or a number")
+        return Point(None if layout.id is None else checked_id(row[layout.id]), values, timestamp, bool(ends))
+
+    def _layout(self, record: dict[str, Any], given: bool, ends: bool) -> Layout:
+        """`given` says that the values stand elsewhere in the object."""
+        key = (given, ends, *record)
+        if key not in self._layouts:
+            if len(self._layouts) == MAX_LAYOUTS:
+                self._layouts.clear()
+            try:
+                self._layouts[key] = self._lay_out(record, given, ends)
+            except Unclear as error:
+                raise InputError(str(error)) from None  # the next object may have other keys
+        self.layout = self._layouts[key]
+        return self.layout
+
+    def _lay_out(self, record: dict[str, Any], given: bool, ends: bool) -> Layout:
+        header, row = list(record), ["" if value is None else str(value) for value in record.values()]
+        expected = replace(self.expected, time_column=None) if ends else self.expected
+        if given:
+            return lay_out(header, row, expected, needed=0)
+        try:
+            layout = lay_out(header, row, expected, needed=1)
+        except Unclear:
+            if not ends:
+                raise
+            return lay_out(header, row, expected, needed=0)
+        if expected.channels is None and expected.n_channels > 1:  # keys have no order: keep that of the first object
+            self.expected = replace(self.expected, channels=tuple(header[index or 0] for index in layout.channels))
+        return layout
+
+
+def _numbers(value: Any) -> list[float]:
+    return [_number(item) for item in (value if isinstance(value, list) else [value])]
+
+
+def _number(value: Any) -> float:
+    if type(value) is float:
+        return value
+    if value is None or (isinstance(value, str) and cells.is_gap(value.strip())):
+        return math.nan
+    number = None
+    if isinstance(value, int):
+        number = float(value) if abs(value) < 1e308 else math.inf
+    elif isinstance(value, str) and "," not in value:
+        number = cells.number(value.strip(), ".")
+    if number is None:
+        raise InputError(f"{shown(value)} is not a number")
+    return number
