@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from copy import copy
+from itertools import groupby, repeat
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +25,7 @@ class Agent(BaseEstimator, ABC):
 
     times_: np.ndarray
     n_classes_: int
+    _cost_aware = True  # whether change costs have any bearing on what it learns
 
     def fit(self, episodes: Episodes, costs: Costs, validation: Episodes | None = None) -> Self:
         """Learn from episodes that the classifiers were not trained on, and from `validation` episodes if given."""
@@ -34,18 +36,23 @@ class Agent(BaseEstimator, ABC):
     def fit_many(
         self, episodes: Episodes, costs: Sequence[Costs], validation: Episodes | None = None
     ) -> Iterator[Self]:
-        """A fitted copy for each of `costs`, equal to what `fit` gives. Work that they have in common is done once."""
+        """A fitted copy for each of `costs`, equal to what `fit` gives. Work that they have in common is done once.
+
+        Neighbouring costs that differ only in what the agent ignores may get one and the same copy.
+        """
         for each in costs:
             check_problem(episodes, each)
             if validation is not None:
                 check_problem(validation, each)
                 episodes.check_alike(validation)
         tables = [each.table(episodes.times, episodes.classes) for each in costs]
-        for run in _runs_of_like_errors(tables):
-            for learned in self._learn(episodes, validation, run):
-                agent = clone(self)
+        blank = clone(self)
+        for _, like_errors in groupby(tables, key=lambda table: table.misclassification.tobytes()):
+            runs = [list(run) for _, run in groupby(like_errors, key=self._what_matters)]
+            for run, learned in zip(runs, self._learn(episodes, validation, [run[0] for run in runs]), strict=True):
+                agent = copy(blank)
                 vars(agent).update(learned, times_=episodes.times, n_classes_=episodes.n_classes)
-                yield agent
+                yield from repeat(agent, len(run))
 
     def act(self, observation: Observation | ArrayLike) -> Any:
         """The action for one observation, or an array of actions for a batch."""
@@ -56,7 +63,7 @@ class Agent(BaseEstimator, ABC):
             actions *= self._announces(batch)
         elif len(open_rows):
             actions[open_rows] *= self._announces(Observation(batch.array.T.take(open_rows, 1).T, batch.n_classes))
-        return actions if len(np.shape(observation)) == 2 else int(actions[0])
+        return actions.astype(np.intp) if len(np.shape(observation)) == 2 else int(actions[0])
 
     @abstractmethod
     def _learn(
@@ -67,6 +74,9 @@ class Agent(BaseEstimator, ABC):
     @abstractmethod
     def _announces(self, seen: Observation) -> np.ndarray:
         """Whether to announce h_t, for a batch in which each row holds nothing or a label other than h_t."""
+
+    def _what_matters(self, table: CostTable) -> bytes:
+        return table.delay.tobytes() + (table.change.tobytes() if self._cost_aware else b"")
 
     def _batch(self, observation: Observation | ArrayLike) -> Observation:
         if not hasattr(self, "n_classes_"):
@@ -87,7 +97,3 @@ def hold_out(episodes: Episodes, seed: int) -> tuple[Episodes, Episodes]:
         raise InputError("too few episodes: at least 2 are needed to hold some out, or give validation=")
     kept, held = stratified_split(episodes.labels, (2, 1), seed)
     return episodes[kept], episodes[held]
-
-
-def _runs_of_like_errors(tables: list[CostTable]) -> Iterator[list[CostTable]]:
-    return (list(run) for _, run in groupby(tables, key=lambda table: table.misclassification.tobytes()))

@@ -16,6 +16,8 @@ from ecorev_env.rules import best_labels
 class First(Agent):
     """Announces at the first checkpoint."""
 
+    _cost_aware = False
+
     def _learn(self, episodes: Episodes, validation: Episodes | None, tables: list[CostTable]) -> Iterator[dict]:
         return ({} for _ in tables)
 
@@ -35,6 +37,7 @@ class _TunedTrigger(Agent):
     with the least AvgCost on all the episodes given to `fit`."""
 
     parameters_: np.ndarray
+    _cost_aware = False
 
     @abstractmethod
     def _candidates(self, top: np.ndarray) -> np.ndarray:

@@ -34,6 +34,7 @@ class Calimera(Agent):
     platt_: np.ndarray  # (steps, 2, classes): slopes and intercepts
     landmarks_: np.ndarray  # (steps, landmarks, features)
     weights_: np.ndarray  # (steps, landmarks + 1): the last is the intercept
+    _cost_aware = False
 
     def __init__(self, *, seed: int = 0) -> None:
         self.seed = seed

@@ -1,12 +1,12 @@
 """The one harness: it plays any policy through episodes, a batch at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from ecorev_env import rules
-from ecorev_env.costs import Costs
+from ecorev_env.costs import Costs, CostTable
 from ecorev_env.episodes import Episodes
 from ecorev_env.errors import InputError
 from ecorev_env.observation import LABEL, PROBAS, Observation, describe, nothing_held, prefix_part
@@ -41,17 +41,54 @@ def rollout(
         revocable: if false, the first decision is final.
         observe_prefix: add the raw prefix to the observations, as the environment's option does.
     """
+    table = _table_for(policy, episodes, costs)
+    return RolloutResult(episodes, table, *_play(policy, episodes, _tracks(episodes, table), revocable, observe_prefix))
+
+
+def rollout_many(
+    plays: Iterable[tuple[PolicyLike, Costs]], episodes: Episodes
+) -> Iterator[tuple[PolicyLike, RolloutResult]]:
+    """`rollout` for each policy and its costs in turn, without repeating work.
+
+    Observations depend on the misclassification costs alone, so they are kept while those stay the same. A policy
+    that then comes twice in a row would decide as before, so its decisions are only scored again.
+    """
+    errors = played_by = None
+    for policy, costs in plays:
+        table = _table_for(policy, episodes, costs)
+        if errors is None or not np.array_equal(errors, table.misclassification):
+            errors, tracks, played_by = table.misclassification, list(_tracks(episodes, table)), None
+        if policy is not played_by:
+            played_by, play = policy, _play(policy, episodes, tracks)
+        yield policy, RolloutResult(episodes, table, *play)
+
+
+def _table_for(policy: PolicyLike, episodes: Episodes, costs: Costs) -> CostTable:
     check_problem(episodes, costs)
     fitted_times = getattr(policy, "times_", episodes.times)
     if len(fitted_times) != episodes.n_steps or np.abs(fitted_times - episodes.times).max() > 1e-6:
         raise InputError("the policy was fitted on other checkpoint times than these episodes have")
-    table = costs.table(episodes.times, episodes.classes)
-    labels = np.empty((episodes.n_steps, len(episodes)), dtype=np.int16)
-    announced = np.empty(labels.shape, dtype=bool)
-    invalid_actions = 0
+    return costs.table(episodes.times, episodes.classes)
+
+
+def _tracks(episodes: Episodes, table: CostTable) -> Iterator[tuple[slice, np.ndarray]]:
+    """Each batch's rows, and what `describe` makes of them."""
     for start in range(0, len(episodes), BATCH):
         rows = slice(start, start + BATCH)
-        track = describe(episodes.probas[rows], episodes.times, table.misclassification)
+        yield rows, describe(episodes.probas[rows], episodes.times, table.misclassification)
+
+
+def _play(
+    policy: PolicyLike,
+    episodes: Episodes,
+    tracks: Iterable[tuple[slice, np.ndarray]],
+    revocable: bool = True,
+    observe_prefix: bool = False,
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """h_t and whether it was announced, both (steps, episodes), and the number of invalid actions."""
+    labels = np.empty((episodes.n_steps, len(episodes)), dtype=np.int16)
+    announced, invalid_actions = np.empty(labels.shape, dtype=bool), 0
+    for rows, track in tracks:
         held = nothing_held(episodes.n_classes, track.shape[-1])
         labels[:, rows] = track[:, LABEL]
         for step, now in enumerate(track):
@@ -59,7 +96,7 @@ def rollout(
             last = step == episodes.n_steps - 1
             announced[step, rows], invalid = take_turn(policy, now, held, last, revocable, prefix)
             invalid_actions += int(np.count_nonzero(invalid))
-    return RolloutResult(episodes, table, labels, announced, invalid_actions)
+    return labels, announced, invalid_actions
 
 
 def take_turn(

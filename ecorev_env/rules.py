@@ -25,6 +25,7 @@ class Action(IntEnum):
 
 
 WAIT, PREDICT, REVOKE = map(int, Action)  # NumPy compares far faster with these than with enum members
+_ONE_BYTE = np.int8(PREDICT), np.int8(REVOKE)  # arrays made from these are an eighth of the size
 NOTHING = -1
 REWARDS = ("terminal", "incremental")
 
@@ -32,8 +33,9 @@ _MASKS = np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1]], dtype=np.int8)
 
 
 def best_labels(probas: np.ndarray, misclassification: np.ndarray) -> np.ndarray:
-    """h_t, the label of least expected cost, ties to the lowest index: (..., classes, episodes) → (..., episodes)."""
-    expected = np.moveaxis(misclassification.T @ probas.astype(np.float64), -2, 0)
+    """h_t, the label of least expected cost, ties to the lowest index: ([batches,] classes, n) → ([batches,] n)."""
+    expected = misclassification.T @ probas.astype(np.float64)
+    expected = expected.swapaxes(0, -2)
     labels, least = np.zeros(expected.shape[1:], dtype=np.int16), expected[0]
     for label in range(1, len(expected)):
         labels = np.maximum(labels, cheaper(expected[label], least) * np.int16(label))
@@ -43,7 +45,8 @@ def best_labels(probas: np.ndarray, misclassification: np.ndarray) -> np.ndarray
 
 def announcing_action(held: Any, label: Any, revocable: bool = True) -> Any:
     """The action that would announce `label` now: PREDICT or REVOKE, or WAIT where neither is valid."""
-    return (held < 0) * PREDICT + ((held >= 0) & (held != label)) * (REVOKE * revocable)
+    predict, revoke = (PREDICT, REVOKE) if isinstance(held, int) else _ONE_BYTE
+    return (held < 0) * predict + ((held >= 0) & (held != label)) * (revoke * revocable)
 
 
 def action_mask(held: Any, label: Any, revocable: bool = True) -> np.ndarray:
@@ -54,8 +57,10 @@ def action_mask(held: Any, label: Any, revocable: bool = True) -> np.ndarray:
 def resolve(action: Any, held: Any, label: Any, last: Any, revocable: bool) -> tuple[Any, Any, Any]:
     """What an action does: whether `label` is announced, whether the action was invalid, whether the episode ends."""
     acts, valid = action != WAIT, announcing_action(held, label, revocable)
-    announces = (acts & (action == valid)) | (last & (held < 0))
-    return announces, acts & (action != valid), last | (announces & (not revocable))
+    announces = acts & (action == valid)
+    if last is not False:  # a shortcut only
+        announces = announces | (last & (held < 0))
+    return announces, acts & (action != valid), last if revocable else last | announces
 
 
 def amount_due(table: CostTable, reward: str, truth: Any, held: Any, step: Any, changes: Any, ended: Any) -> Any:

@@ -7,8 +7,9 @@ import numpy as np
 
 from agents.presets import fit_stage, share_of
 from agents.registry import fit_each
-from ecorev_env import Costs, Episodes, InputError, RolloutResult, SeriesSet, rollout
+from ecorev_env import Costs, Episodes, InputError, RolloutResult, SeriesSet
 from ecorev_env.classifiers.base import Progress, checked_classes, checked_labels
+from ecorev_env.harness import rollout_many
 from ecorev_env.splits import stratified_split
 
 MIN_SERIES = 8
@@ -64,5 +65,4 @@ def prepare(
 def evaluate(agent: Any, prepared: Prepared, costs: Sequence[Costs]) -> Iterator[tuple[Any, RolloutResult]]:
     """For each of `costs`, the agent fitted to them and its result on the test episodes."""
     policies = fit_each(agent, prepared.estimation, costs, prepared.validation)
-    for policy, each in zip(policies, costs, strict=True):
-        yield policy, rollout(policy, prepared.test, each)
+    return rollout_many(zip(policies, costs, strict=True), prepared.test)

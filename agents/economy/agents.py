@@ -95,7 +95,7 @@ class EconomyGamma(Agent):
             yield {
                 "n_groups_": n_groups,
                 "rule_": make_rule(n_groups, table),
-                "change_scale_": float(table.change.max()),
+                "change_scale_": float(table.change.max()) if self._cost_aware else 0.0,
             }
 
     def _rule_maker(self, episodes: Episodes, misclassification: np.ndarray) -> RuleMaker:

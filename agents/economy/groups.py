@@ -12,6 +12,7 @@ from ecorev_env.rules import best_labels
 
 SCORES = ("max", "entropy", "gini")
 MAX_TABLE_BYTES = 2**31
+FEW_CUTS = 32
 
 
 def score_of(probas: np.ndarray, score: str) -> np.ndarray:
@@ -80,6 +81,8 @@ class Groups:
 
 def assign(cuts: np.ndarray, sample: Sample) -> np.ndarray:
     """(steps, series): the group of every series at every step."""
+    if len(cuts) < FEW_CUTS:  # comparing with every cut is then quicker than bisecting
+        return (cuts[..., None] <= sample.scores).sum(axis=0, dtype=np.int8).astype(np.intp)
     return np.stack([np.searchsorted(*pair, side="right") for pair in zip(cuts.T, sample.scores, strict=True)])
 
 

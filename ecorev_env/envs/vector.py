@@ -78,17 +78,8 @@ class EcoRevVectorEnv(VectorEnv):
         self._held_label[envs], self._held_step[envs] = label[envs], self._step[envs]
         self._held[envs] = problem.rows.take(row[envs], axis=0)[:, : self._held.shape[1]]
 
-        charged = np.where(self._held_label >= 0, self._held_step, self._step)
-        due = rules.amount_due(
-            problem.table, self._reward, self._truth, self._held_label, charged, self._changes, ended
-        )
-        rewards, self._paid = (self._paid - due) * playing, due
+        rewards, info = self._settle(playing, ended)
         self._step += ~ended
-
-        info: dict[str, Any] = {}
-        if ended.any():
-            facts = {"true_label": self._truth, "decision": self._held_label, "decision_step": charged, "cost": due}
-            info = _for_envs(ended, {name: values * ended for name, values in facts.items()})
         if self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:
             restart, self._ended = self._ended, ended.copy()
         else:
@@ -120,6 +111,17 @@ class EcoRevVectorEnv(VectorEnv):
         self._step[envs] = self._changes[envs] = self._paid[envs] = 0
         self._held_label[envs] = self._held_step[envs] = rules.NOTHING
         self._held[envs] = self._problem.nothing_held
+
+    def _settle(self, playing: np.ndarray, ended: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+        """This step's rewards, and the info of the episodes that have ended."""
+        any_ended = ended.any()
+        if self._reward == "terminal" and not any_ended:
+            return np.zeros(self.num_envs), {}
+        label, step = self._held_label, np.where(self._held_label >= 0, self._held_step, self._step)
+        due = rules.amount_due(self._problem.table, self._reward, self._truth, label, step, self._changes, ended)
+        rewards, self._paid = (self._paid - due) * playing, due
+        facts = {"true_label": self._truth, "decision": label, "decision_step": step, "cost": due}
+        return rewards, _for_envs(ended, {name: values * ended for name, values in facts.items()}) if any_ended else {}
 
     def _observe(self) -> np.ndarray:
         return self._problem.observe(self._episode, self._step, self._held)

@@ -32,7 +32,9 @@ def vector_steps(width: int = 4096, steps: int = 500, repeats: int = 5) -> Rates
     jobs = []
     for name in ENVIRONMENTS:
         envs: Any = gym.make_vec(name, width, vectorization_mode="vector_entry_point")
-        jobs.append(partial(play, envs, np.random.default_rng(0).integers(envs.single_action_space.n, size=(steps, width))))
+        jobs.append(
+            partial(play, envs, np.random.default_rng(0).integers(envs.single_action_space.n, size=(steps, width)))
+        )
     return Rates(*(width * steps / seconds for seconds in best_cpu_seconds(*jobs, repeats=repeats)))
 
 
