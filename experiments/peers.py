@@ -1,0 +1,93 @@
+"""Other libraries' early classifiers beside ours: the same split and the same costs, from raw series to decisions."""
+
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from agents.presets import fit_stage
+from agents.registry import make_agent
+from ecorev_env import Costs, InputError, SeriesSet, rollout
+from ecorev_env.prefixes import hold_last
+from experiments.protocol import labels_of, train_test_split
+
+
+class Task(NamedTuple):
+    train: np.ndarray  # (series, channels, length)
+    train_labels: np.ndarray  # class indices
+    test: np.ndarray
+    test_labels: np.ndarray
+    alpha: float
+    beta: float
+    seed: int
+
+
+class Score(NamedTuple):
+    avg_cost: float
+    accuracy: float
+    earliness: float
+
+
+def _ours(agent: str, preset: str, task: Task) -> Score:
+    costs, classes = Costs.linear(task.alpha, task.beta), np.r_[task.train_labels, task.test_labels]
+    stage = fit_stage(preset, task.train, task.train_labels, classes=classes, seed=task.seed, n_jobs=1)
+    policy = make_agent(agent, seed=task.seed).fit(stage.estimation, costs, stage.validation)
+    result = rollout(policy, stage.classifier.episodes(task.test, task.test_labels), costs)
+    return Score(result.avg_cost, result.accuracy, result.earliness)
+
+
+def _teaser(task: Task) -> Score:
+    from aeon.classification.early_classification import TEASER
+
+    model = TEASER(random_state=task.seed).fit(task.train, task.train_labels)
+    model.predict(task.test)
+    point, labels = model.state_info[:, 0], model.state_info[:, 2]
+    return _score(task, model.classes_[labels], np.array(model._classification_points)[point])
+
+
+def _non_myopic(task: Task) -> Score:
+    from tslearn.early_classification import NonMyopicEarlyClassifier
+
+    model = NonMyopicEarlyClassifier(cost_time_parameter=task.alpha / task.train.shape[-1], random_state=task.seed)
+    model.fit(task.train.transpose(0, 2, 1), task.train_labels)
+    return _score(task, *model.predict_class_and_earliness(task.test.transpose(0, 2, 1)))
+
+
+def _score(task: Task, labels: np.ndarray, points: np.ndarray) -> Score:
+    """What one decision per series costs, made after seeing so many `points` of it."""
+    times = np.arange(1, task.train.shape[-1] + 1) / task.train.shape[-1]
+    table = Costs.linear(task.alpha).table(times, np.unique(np.r_[task.train_labels, task.test_labels]))
+    costs = table.total(task.test_labels, labels, points - 1)
+    return Score(float(costs.mean()), float((labels == task.test_labels).mean()), float(times[points - 1].mean()))
+
+
+METHODS: dict[str, Callable[[Task], Score]] = {
+    "planner-strong": partial(_ours, "planner", "strong"),
+    "eco-rev-ca-paper": partial(_ours, "eco-rev-ca", "paper"),
+    "tslearn-non-myopic": _non_myopic,
+    "aeon-teaser": _teaser,
+}
+
+
+def task_of(data: SeriesSet, alpha: float, beta: float, seed: int) -> Task:
+    """The protocol's split, with gaps filled as for our own classifiers."""
+    codes = np.unique(labels_of(data, binarize=False), return_inverse=True)[1]
+    train, test = train_test_split(codes, seed)
+    values = hold_last(data.values, int(data.lengths[train].max()))
+    return Task(values[train], codes[train], values[test], codes[test], alpha, beta, seed)
+
+
+def run(method: str, task: Task) -> tuple[Score, float]:
+    """A method's score, and its CPU seconds on one core for training and deciding, imports included."""
+    start = time.process_time()
+    try:
+        with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+            return METHODS[method](task), time.process_time() - start
+    except ImportError as error:
+        raise InputError(f'{method} needs {error.name}: in the project\'s folder, pip install ".[peers]"') from error
+    except (ValueError, IndexError) as error:
+        raise InputError(f"{method} cannot handle this data set: {error}") from error

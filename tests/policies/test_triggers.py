@@ -1,0 +1,76 @@
+"""The baselines and the planner, on problems whose best play is plain."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from agents import Calimera, EcoRevCA, First, Last, Planner, StoppingRule, Threshold
+from ecorev_env import Costs, Episodes, rollout
+from ecorev_env.envs.problem import demo_episodes
+
+
+def two_class(high, labels):
+    return Episodes(np.stack([1 - np.array(high), high], axis=-1), labels)
+
+
+@pytest.fixture
+def clear_or_not():
+    """Half of the series are clear at once. The others are a coin toss until the third of four checkpoints."""
+    high = [[0.99] * 4, [0.01] * 4, [0.55, 0.55, 0.99, 0.99], [0.55, 0.55, 0.01, 0.01]]
+    return two_class(high * 50, [1, 0, 1, 0] * 50)
+
+
+def play(agent, episodes, costs):
+    return rollout(agent.fit(episodes, costs), episodes, costs)
+
+
+@pytest.mark.parametrize(("agent", "step", "cost"), [(First(), 0, 0.25 + 0.05), (Last(), 3, 0.2)])
+def test_first_and_last(clear_or_not, agent, step, cost):
+    result = play(agent, clear_or_not, Costs.linear(0.2))
+    assert set(result.decisions.step) == {step}
+    assert result.avg_cost == pytest.approx(cost)
+
+
+@pytest.mark.parametrize("agent", [Threshold(), StoppingRule(), Calimera(), Planner()])
+@pytest.mark.parametrize(("alpha", "steps"), [(0.2, [0, 0, 2, 2]), (5, [0, 0, 0, 0])])
+def test_it_waits_for_an_unclear_series_if_waiting_is_worth_it(clear_or_not, agent, alpha, steps):
+    result = play(agent, clear_or_not, Costs.linear(alpha, beta=1))
+    assert result.steps.tolist() == steps * 50
+    assert result.revocations == 0
+
+
+def test_the_planner_guesses_and_corrects_when_changes_are_cheap(clear_or_not):
+    result = play(Planner(), clear_or_not, Costs.linear(0.2, beta=0.01))
+    assert result.decisions.head(5).to_numpy().tolist() == [[0, 0, 1], [1, 0, 0], [2, 0, 1], [3, 0, 1], [3, 2, 0]]
+    assert result.avg_cost == pytest.approx((3 * 0.05 + 0.15 + 0.01) / 4)
+
+
+def test_the_planner_minds_which_way_a_change_goes(clear_or_not):
+    dear_to_clear, dear_to_raise = Costs(1, 0.2, [[0, 0.01], [1, 0]]), Costs(1, 0.2, [[0, 1], [0.01, 0]])
+    assert play(Planner(), clear_or_not, dear_to_clear).revocations == 0
+    assert play(Planner(), clear_or_not, dear_to_raise).revocations == 50
+
+
+def test_the_planner_does_not_depend_on_the_unit_of_cost():
+    episodes = demo_episodes(500)
+    small, large = (play(Planner(), episodes, Costs(unit, unit / 8, unit / 64)) for unit in (1, 1024))
+    assert np.array_equal(small.decisions, large.decisions)
+
+
+def test_the_planner_beats_eco_rev_ca_on_fresh_episodes():
+    train, test = demo_episodes(1000), demo_episodes(4000, seed=1)
+    for alpha, beta in product((0.1, 0.5), (0.001, 0.05)):
+        costs = Costs.linear(alpha, beta)
+        planner, paper = (rollout(agent.fit(train, costs), test, costs) for agent in (Planner(), EcoRevCA()))
+        assert planner.interval(against=paper)[1] < 0
+
+
+def test_the_stopping_rule_is_the_stated_inequality():
+    episodes, costs = demo_episodes(300), Costs.linear(0.3)
+    agent = StoppingRule().fit(episodes, costs)
+    top, (g1, g2, g3) = episodes.probas.max(axis=2), agent.parameters_
+    fires = g1 * top + g2 * (2 * top - 1) + g3 * episodes.times > 0
+    fires[:, -1] = True
+    assert np.array_equal(rollout(agent, episodes, costs).steps, fires.argmax(axis=1))
+    assert np.abs(agent.parameters_).max() <= 1

@@ -1,0 +1,49 @@
+import ast
+import importlib
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+HEAVY = {"tsfel", "xgboost", "matplotlib", "torch", "aeon", "dask", "skops"}
+
+
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            yield node.module.split(".")[0]
+
+
+@pytest.mark.parametrize(("package", "above"), [("ecorev_env", {"agents", "experiments"}), ("agents", {"experiments"})])
+def test_imports_go_one_way(package, above):
+    imports = {path: set(imported_by(path)) for path in (ROOT / package).rglob("*.py")}
+    assert any("ecorev_env" in names for names in imports.values())
+    assert not [path for path, names in imports.items() if names & above]
+
+
+@pytest.mark.parametrize("arguments", [["-m", "experiments", "--help"], ["-c", "import ecorev_env, agents"]])
+def test_heavy_libraries_are_loaded_only_when_used(arguments):
+    command = [sys.executable, "-X", "importtime", *arguments]
+    log = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip().split(".")[0] for line in log.splitlines()}
+    assert loaded & {"typer", "gymnasium"}
+    assert not loaded & HEAVY
+
+
+@pytest.mark.parametrize(
+    ("module", "names"),
+    [
+        ("ecorev_env", "Action Costs EnsembleClassifier Episodes InputError Observation Policy PrefixClassifier"),
+        ("ecorev_env", "RolloutResult SeriesSet load_series rollout"),
+        ("ecorev_env.features", "extract"),
+        ("agents", "EconomyGamma EcoRevCU EcoRevCA Planner First Last Threshold StoppingRule Calimera"),
+        ("agents", "DQNAgent PPOAgent SB3Policy EarlyClassifier Event LiveSession"),
+    ],
+)
+def test_released_names_stay(module, names):
+    found = importlib.import_module(module)
+    assert [name for name in names.split() if name not in found.__all__ or not hasattr(found, name)] == []
