@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from sklearn import config_context
 
-N_TREES = 60
+N_TREES, MAX_TREE_ROWS = 60, 4000
 SPLIT_SHARE, MAX_SPLIT_FEATURES = 0.1, 48
 SMOOTHING = 0.02  # a class without a vote is unlikely, not impossible
 
@@ -26,9 +26,12 @@ class Forest:
     def fit(
         cls, table: np.ndarray, truth: np.ndarray, n_classes: int, rng: np.random.Generator
     ) -> tuple[Self, np.ndarray]:
-        """The forest, and each training row's scores from the third of the trees that did not see it."""
-        thirds = [rng.permutation(len(table)) % 3 for _ in range(N_TREES // 3)]
-        unseen = np.column_stack([third == part for third in thirds for part in range(3)])
+        """The forest, and each training row's scores from the trees that did not see it."""
+        count = len(table)
+        places = [rng.permutation(count) for _ in range(N_TREES // 3)]
+        # Three trees share an order of the rows and each starts a third further in, so one of them misses any row.
+        places = [(place + third * count // 3) % count for place in places for third in range(3)]
+        unseen = np.column_stack(places) >= min(2 * count // 3, MAX_TREE_ROWS)
         forest = cls._flatten(_grow(table, truth, ~unseen, rng), np.unique(truth), n_classes)
         return forest, forest._scores(table, unseen)
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-LANDMARKS_PER_ROOT, MAX_LANDMARKS = 15, 1000  # 15·√n of them: the cost is then about that of the trees
+LANDMARKS_PER_ROOT, MAX_LANDMARKS = 15, 640  # 15·√n of them cost about as much as the trees
 SCORE_SCALE = 2.0  # brings a regression on indicators to about the scale of a log-probability
 
 
