@@ -1,0 +1,113 @@
+"""Training with Stable-Baselines3: the two algorithms' settings, and snapshots of the network as it learns."""
+
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN
+from stable_baselines3.common.logger import Logger
+
+from agents.rl.network import WIDTH
+from agents.rl.vec_env import TrainingEnv
+from ecorev_env import Costs, Episodes
+
+NUM_ENVS = 256
+SNAPSHOTS = 20
+
+Layers = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def train(algorithm: str, episodes: Episodes, costs: Costs, total_steps: int, seed: int) -> list[Layers]:
+    """The network at evenly spaced moments of one training, the last at its end."""
+    snapshots: list[Layers] = []
+    with _own_state():
+        model, layers = ALGORITHMS[algorithm](TrainingEnv(episodes, costs, NUM_ENVS), seed)
+        model.set_logger(Logger(folder=None, output_formats=[]))  # the default one leaves a folder behind
+
+        def on_step(*_: Any) -> bool:
+            if len(snapshots) + 1 < SNAPSHOTS * min(model.num_timesteps / total_steps, 1):
+                snapshots.append(_snapshot(layers))
+            return True
+
+        model.learn(total_steps, callback=on_step, log_interval=None)
+    return [*snapshots, _snapshot(layers)]
+
+
+def _dqn(env: TrainingEnv, seed: int) -> tuple[Any, list[Any]]:
+    model = DQN(
+        "MlpPolicy",
+        env,
+        gamma=1.0,
+        learning_rate=lambda remaining: 1e-3 * remaining,
+        buffer_size=200_000,
+        learning_starts=20 * NUM_ENVS,
+        batch_size=512,
+        train_freq=1,
+        target_update_interval=25 * NUM_ENVS,
+        exploration_fraction=0.3,
+        exploration_final_eps=0.1,
+        n_steps=3,  # one-step targets make the learning curve swing
+        replay_buffer_kwargs={"handle_timeout_termination": False},
+        policy_kwargs=_network(),
+        seed=seed,
+        device="cpu",
+    )
+    return model, list(model.q_net.q_net)
+
+
+def _ppo(env: TrainingEnv, seed: int) -> tuple[Any, list[Any]]:
+    model = MaskablePPO(
+        "MlpPolicy",
+        env,
+        gamma=1.0,
+        gae_lambda=0.9,
+        learning_rate=lambda remaining: 2e-3 * remaining,
+        n_steps=40,
+        batch_size=1024,
+        n_epochs=2,
+        ent_coef=0.02,
+        policy_kwargs=_network(),
+        seed=seed,
+        device="cpu",
+    )
+    return model, [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
+
+
+ALGORITHMS = {"dqn": _dqn, "ppo": _ppo}
+
+
+def _network() -> dict[str, Any]:
+    return {
+        "net_arch": [WIDTH, WIDTH],
+        "activation_fn": torch.nn.ReLU,
+        "optimizer_class": torch.optim.AdamW,
+        "optimizer_kwargs": {"weight_decay": 0.1},
+    }
+
+
+def _snapshot(layers: list[Any]) -> Layers:
+    """The layers as `network.preference` takes them."""
+    first, second, output = (
+        torch.vstack([layer.weight.T, layer.bias]).detach().double().numpy()
+        for layer in layers
+        if isinstance(layer, torch.nn.Linear)
+    )
+    return first, second, output[:, 1] - output[:, 0]
+
+
+@contextmanager
+def _own_state() -> Iterator[None]:
+    """One thread, for the same sums on any number of cores. Then undo Stable-Baselines3's global seeding."""
+    threads, python_state, numpy_state = torch.get_num_threads(), random.getstate(), np.random.get_state()  # noqa: NPY002
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        torch.set_num_threads(threads)
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002

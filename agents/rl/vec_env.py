@@ -1,0 +1,82 @@
+"""The native vector environment as the learners train on it, behind Stable-Baselines3's own interface."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv
+
+from agents.rl.network import inputs
+from ecorev_env import Costs, Episodes, Observation
+from ecorev_env.envs import EcoRevVectorEnv
+from ecorev_env.rules import announcing_action
+
+REWARD_SCALE = 10.0  # for the dearest error
+
+
+class TrainingEnv(VecEnv):
+    """Two actions, wait and announce, on the network's inputs.
+
+    A step's reward is the fall in what the episode would cost if it were settled now. So a decision is judged at once
+    and not many steps later, and the return differs from minus the cost only by what no action can change: the cost
+    of announcing at the first checkpoint. Like any reward it depends on the true class, which the inputs never do.
+    """
+
+    def __init__(self, episodes: Episodes, costs: Costs, num_envs: int) -> None:
+        self.envs = EcoRevVectorEnv(num_envs, episodes, costs, reward="incremental", autoreset_mode="SameStep")
+        table = costs.table(episodes.times, episodes.classes)
+        self._errors, self._added_delay = table.misclassification, np.diff(table.delay, prepend=0)
+        self.scale = REWARD_SCALE / (max(table.misclassification.max(), np.ptp(table.delay)) or 1.0)
+        self._no_info: list[dict[str, Any]] = [{} for _ in range(num_envs)]
+        self._episode = np.zeros(num_envs, dtype=np.intp)
+        size = self._arrive(*self.envs.reset(seed=0)).shape[1]
+        super().__init__(num_envs, spaces.Box(-np.inf, np.inf, (size,), np.float32), spaces.Discrete(2))
+
+    def reset(self) -> np.ndarray:
+        seed = self._seeds[0]
+        self._reset_seeds()
+        return self._arrive(*self.envs.reset(seed=seed))
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions * self._announcing
+
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        observations, rewards, ended, _, info = self.envs.step(self._actions)
+        owed_before, seen = self._owed, self._arrive(observations, info)
+        rewards = self.scale * (rewards + owed_before - self._owed * ~ended)
+        # No episode is truncated, so no learner needs its last observation.
+        return seen, rewards.astype(np.float32), ended, self._no_info
+
+    def action_masks(self) -> np.ndarray:
+        """Waiting is always valid, and announcing unless h_t is the held label."""
+        return np.column_stack([np.ones(self.num_envs, dtype=bool), self._announcing > 0])
+
+    def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> Any:
+        """Call a method that answers with a row for each environment."""
+        return getattr(self, method_name)(*method_args, **method_kwargs)[list(self._get_indices(indices))]
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        setattr(self.envs, attr_name, value)
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def _arrive(self, observations: np.ndarray, info: dict[str, Any]) -> np.ndarray:
+        """Take note of new observations, and give the network's inputs."""
+        if "episode_index" in info:
+            self._episode = np.where(info["_episode_index"], info["episode_index"], self._episode)
+        seen = self.envs.view(observations)
+        self._announcing = announcing_action(seen.held_label, seen.label)
+        self._owed = self._unpaid(seen)
+        return inputs(seen)
+
+    def _unpaid(self, seen: Observation) -> np.ndarray:
+        """What is still to be paid if the held label, or else h_t, is the last decision."""
+        truth, label = self.envs.episodes.labels[self._episode], np.where(seen.holding, seen.held_label, seen.label)
+        return self._errors[truth, label] + self._added_delay[seen.step] * ~seen.holding
