@@ -1,7 +1,26 @@
-"""Policies for early and revocable classification."""
+"""Policies for early and revocable classification, and the estimator that joins one to classifiers."""
 
 from agents.baselines import First, Last, StoppingRule, Threshold
 from agents.calimera import Calimera
+from agents.deploy import EarlyClassifier, Event, LiveSession
 from agents.economy import EconomyGamma, EcoRevCA, EcoRevCU
+from agents.planner import Planner
+from agents.rl import DQNAgent, PPOAgent, SB3Policy
 
-__all__ = ["Calimera", "EcoRevCA", "EcoRevCU", "EconomyGamma", "First", "Last", "StoppingRule", "Threshold"]
+__all__ = [
+    "Calimera",
+    "DQNAgent",
+    "EarlyClassifier",
+    "EcoRevCA",
+    "EcoRevCU",
+    "EconomyGamma",
+    "Event",
+    "First",
+    "Last",
+    "LiveSession",
+    "PPOAgent",
+    "Planner",
+    "SB3Policy",
+    "StoppingRule",
+    "Threshold",
+]

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.base import pooled
+from agents.rl import check_installed
 from ecorev_env import Costs, Episodes, InputError
 from ecorev_env.harness import PolicyLike
 
@@ -35,6 +36,8 @@ def make_agent(name: str, **settings: Any) -> Any:
     if name in AGENTS:
         class_name, fixed = AGENTS[name]
         found, settings = getattr(importlib.import_module("agents"), class_name), settings | fixed
+        if name in ("dqn", "ppo"):
+            check_installed()  # now, not after the classifiers have been trained
     elif ":" in name:
         found = _import(name)
     else:

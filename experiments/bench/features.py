@@ -1,13 +1,13 @@
 """Benchmarks of the batched features: speed against TSFEL, and growth with the number of series."""
 
-import tracemalloc
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecorev_env.features import extract
-from experiments.bench.timing import best_cpu_seconds
+from experiments.bench.timing import best_cpu_seconds, working_bytes
 
 
 class Speed(NamedTuple):
@@ -50,22 +50,11 @@ def speed_ratio(length: int, *, series: int = 4000, tsfel_series: int = 20, repe
     return Speed(reference / batched, batched, reference)
 
 
-def extra_bytes(prefixes: NDArray[np.float64]) -> int:
-    """The most that `extract` has allocated at one time, less the table that it returns."""
-    tracemalloc.start()
-    try:
-        table = extract(prefixes, n_jobs=1)
-        return tracemalloc.get_traced_memory()[1] - table.size * np.float64().itemsize
-    finally:
-        tracemalloc.stop()
-
-
 def scaling(length: int = 128, *, series: int = 4000, repeats: int = 3, seed: int = 0) -> Scaling:
     """Compare `extract` on `series` random walks and on ten times as many, on one core."""
     large = random_walks(10 * series, length, seed)
     small = large[:series]
     extract(small[:1])  # imports and per-length constants are no part of either figure
-    small_seconds, large_seconds = best_cpu_seconds(
-        lambda: extract(small, n_jobs=1), lambda: extract(large, n_jobs=1), repeats=repeats
-    )
-    return Scaling(large_seconds / small_seconds, extra_bytes(small), extra_bytes(large))
+    jobs = [partial(extract, prefixes, n_jobs=1) for prefixes in (small, large)]
+    small_seconds, large_seconds = best_cpu_seconds(*jobs, repeats=repeats)
+    return Scaling(large_seconds / small_seconds, *map(working_bytes, jobs))

@@ -1,12 +1,11 @@
 """Benchmarks of the paper's agents: the whole cost grid against the classifier stage, and the size of their tables."""
 
-import tracemalloc
 from itertools import product
 from typing import NamedTuple
 
 from agents import EconomyGamma, EcoRevCA, EcoRevCU
 from ecorev_env import Costs, SeriesSet
-from experiments.bench.timing import best_cpu_seconds
+from experiments.bench.timing import best_cpu_seconds, working_bytes
 from experiments.protocol import PAPER_GRID, Prepared, evaluate, prepare
 
 
@@ -40,9 +39,4 @@ def grid_seconds(data: SeriesSet, grid: tuple[float, ...] = PAPER_GRID, repeats:
 def table_bytes(data: SeriesSet) -> int:
     """The most memory that fitting and playing the three agents takes, with all classes kept and K chosen from 20."""
     prepared = prepare(data)
-    tracemalloc.start()
-    try:
-        play_grid(prepared, PAPER_GRID[::8])
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    return working_bytes(lambda: play_grid(prepared, PAPER_GRID[::8]))

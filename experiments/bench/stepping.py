@@ -9,7 +9,7 @@ import numpy as np
 from agents import EcoRevCA
 from ecorev_env import Costs, rollout
 from ecorev_env.envs.problem import demo_episodes
-from experiments.bench.timing import best_cpu_seconds
+from experiments.bench.timing import best_cpu_seconds, working_bytes
 
 ENVIRONMENTS = ("ecorev_env:EcoRev-v0", "CartPole-v1")
 
@@ -70,9 +70,10 @@ def harness_episodes(count: int = 100_000, stepped: int = 500, repeats: int = 3)
     return Rates(count / batched, stepped / single)
 
 
-def harness_scaling(count: int = 20_000, repeats: int = 3) -> float:
-    """How many times longer `rollout` takes on ten times the episodes."""
+def harness_scaling(count: int = 20_000, repeats: int = 3) -> tuple[float, int, int]:
+    """How many times longer `rollout` takes on ten times the episodes, and its working memory in bytes for each."""
     costs, large = Costs.linear(alpha=0.1, beta=0.01), demo_episodes(10 * count, seed=1)
     agent = EcoRevCA(n_groups=10).fit(demo_episodes(2000), costs)
-    few, many = best_cpu_seconds(*(partial(rollout, agent, e, costs) for e in (large[:count], large)), repeats=repeats)
-    return many / few
+    jobs = [partial(rollout, agent, episodes, costs) for episodes in (large[:count], large)]
+    few, many = best_cpu_seconds(*jobs, repeats=repeats)
+    return many / few, working_bytes(jobs[0]), working_bytes(jobs[1])

@@ -1,6 +1,7 @@
-"""Timing jobs side by side."""
+"""Measuring the time and memory that a job takes."""
 
 import time
+import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
@@ -17,3 +18,14 @@ def best_cpu_seconds(*jobs: Callable[[], object], repeats: int) -> list[float]:
 
     with threadpool_limits(1):
         return np.min([[seconds(job) for job in jobs] for _ in range(repeats)], axis=0).tolist()
+
+
+def working_bytes(job: Callable[[], object]) -> int:
+    """The most that `job` has allocated at one time, less what its result keeps."""
+    tracemalloc.start()
+    try:
+        result = job()  # noqa: F841  (it must be alive for the count)
+        kept, peak = tracemalloc.get_traced_memory()
+        return peak - kept
+    finally:
+        tracemalloc.stop()

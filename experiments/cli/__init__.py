@@ -7,11 +7,21 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import compare
+from experiments.cli import bench, compare, fit, peers, predict, replay, report, stream, sweep
 from experiments.cli.options import with_option_groups
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (compare.compare,):
+for command in (
+    compare.compare,
+    sweep.sweep,
+    report.report,
+    fit.fit,
+    predict.predict,
+    stream.stream,
+    replay.replay,
+    bench.bench,
+    peers.peers,
+):
     app.command()(with_option_groups(command))
 
 

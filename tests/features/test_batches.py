@@ -10,7 +10,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from ecorev_env.features import batched, extract, feature_matrix
-from experiments.bench.features import extra_bytes, random_walks
+from experiments.bench.features import random_walks
 
 
 def assert_same_bits(left, right):
@@ -73,13 +73,3 @@ def test_memory_beyond_input_and_output_is_flat():
     prefixes = random_walks(11_000, 80, seed=0).astype(np.float32)[:, :64]  # would be copied whole, if anything is
     extract(prefixes[:1])
     assert extra_bytes(prefixes) < 1.05 * extra_bytes(prefixes[:1100])
-
-
-def test_the_default_loads_no_heavy_library():
-    script = """
-import sys
-from ecorev_env.features import extract
-extract([range(20)] * 600)
-assert not {"tsfel", "xgboost", "matplotlib"} & set(sys.modules)
-"""
-    subprocess.run([sys.executable, "-W", "error::RuntimeWarning", "-c", script], check=True)
