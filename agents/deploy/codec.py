@@ -146,8 +146,6 @@ def decode(node: Any, read: Callable[[str], bytes]) -> Any:
         case name if name in CLASSES and all(map(_is_fitted, fitted)):
             value = CLASSES[name](**settings)
             vars(value).update(fitted)
-            if isinstance(value, Forest) and (value.children < np.arange(len(value.children))[:, None]).any():
-                raise ValueError("a tree has a loop")
             return value
     raise ValueError(f"it holds something that no model has, of the type {node['type']!r}")
 

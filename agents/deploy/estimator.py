@@ -1,6 +1,7 @@
 """`EarlyClassifier`: a classifier stage and an agent, joined as one scikit-learn estimator."""
 
 import os
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -80,8 +81,9 @@ class EarlyClassifier(ClassifierMixin, BaseEstimator):
         """Learn from labelled series. A `SeriesSet` brings its own labels. `progress` is called with (done, total)."""
         check_choice("preset", self.preset, PRESETS)
         check_count("seed", self.seed, least=0)
-        costs = self._costs()
-        agent = make_agent(self.agent, seed=self.seed) if isinstance(self.agent, str) else self.agent
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
+            raise InputError(f"n_jobs must be a number of threads, or -1 for all cores; got {self.n_jobs!r}")
+        costs, agent = self._costs(), self._agent()
         values = as_values(X)
         labels, horizon = _labels(X, y, len(values)), self._horizon(values)
         # Costs that do not fit the classes or the checkpoints fail now, not after training.
@@ -148,6 +150,15 @@ class EarlyClassifier(ClassifierMixin, BaseEstimator):
         from agents.deploy import model_file
 
         return model_file.load(path)
+
+    def _agent(self) -> Any:
+        if isinstance(self.agent, str):
+            return make_agent(self.agent, seed=self.seed)
+        if isinstance(self.agent, type) or not any(hasattr(self.agent, a) for a in ("act", "fit", "__call__")):
+            raise InputError(
+                f"agent must be a name, a function, or an instance with an `act` method; got {self.agent!r}"
+            )
+        return self.agent
 
     def _costs(self) -> Costs:
         if self.costs is None:

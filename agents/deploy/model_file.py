@@ -5,6 +5,7 @@ import json
 import os
 import warnings
 import zipfile
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from agents.deploy import codec
 from agents.deploy.estimator import EarlyClassifier
 from ecorev_env import Costs, InputError
 from ecorev_env.classifiers.base import MAX_CHECKPOINTS, MAX_CLASSES, CheckpointClassifier
+from ecorev_env.classifiers.experts import Panel
 from ecorev_env.data import limits
 from ecorev_env.errors import printable
 from ecorev_env.files import atomic_write
@@ -113,7 +115,24 @@ def _checked(model: Any) -> EarlyClassifier:
         raise ValueError("its channels do not agree with their names")
     with warnings.catch_warnings(action="ignore"):
         _try_out(model)
+        for panel, length in zip(getattr(stage, "panels_", ()), points, strict=False):
+            _check_forest(panel, np.zeros((1, len(stage.start_), length)))
     return model
+
+
+def _check_forest(panel: Panel, prefix: np.ndarray) -> None:
+    """One series visits few of the nodes, so trying it out says little about the others."""
+    forest, count = panel.forest, len(panel.forest.children)
+    if not (
+        forest.feature.shape == forest.threshold.shape == forest.vote.shape == (count,)
+        and forest.children.shape == (count, 2)
+        and ((forest.children >= np.arange(count)[:, None]) & (forest.children < count)).all()
+        and 0 <= forest.vote.min() <= forest.vote.max() < len(forest.votes)
+        and forest.feature.min() >= 0
+    ):
+        raise ValueError("a tree points outside itself")
+    furthest = replace(forest, feature=np.full_like(forest.feature, forest.feature.max()))
+    replace(panel, forest=furthest)(prefix)
 
 
 def _try_out(model: EarlyClassifier) -> None:

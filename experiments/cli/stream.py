@@ -42,6 +42,8 @@ def stream(
     def note(text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)  # not through Rich, which would slow a noisy stream
 
+    if sys.stdin is None:
+        raise InputError("standard input is closed: the points are read from it")
     fitted = EarlyClassifier.load(model)
     ignored = [name.strip() for name in (ignore_columns or "").split(",") if name.strip()]
     expected = Expected(len(fitted.classifier_.start_), fitted.channels_, id_column, time_column, ignored)

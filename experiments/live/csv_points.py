@@ -43,16 +43,13 @@ class CsvPoints:
             if len(self.preamble) > MAX_PREAMBLE:
                 skip(self.preamble.pop(0)[0], "it holds no number")
             return
-        headers = [(at, found) for at, text in self.preamble if (found := self._header(text, delimiter, row))]
-        header_at, header = headers[-1] if headers else (0, [""] * _width(row, self.expected.n_channels))
-        if not headers and self.preamble and len(_split(self.preamble[-1][1], delimiter)) > 1:
-            self._check_against_header(delimiter, row)
+        header_at, header = self._find_header(delimiter, row)
         try:
             self.layout = lay_out(header, row + [""] * len(header), self.expected)
-        except Unclear:
-            if headers or len(row) > self.expected.n_channels or self.expected.id_column:
+        except Unclear as error:
+            if header_at:
                 raise
-            raise InputError(f"it has {len(row)} of {self.expected.n_channels} values") from None  # a line cut short
+            raise InputError(str(error)) from None  # without a header, it may be this line alone that is bad
         self.delimiter, waiting, self.preamble = delimiter, self.preamble, []
         for at, text in waiting:
             if at < header_at:
@@ -79,6 +76,8 @@ class CsvPoints:
             raise InputError(f"the end column takes 1, true, 0, false or nothing; got {shown(row[layout.end or 0])}")
         id = None if layout.id is None else checked_id(row[layout.id])
         timestamp = None if layout.time is None else row[layout.time]
+        if timestamp == "" and not ends:
+            raise InputError("the time is missing")
         return Point(id, None if ends and all(map(math.isnan, values)) else values, timestamp, ends)
 
     def _ending(self, row: list[str], layout: Layout) -> Point | None:
@@ -116,6 +115,10 @@ class CsvPoints:
 
     def _sniff(self, line: str) -> str:
         """A semicolon stands for no delimiter at all: a single column may have decimal commas."""
+        for _, text in reversed(self.preamble):
+            for mark in "\t;|,":
+                if mark in text and self._is_header(_split(text, mark)):
+                    return mark
         bare = re.sub(r'"[^"]*"', "x", line)
         if found := next((mark for mark in "\t;|" if mark in bare), None):
             return found
@@ -135,23 +138,29 @@ class CsvPoints:
     def _is_data(self, row: list[str]) -> bool:
         if all(map(cells.is_gap, row)):
             return True
-        named = {names.key(cell) for cell in row} & {"id", "time", "timestamp"}
-        if named or (self.expected.channels and set(self.expected.channels) <= set(row)):
-            return False  # a header, though some of its names may be numbers
+        if self._is_header(row) or (
+            self.expected.channels and row[-len(self.expected.channels) :] == list(self.expected.channels)
+        ):
+            return False  # some of its names may be numbers
         return any(cells.number(cell) is not None for cell in row)
 
-    def _header(self, line: str, delimiter: str, row: list[str]) -> list[str] | None:
-        """The names on `line`, if they can be those of `row`. Only an index, or a column at the end, may lack one."""
-        header = _split(line, delimiter)
-        header = header[: _width(header, 1)]
-        fits = len(header) - (names.key(header[-1]) == "end") <= len(row) and not any(row[len(header) :])
-        return header if fits and not any(map(cells.is_gap, header[1:])) and any(header) else None
+    def _is_header(self, row: list[str]) -> bool:
+        """Whether a name shows it beyond doubt. `run` or `pump_no` does not: it may be an id."""
+        known = {names.key(name) for name in ("id", "time", "timestamp", *(self.expected.channels or ()))}
+        return any(cells.is_word(cell) and names.key(cell) in known - {""} for cell in row)
 
-    def _check_against_header(self, delimiter: str, row: list[str]) -> None:
-        """A first row that does not fit an evident header is a bad line, and no ground for going without names."""
-        header = _split(self.preamble[-1][1], delimiter)
-        if any(names.role(name) for name in header if name) or set(header) & set(self.expected.channels or ()):
-            raise InputError(f"it has {len(row)} cells, and the header has {len(header)}")
+    def _find_header(self, delimiter: str, row: list[str]) -> tuple[int, list[str]]:
+        """The number and names of the waiting line that heads `row`; or 0, and no names."""
+        lines = [(at, _split(text, delimiter)) for at, text in reversed(self.preamble)]
+        lines = [(at, header[: _width(header, 1)]) for at, header in lines]
+        evident = [(at, header) for at, header in lines if self._is_header(header)][:1]
+        for at, header in evident or lines:
+            fits = len(header) - (names.key(header[-1]) == "end") <= len(row) and not any(row[len(header) :])
+            if fits and (evident or not any(map(cells.is_gap, header[1:]))):
+                return at, header
+        if evident and len(evident[0][1]) > 1:
+            raise InputError(f"it has {len(row)} cells, and the header has {len(evident[0][1])}")
+        return 0, [""] * _width(row, self.expected.n_channels)
 
 
 def _split(line: str, delimiter: str) -> list[str]:

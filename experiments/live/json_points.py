@@ -37,14 +37,14 @@ class JsonPoints:
         ends = record.pop("end", None)
         if ends not in (None, True, False):
             raise InputError(f"end is true or false; got {shown(ends)}")
-        values = None
+        values, given = None, None
         for key in ("value", "values"):
             if isinstance(record.get(key), dict):
                 record |= record.pop(key)
             elif key in record and (isinstance(record[key], list) or key not in (self.expected.channels or ())):
-                values = _numbers(record.pop(key))
-        layout, row = self._layout(record, given=values is not None, ends=bool(ends)), list(record.values())
-        if values is None and any(index is not None for index in layout.channels):
+                values, given = _numbers(record[key]), key
+        layout, row = self._layout(record, given, bool(ends)), list(record.values())
+        if given is None and any(index is not None for index in layout.channels):
             values = [math.nan if index is None else _number(row[index]) for index in layout.channels]
         if ends and values is not None and all(map(math.isnan, values)):
             values = None
@@ -53,8 +53,8 @@ class JsonPoints:
             raise InputError(f"the time {shown(timestamp)} is not text or a number")
         return Point(None if layout.id is None else checked_id(row[layout.id]), values, timestamp, bool(ends))
 
-    def _layout(self, record: dict[str, Any], given: bool, ends: bool) -> Layout:
-        """`given` says that the values stand elsewhere in the object."""
+    def _layout(self, record: dict[str, Any], given: str | None, ends: bool) -> Layout:
+        """`given` is the key that holds all the channels, if one does."""
         key = (given, ends, *record)
         if key not in self._layouts:
             if len(self._layouts) == MAX_LAYOUTS:
@@ -66,11 +66,12 @@ class JsonPoints:
         self.layout = self._layouts[key]
         return self.layout
 
-    def _lay_out(self, record: dict[str, Any], given: bool, ends: bool) -> Layout:
+    def _lay_out(self, record: dict[str, Any], given: str | None, ends: bool) -> Layout:
         header, row = list(record), ["" if value is None else str(value) for value in record.values()]
         expected = replace(self.expected, time_column=None) if ends else self.expected
         if given:
-            return lay_out(header, row, expected, needed=0)
+            rest = replace(expected, channels=None, ignore_columns=[given, *expected.ignore_columns])
+            return lay_out(header, row, rest, needed=0)._replace(channels=[header.index(given)])
         try:
             layout = lay_out(header, row, expected, needed=1)
         except Unclear:

@@ -1,6 +1,7 @@
 """Which column of a stream, or which key of its JSON objects, is the id, the time and each channel."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from ecorev_env.data.times import looks_like_date
 from ecorev_env.errors import InputError
 
 MAX_ID = 500  # characters
+MAX_COLUMNS = 20_000
 
 
 class Point(NamedTuple):
@@ -58,6 +60,8 @@ class Layout(NamedTuple):
 
 def lay_out(header: Sequence[str], row: Sequence[str], expected: Expected, *, needed: int | None = None) -> Layout:
     """The layout of a stream with this header and first row. `needed` channels must be there: all, by default."""
+    if len(header) > MAX_COLUMNS:
+        raise Unclear(f"there are {len(header):,} columns, and the limit is {MAX_COLUMNS:,}")
     columns = _Columns(header, row, expected)
     needed = expected.n_channels if needed is None else needed
     channels = columns.named_channels()
@@ -69,7 +73,7 @@ def lay_out(header: Sequence[str], row: Sequence[str], expected: Expected, *, ne
             raise Unclear(f"the model needs {listed(missing)} too, but the line has {listed(header, 12)}")
     else:
         columns.take_unnamed_keys(expected.n_channels)
-        channels = list(columns.free_channels())
+        channels = [*columns.free_channels()]
     return Layout(header, channels, columns.roles.get("id"), columns.roles.get("time"), columns.roles.get("end"))
 
 
@@ -78,7 +82,10 @@ class _Columns:
 
     def __init__(self, header: Sequence[str], row: Sequence[str], expected: Expected) -> None:
         self.header, self.row, self.expected = header, row, expected
-        self.free = list(range(len(header)))
+        self.free = dict.fromkeys(range(len(header)))  # an ordered set
+        self._by_key = defaultdict(list)
+        for index, name in enumerate(header):
+            self._by_key[names.key(name)].append(index)
         self.roles: dict[str, int | None] = {}  # None where the user said that there is none
         for role, column in (("id", expected.id_column), ("time", expected.time_column)):
             if column is not None:
@@ -104,22 +111,22 @@ class _Columns:
                 raise Unclear(f"{self._spell(found)} could each name the series. Choose with --id-column")
             if found:
                 self.roles.setdefault(role, found[0])
-        self.free = [index for index in self.free if named[index] in (None, "channel")]
+        self.free = dict.fromkeys(index for index in self.free if named[index] in (None, "channel"))
 
     def take_unnamed_keys(self, n_values: int) -> None:
         """Beyond `n_values` columns of values, the first is the id, and the time if it is a date or follows the id."""
-        for index in self.free[: max(0, len(self.free) - n_values)]:
+        for index in list(self.free)[: max(0, len(self.free) - n_values)]:
             cell, unnamed = self.row[index], not self.header[index]
             if looks_like_date(cell) or (unnamed and self.roles.get("id") is not None and not cells.is_word(cell)):
                 role = "time"
             elif cells.number(cell) is not None and not cell.isdigit():
                 continue  # a measurement that the model does not use
-            elif index == min(self.free) and (unnamed or cells.is_word(cell)):
+            elif (unnamed or cells.is_word(cell)) and all(map(self._counts_points, range(index))):
                 role = "id"
             elif "id" in self.roles:
                 continue
             else:
-                raise Unclear(f"{self._spell([index])} may name the series. Give it, or none, as --id-column")
+                raise self._doubt(index)
             if role not in self.roles:
                 self.roles[role] = self._give(index)
 
@@ -129,14 +136,24 @@ class _Columns:
         if wanted and count > 1 and any(self.header):
             raise Unclear(f"the model needs {listed(wanted)}, but the line has {listed(self.header, 12)}")
         if len(self.free) > count:
-            self.free = [index for index in self.free if not cells.is_word(self.row[index])]
+            words = [index for index in self.free if cells.is_word(self.row[index])]
+            if words and "id" not in self.roles:
+                raise self._doubt(words[0])
+            for index in words:
+                self._give(index)
         if len(self.free) != count:
             raise Unclear(
                 f"a line holds one point, with one value per channel ({count} in all), but this one has "
                 f"{len(self.free)}. Name the other columns with --id-column, --time-column and --ignore-columns, or "
                 "give a file with a series in each row to ecorev predict"
             )
-        return self.free
+        return list(self.free)
+
+    def _counts_points(self, index: int) -> bool:
+        return index == self.roles.get("time") or self._role(index) in ("time", "index")
+
+    def _doubt(self, index: int) -> Unclear:
+        return Unclear(f"{self._spell([index])} may name the series. Give it, or none, as --id-column")
 
     def _role(self, index: int) -> str | None:
         name = self.header[index]
@@ -146,8 +163,8 @@ class _Columns:
         return None if not any(self.header) or (fraction and names.may_be_measured(name)) else names.role(name)
 
     def _called(self, name: str) -> list[int]:
-        exact = [index for index in self.free if self.header[index] == name]
-        return exact or [index for index in self.free if names.key(self.header[index]) == (names.key(name) or None)]
+        free = [index for index in self._by_key.get(names.key(name), ()) if index in self.free]
+        return [index for index in free if self.header[index] == name] or (free if names.key(name) else [])
 
     def _matches(self, column: str) -> list[int]:
         position = {"first": "1", "last": str(len(self.header))}.get(column.lower(), column)
@@ -160,10 +177,10 @@ class _Columns:
         return self._give(matches[0])
 
     def _give(self, index: int) -> int:
-        self.free.remove(index)
+        del self.free[index]
         return index
 
-    def _spell(self, indices: list[int]) -> str:
+    def _spell(self, indices: Iterable[int]) -> str:
         return listed((shown(self.header[i]) if self.header[i] else f"column {i + 1}" for i in indices), 12)
 
 

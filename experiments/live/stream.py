@@ -15,6 +15,8 @@ from experiments.live.json_points import JsonPoints
 from experiments.live.layout import Point, Unclear
 from experiments.live.lines import cleaned
 
+_COMMENT = re.compile(r"#( |$)")
+_JSON = re.compile(r'\s*(\{|\[\s*($|[-\d"{\[]|null|NaN))')  # not a title such as [Export]
 _UNSAFE = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff]")  # what JSON lets through, but a terminal or UTF-8 may not
 
 
@@ -42,15 +44,13 @@ class Stream:
     def _take(self, number: int, line: str) -> None:
         try:
             line = cleaned(line)
-            if (
-                not line.strip()
-                or line.startswith("# ")
-                or (line[0] == "#" and self.reader is None and "," not in line)
-            ):
+            if not line.strip() or _COMMENT.match(line):
                 return
             if self.reader is not None:
                 self._apply(number, self.reader.read(line))
-            elif line.lstrip().startswith(("{", "[")) and not self._is_title(line):
+            elif _JSON.match(line):
+                if line.strip() in ("{", "["):
+                    raise Unclear("the JSON is spread over lines. Give one object per line, as jq -c '.[]' prints them")
                 point = self.json.read(line)
                 self._drop_preamble()
                 self._begin(self.json, "JSON lines")
@@ -63,9 +63,6 @@ class Stream:
             raise InputError(f"line {number}: {error}") from None
         except InputError as error:
             self._skip(number, str(error))
-
-    def _is_title(self, line: str) -> bool:
-        return bool(re.match(r"\s*\[[^\W\d]", line)) and not re.match(r"\s*\[(null|NaN)\b", line)
 
     def _begin(self, reader: CsvPoints | JsonPoints, name: str) -> None:
         if self.reader is None:

@@ -1,0 +1,212 @@
+import io
+import json
+import pickle
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.linear_model import RidgeClassifier
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.tree import DecisionTreeClassifier
+from xgboost import XGBClassifier
+
+from agents import EarlyClassifier
+from agents.registry import AGENTS, make_agent
+from ecorev_env import Costs, InputError, load_series
+from ecorev_env.delays import ExponentialDelay, TabulatedDelay
+
+FROZEN = Path(__file__).parent / "frozen"
+
+
+@pytest.fixture
+def small(make_series):
+    def fit(classes=("high", "low", "ok"), **settings):
+        settings = {"classifier": GaussianNB(), "n_checkpoints": 2, "n_jobs": 1} | settings
+        return EarlyClassifier(**settings).fit(make_series(0, 45, classes))
+
+    return fit
+
+
+@pytest.fixture
+def round_trip(make_series, tmp_path):
+    def check(model):
+        model.save(tmp_path / "model")
+        loaded, data = EarlyClassifier.load(tmp_path / "model"), make_series(1, 30)
+        assert loaded.decisions(data).equals(model.decisions(data))
+        assert repr(loaded.costs_) == repr(model.costs_) and loaded.channels_ == ("x", "y")
+        return loaded
+
+    return check
+
+
+def members_of(path):
+    with zipfile.ZipFile(path) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def write(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+@pytest.mark.parametrize("name", AGENTS)
+def test_every_built_in_agent_is_saved(small, round_trip, name):
+    if name in ("dqn", "ppo"):
+        pytest.importorskip("sb3_contrib")
+    round_trip(small(agent=make_agent(name, total_steps=64, n_groups=3)))
+
+
+@pytest.mark.parametrize("preset", ["paper", "strong"])
+def test_a_loaded_preset_has_the_same_settings_and_saves_the_same_bytes(fitted, round_trip, tmp_path, preset):
+    model = fitted(preset, "planner" if preset == "strong" else "eco-rev-ca-reassessed")
+    loaded = round_trip(model)
+    assert clone(loaded).get_params() == model.get_params()
+    model.save(tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == (tmp_path / "model").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "classifier",
+    [
+        RandomForestClassifier(3),
+        HistGradientBoostingClassifier(max_iter=2, min_samples_leaf=2),
+        make_pipeline(StandardScaler(), CalibratedClassifierCV(RidgeClassifier(), cv=2)),
+        XGBClassifier(n_estimators=3, max_depth=2, n_jobs=1),
+    ],
+    ids=lambda classifier: type(classifier).__name__,
+)
+def test_a_user_s_classifier_is_saved(small, round_trip, classifier):
+    assert type(round_trip(small(classifier=classifier)).classifier) is type(classifier)
+
+
+@pytest.mark.parametrize(
+    "costs",
+    [
+        Costs({"default": {"ok": 4}}, ExponentialDelay(0.3, 2), {"low": {"ok": 0.1}, "default": 0.02}),
+        Costs(2 - 2 * np.eye(3), TabulatedDelay((0.0, 1.0), (0.1, 0.4))),
+        Costs(delay=[0.1, 0.3]),
+    ],
+)
+def test_costs_are_saved(small, round_trip, costs):
+    round_trip(small(("default", "low", "ok"), costs=costs))
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"costs": Costs(delay=lambda time: time)}, "costs.delay is <lambda>"),
+        ({"agent": lambda seen: 1}, "agent is <lambda>"),
+        ({"classifier": make_pipeline(FunctionTransformer(lambda x: x), GaussianNB())}, "cannot be loaded safely"),
+        ({"classifier": KNeighborsClassifier(algorithm="kd_tree")}, "brute"),
+    ],
+)
+def test_what_cannot_be_saved_is_named_and_the_old_file_kept(small, tmp_path, settings, message):
+    (tmp_path / "model").write_text("old")
+    with pytest.raises(InputError, match=message):
+        small(**settings).save(tmp_path / "model")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_newer_file_says_to_upgrade(tmp_path):
+    manifest = {"format": "ecorev-model", "format_version": 2, "model": "unknown to this release"}
+    with pytest.raises(InputError, match="version 2, newer than 1: upgrade"):
+        EarlyClassifier.load(write(tmp_path / "model", {"model.json": json.dumps(manifest)}))
+
+
+def test_no_pickle_is_opened_and_no_unlisted_class_made(model_path, tmp_path):
+    class Marker:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    members = members_of(model_path)
+    np.save(buffer := io.BytesIO(), np.array([Marker()]), allow_pickle=True)
+    (tmp_path / "pickled").write_bytes(pickle.dumps(Marker()))
+    renamed = members["model.json"].replace(b'"type": "planner"', b'"type": "pathlib.Path"')
+    for path in (
+        tmp_path / "pickled",
+        write(tmp_path / "array", members | {"0.npy": buffer.getvalue()}),
+        write(tmp_path / "class", members | {"model.json": renamed}),
+    ):
+        with pytest.raises(InputError, match="damaged, or is not an ecorev model"):
+            EarlyClassifier.load(path)
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_tree_that_points_outside_itself_is_refused(small, tmp_path):
+    import skops.io
+
+    model = small(classifier=DecisionTreeClassifier())
+    model.save(tmp_path / "model")
+    members, tree = members_of(tmp_path / "model"), model.classifier_.models_[-1]
+    tree.tree_.children_left[0] = 10**6
+    members[[name for name in members if name.endswith(".skops")][-1]] = skops.io.dumps(tree)
+    with pytest.raises(InputError, match="points outside itself"):
+        EarlyClassifier.load(write(tmp_path / "model", members))
+
+
+def test_a_file_that_unpacks_to_far_too_much_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "model", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("model.json", bytes(65_000_000))
+    with pytest.raises(InputError, match="unpacks to more than"):
+        EarlyClassifier.load(tmp_path / "model")
+
+
+@pytest.mark.parametrize("preset", ["paper", "strong"])
+def test_a_damaged_file_gives_the_same_decisions_or_an_error(tmp_path, preset):
+    content, data = (FROZEN / f"{preset}-1.ecorev").read_bytes(), load_series(FROZEN / "series.csv")
+    expected, rng, refused = (
+        EarlyClassifier.load(FROZEN / f"{preset}-1.ecorev").decisions(data),
+        np.random.default_rng(0),
+        0,
+    )
+    for _ in range(40):
+        at = rng.integers(len(content)) if rng.random() < 0.5 else len(content) - rng.integers(1, 2000)
+        rest = [b"", content[at + 1 :], content[at + 9 :]][rng.integers(3)]
+        (tmp_path / "model").write_bytes(content[:at] + rng.bytes(1) + rest)
+        try:
+            assert EarlyClassifier.load(tmp_path / "model").decisions(data).equals(expected)
+        except InputError as error:
+            refused += "damaged" in str(error)
+    assert refused > 25
+
+
+@pytest.mark.parametrize("preset", ["paper", "strong"])
+def test_an_edited_file_works_or_gives_an_error(tmp_path, preset):
+    members, data = members_of(FROZEN / f"{preset}-1.ecorev"), load_series(FROZEN / "series.csv")
+    rng, refused = np.random.default_rng(0), 0
+    for _ in range(60):
+        manifest = node = json.loads(members["model.json"])
+        key = "model"
+        while isinstance(node[key], dict | list) and node[key] and rng.random() < 0.9:
+            node = node[key]
+            key = (list(node) if isinstance(node, dict) else range(len(node)))[rng.integers(len(node))]
+        node[key] = [None, -1, 10**12, "0.npy", [], {}, 0.5][rng.integers(7)]
+        edit = {"model.json": json.dumps(manifest)}
+        if rng.random() < 0.4:
+            name = rng.choice([name for name in members if name.endswith(".npy")])
+            np.save(buffer := io.BytesIO(), np.atleast_1d(np.load(io.BytesIO(members[name])))[:-1])
+            edit = {name: buffer.getvalue()}
+        try:
+            model = EarlyClassifier.load(write(tmp_path / "model", members | edit))
+            assert set(model.predict(data)) <= set(data.labels)
+        except InputError:
+            refused += 1
+    assert refused > 20
+
+
+@pytest.mark.parametrize("preset", ["paper", "strong"])
+def test_files_of_version_1_still_give_their_decisions(preset):
+    """These files stand for users' own. If this fails, mend the loader; never write them again."""
+    decisions = EarlyClassifier.load(FROZEN / f"{preset}-1.ecorev").decisions(load_series(FROZEN / "series.csv"))
+    recorded = json.loads((FROZEN / "decisions.json").read_text())[f"{preset}-1"]
+    assert decisions[["series", "event", "label", "points"]].to_numpy().tolist() == [row[:-1] for row in recorded]
+    assert decisions["confidence"].tolist() == pytest.approx([row[-1] for row in recorded], abs=0.01)
