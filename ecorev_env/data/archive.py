@@ -5,10 +5,11 @@ import importlib.util
 import os
 import re
 import tempfile
+from collections import Counter
 from pathlib import Path
 
-from ecorev_env.data.series import listed, printable
-from ecorev_env.errors import InputError
+from ecorev_env.data.messages import install, listed
+from ecorev_env.errors import InputError, printable
 
 # In order of preference, where a folder has the same part in several formats.
 SUFFIXES = (".tsv", ".ts", ".txt", ".csv", ".npz", ".parquet", ".xlsx")
@@ -28,7 +29,7 @@ def locate(
         raise InputError("the data must be a file, a folder or an archive name. For arrays, use as_values.")
     try:
         return _locate(source, data_dir or os.environ.get("ECOREV_DATA"), download)
-    except (OSError, RuntimeError) as error:
+    except (OSError, RuntimeError, UnicodeError) as error:
         raise InputError(printable(f"cannot open {source}: {getattr(error, 'strerror', error)}.")) from error
 
 
@@ -43,27 +44,29 @@ def _locate(source: str | os.PathLike[str], data_dir: str | os.PathLike[str] | N
         return roots[0] / path
     if not isinstance(source, str) or not _NAME.fullmatch(source):
         raise InputError(printable(f"no such file or folder: {source}.{_suggest(path.name, _entries(path.parent))}"))
-    shipped = _shipped()
-    known = {entry.name: entry for root in [_cache(), *shipped, *roots] for entry in _paths(root)}
-    for root in [*roots, *shipped, _cache()]:
-        for entry in _paths(root):
-            if stem(entry).casefold() == source.casefold() and (entry.is_dir() or suffix(entry) in SUFFIXES):
-                return entry
-    missing = f"{source} is not a file, a folder or a data set on this machine."
-    advice = f"put its folder, with {source}_TRAIN.tsv and {source}_TEST.tsv, in --data-dir or ECOREV_DATA."
-    if not shipped:
-        install = "To get archive sets by name, run: pip install 'ecorev[datasets]'. Or"
-        raise InputError(f"{missing}{_suggest(source, list(known))} {install} {advice}")
+    local = [entry for root in [*roots, *_shipped(), _cache()] for entry in _paths(root)]
+    for entry in local:
+        if stem(entry).casefold() == source.casefold() and (entry.is_dir() or suffix(entry) in SUFFIXES):
+            return entry
+    return _from_archive(source, [entry.name for entry in local] + _entries(Path()), download)
+
+
+def _from_archive(name: str, nearby: list[str], download: bool) -> Path:
+    """Download a set that is not on this machine, or say how else to get it."""
+    missing = f"{name} is not a file, a folder or a data set on this machine.{_suggest(name, nearby)}"
+    by_hand = f"put its folder, with {name}_TRAIN.tsv and {name}_TEST.tsv, in --data-dir or ECOREV_DATA."
+    if not _shipped():
+        raise InputError(f"{missing} To get archive sets by name, {install('datasets')}. Or {by_hand}")
     if not download:
-        raise InputError(f"{missing}{_suggest(source, list(known))} To use it, {advice}")
-    names = {name.casefold(): name for name in _archive_names()}
-    if source.casefold() not in names:
-        hint = _suggest(source, [*known, *names.values(), *_entries(Path())])
-        raise InputError(f"{source} is not a file, a folder or the name of an archive data set.{hint}")
+        raise InputError(f"{missing} To use it, {by_hand}")
+    names = {one.casefold(): one for one in _archive_names()}
+    if name.casefold() not in names:
+        hint = _suggest(name, [*nearby, *names.values()])
+        raise InputError(f"{name} is not a file, a folder or the name of an archive data set.{hint}")
     try:
-        return _download(names[source.casefold()])
+        return _download(names[name.casefold()])
     except Exception as error:  # aeon passes on whatever the network, the disk or the zip file raised
-        raise InputError(printable(f"could not download {source} ({error}). If you are offline, {advice}")) from error
+        raise InputError(printable(f"could not download {name} ({error}). If you are offline, {by_hand}")) from error
 
 
 def parts(path: Path) -> list[Path]:
@@ -71,8 +74,10 @@ def parts(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     files = [file for file in _paths(path) if file.is_file() and suffix(file) in SUFFIXES]
+    counts = Counter(map(suffix, files))  # prefer a format that has both parts
+    files.sort(key=lambda file: (counts[suffix(file)] < 2, SUFFIXES.index(suffix(file))))
     sets: dict[str, dict[str, Path]] = {}
-    for file in sorted(files, key=lambda file: SUFFIXES.index(suffix(file))):
+    for file in files:
         if match := _PART.fullmatch(stem(file)):
             sets.setdefault((match[1] or "").casefold(), {}).setdefault(match[2].lower(), file)
     found = next(iter(sets.values())) if len(sets) == 1 else sets.get(path.resolve().name.casefold())

@@ -1,14 +1,15 @@
 """Series held in memory, brought to one shape."""
 
 import sys
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ecorev_env.data import limits
-from ecorev_env.data.series import SeriesSet, printable
-from ecorev_env.errors import InputError
+from ecorev_env.data import limits, names
+from ecorev_env.data.messages import listed
+from ecorev_env.errors import InputError, printable
 
 _SHAPES = "Pass an array (series, length) or (series, channels, length), a list of series, or a DataFrame."
 
@@ -20,8 +21,6 @@ def as_values(X: Any) -> np.ndarray:
     each series, a (series, time) index with a column for each channel, or a whole series in each cell. A float64
     array is not copied.
     """
-    if isinstance(X, SeriesSet):
-        return X.values
     if _is_frame(X):
         X = _from_frame(X)
     elif hasattr(X, "__array__"):
@@ -33,7 +32,7 @@ def as_values(X: Any) -> np.ndarray:
             raise InputError(f"the series must have 2 or 3 dimensions, not shape {values.shape}. {hint}")
         values = values[:, None, :] if values.ndim == 2 else values
     elif isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.ndim):
-        values = pad([_one_series(item, index) for index, item in enumerate(X)])
+        values = pad([_one_series(item, index) for index, item in enumerate(_aligned(X))])
     else:
         raise InputError(f"cannot take series from a {type(X).__name__}. {_SHAPES} To read a file, use load_series.")
     if not values.size:
@@ -61,6 +60,19 @@ def pad(series: Sequence[np.ndarray]) -> np.ndarray:
             )
         values[index, :, : one.shape[1]] = one
     return values
+
+
+def _aligned(items: Any) -> Any:
+    """DataFrames with their columns in the first one's order. Other items are left as they are."""
+    if not len(items) or not all(map(_is_frame, items)):
+        return items
+    first = items[0].columns
+    for index, frame in enumerate(items):
+        if Counter(frame.columns) != Counter(first):
+            raise InputError(
+                f"series {index} has the columns {listed(frame.columns)}, but series 0 has {listed(first)}."
+            )
+    return [frame[first] if first.is_unique else frame for frame in items]
 
 
 def _one_series(item: Any, index: int) -> np.ndarray:
@@ -114,11 +126,13 @@ def _from_frame(frame: Any) -> Any:
 
 def _frame_floats(frame: Any) -> np.ndarray:
     """(rows, columns) of a DataFrame that holds measurements alone."""
-    from ecorev_env.data.names import is_bookkeeping
-
     for position, (name, dtype) in enumerate(frame.dtypes.items()):
         where = f"column {printable(repr(name))}"
-        if isinstance(name, str) and is_bookkeeping(name):
+        if (
+            isinstance(name, str)
+            and names.is_bookkeeping(name)
+            and not (dtype.kind == "f" and names.may_be_measured(name))
+        ):
             raise InputError(f"{where} is not a measurement, by its name. Drop it, or move it to the index.")
         if dtype.kind not in "fiub":
             _floats(frame.iloc[:, position], where)

@@ -15,10 +15,11 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, names
 from ecorev_env.data import table as tables
 from ecorev_env.data.arrays import as_values
-from ecorev_env.data.delimited import Rows
+from ecorev_env.data.delimited import SEP, join
+from ecorev_env.data.messages import install, listed, shown
 from ecorev_env.data.options import Options
-from ecorev_env.data.series import SeriesSet, listed, printable, shown
-from ecorev_env.errors import InputError
+from ecorev_env.data.series import SeriesSet
+from ecorev_env.errors import InputError, printable
 
 
 @contextmanager
@@ -38,7 +39,7 @@ def _extra(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(f"reading it needs {module.split('.')[0]}. Run: pip install 'ecorev[files]'") from None
+        raise InputError(f"reading it needs {module.split('.')[0]}: {install('files')}.") from None
 
 
 def read_zip(data: bytes, options: Options, notes: list[str]) -> SeriesSet | tables.Table:
@@ -101,7 +102,7 @@ def _arrays(arrays: dict[str, np.ndarray], options: Options, notes: list[str]) -
         array = arrays.pop(candidates[0]).ravel()
         if array.dtype.kind == "f":
             array = np.where(np.isnan(array), "", array.astype(str))
-        return (np.strings.decode(array, "utf-8") if array.dtype.kind == "S" else array).astype(str).astype(cell.TEXT)
+        return (np.strings.decode(array, "utf-8") if array.dtype.kind == "S" else array).astype(str).astype(object)
 
     ids = take("id", options.id_column, [name for name in fitting if names.role(name) == "id"])
     unnamed = [name for name in fitting if name in arrays and names.role(name) is None]
@@ -146,11 +147,14 @@ def _has_numbers(sheet: Any) -> bool:
     return sum(cell.number(str(value)) is not None for row in rows for value in row if value is not None) > 5
 
 
-def _sheet_rows(sheet: Any) -> Rows:
-    seen = 0
-    for count, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        limits.check("cells in a table", seen := seen + len(row) + 10)
-        yield count, ["" if value is None else str(value) for value in row]
+def _sheet_rows(sheet: Any) -> list[str]:
+    rows, cells, size = [], 0, 0
+    for row in sheet.iter_rows(values_only=True):
+        rows.append(join("" if value is None else str(value) for value in row))
+        limits.check("rows of a sheet", len(rows))
+        limits.check("cells in a table", cells := cells + len(row))
+        limits.check("bytes", size := size + len(rows[-1]))
+    return rows
 
 
 def read_parquet(data: bytes, notes: list[str]) -> tables.Table:
@@ -162,42 +166,46 @@ def read_parquet(data: bytes, notes: list[str]) -> tables.Table:
         limits.check("rows", file.metadata.num_rows)
         limits.check("cells in a table", sum(chunk.num_values for chunk in chunks))
         limits.check_unpacked(sum(chunk.total_uncompressed_size for chunk in chunks), len(data))
-        # Text stays in dictionary form: one long cell repeated in every row would not fit in memory.
-        content = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=file.schema_arrow.names).read()
+        # Text stays in dictionary form until its size is known: one long cell in every row would not fit in memory.
+        leaves = [column.path for column in file.schema]
+        content = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=leaves).read(use_threads=False)
         if not content.num_rows or not content.num_columns:
             raise InputError("it is empty.")
         heads: list[str] = []
-        blocks = []
+        columns, size = [], 0
         for name, column in zip(content.column_names, content.columns, strict=True):
-            blocks.append(block := _parquet_cells(column, arrow))
-            heads += [f"{name}_{point}" for point in range(block.shape[1])] if block.shape[1] != 1 else [name.strip()]
+            for point, cells in enumerate(points := _parquet_points(column.combine_chunks())):
+                heads.append(f"{name}_{point}" if len(points) > 1 else name.strip())
+                columns.append(_parquet_text(cells))
+                limits.check("bytes", size := size + columns[-1].nbytes)
             limits.check("cells in a table", len(heads) * content.num_rows)
-        return tables.Table(np.hstack(blocks), heads, np.arange(1, content.num_rows + 1), notes, unit="row")
+        rows = _extra("pyarrow.compute").binary_join_element_wise(*columns, arrow.scalar(SEP, "large_string"))
+        return tables.Table(rows.to_pylist(), heads, range(1, content.num_rows + 1), notes, unit="row")
 
 
-def _parquet_cells(column: Any, arrow: Any) -> np.ndarray:
-    """(rows, 1) text, or (rows, points) for a column of lists."""
-    column = column.combine_chunks()
-    if arrow.types.is_dictionary(column.type):
-        words = _parquet_cells(arrow.chunked_array([column.dictionary]), arrow)
-        words = np.vstack([words, np.zeros((1, 1), dtype=cell.TEXT)])
-        codes = column.indices.cast(arrow.int64()).fill_null(-1).to_numpy()
-        limits.check("bytes", int(np.strings.str_len(words)[codes].sum()))
-        return words[codes]
-    if hasattr(column, "value_lengths"):
-        lengths = column.value_lengths().fill_null(0).to_numpy()
-        limits.check("columns", int(lengths.max()))
-        limits.check("cells in a table", len(lengths) * int(lengths.max()))
-        if hasattr(column.flatten(), "value_lengths"):
-            raise InputError("it has lists within lists. Save a column of lists for each channel.")
-        cells = np.zeros((len(lengths), lengths.max()), dtype=cell.TEXT)
-        flat = _parquet_cells(arrow.chunked_array([column.flatten()]), arrow)
-        cells[np.arange(lengths.max()) < lengths[:, None]] = flat[:, 0]
-        return cells
-    if arrow.types.is_floating(column.type):
-        column = arrow.array(column.to_numpy(zero_copy_only=False).astype(np.float64), from_pandas=True)
-    if arrow.types.is_boolean(column.type):
-        texts = ["" if value is None else str(value) for value in column.to_pylist()]
-    else:
-        texts = column.cast(arrow.large_string()).fill_null("").to_numpy(zero_copy_only=False)
-    return np.strings.strip(np.array(texts, dtype=cell.TEXT))[:, None]
+def _parquet_points(column: Any) -> list[Any]:
+    """A column of lists as a column for each point. Any other column is itself."""
+    if not hasattr(column, "value_lengths"):
+        return [column]
+    flat, lengths = column.flatten(), column.value_lengths().fill_null(0).to_numpy()
+    if hasattr(flat, "value_lengths"):
+        raise InputError("it has lists within lists. Save a column of lists for each channel.")
+    limits.check("columns", int(lengths.max()))
+    limits.check("cells in a table", len(lengths) * int(lengths.max()))
+    starts, array = lengths.cumsum() - lengths, _extra("pyarrow").array
+    return [flat.take(array(starts + point, mask=lengths <= point)) for point in range(lengths.max())]
+
+
+def _parquet_text(column: Any) -> Any:
+    """A column as text that reads back to the same values."""
+    types, compute = _extra("pyarrow").types, _extra("pyarrow.compute")
+    if types.is_dictionary(column.type):
+        words = _parquet_text(column.dictionary)
+        limits.check("bytes", compute.sum(compute.binary_length(words).take(column.indices)).as_py() or 0)
+        return words.take(column.indices).fill_null("")
+    if types.is_floating(column.type):
+        column = column.cast("float64")
+    text = column.cast("large_string").fill_null("")
+    if types.is_boolean(column.type):
+        return compute.utf8_capitalize(text)  # as Python and pandas write them
+    return compute.replace_substring(text, SEP, "\ufffd")

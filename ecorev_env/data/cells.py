@@ -1,29 +1,31 @@
 """What the text of a cell means: a gap, a number, a label."""
 
+import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 
 import numpy as np
 
 from ecorev_env.data import limits
-from ecorev_env.data.series import shown
+from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError
 
-TEXT = np.dtypes.StringDType()
-_GAPS = {"", "?", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "#n/a", "<na>", "\\n"}
+Place = Callable[[int], str]
+"""Says where in the file the cell with this index stands."""
+
+_GAPS = {"", "?", "-", "--", "---", "–", "—", ".", "\\n", "#n/a", "#na", "#nv", "<na>", "n/a", "n.a."}
+_GAPS |= {"na", "nan", "-nan", "nat", "nil", "null", "none", "missing"}
 _SPACING = "'’ \xa0\u202f\u2009"
 _PLAIN = {ord("−"): "-", ord("–"): "-", **dict.fromkeys(map(ord, _SPACING))}
-_WHOLE = re.compile(r"[+-]?((0|[1-9]\d{0,17})(\.0*|,(?!000$)0+)?|\d[.,]\d{1,30}[eE][+-]\d\d)", re.ASCII)
+_WHOLE = re.compile(r"[+-]?((0|[1-9]\d{0,17})(\.0{0,30}|,(?!000$)0{1,30})?|\d[.,]\d{1,30}[eE][+-]\d\d)", re.ASCII)
 _NUMBER = {
     mark: re.compile(
         rf"[+\-−–]?(([1-9]\d{{0,2}}([{group}{_SPACING}]\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)([eE][+\-−]?\d+)?"
-        r"|[+\-−]?(?i:inf|infinity)"
+        r"|[+\-−]?(?ai:inf|infinity)"
     )
     for mark, group in (".,", ",.")
 }
-
-Place = Callable[[int, int], str]
 
 
 def is_gap(cell: str) -> bool:
@@ -42,67 +44,51 @@ def is_word(cell: str) -> bool:
     return not is_gap(cell) and number(cell) is None
 
 
-def decimal_mark(cells: np.ndarray, place: Place, semicolons: bool = False) -> str:
-    """The mark that the first telling cell of (rows, columns) shows. 1,234 does not tell; 0,123 and 1,23 do."""
+def decimal_mark(cells: Iterable[str], place: Place) -> str:
+    """The mark that the first telling cell shows. 1,234 does not tell; 0,123 and 1,23 do."""
     doubt = None
-    for mark in ",." if semicolons or _contains(cells, ",").any() else "":
-        for row, column in _positions(_contains(cells, mark)):
-            cell = cells[row, column]
-            fits = [each for each in ".," if number(cell, each) is not None]
-            if len(fits) == 1:
-                return fits[0]
-            doubt = doubt or (fits and f"{place(row, column)}: {shown(cell)}")
+    for index, cell in enumerate(cells):
+        if "," in cell or "." in cell:
+            marks = [mark for mark in ".," if number(cell, mark) is not None]
+            if len(marks) == 1:
+                return marks[0]
+            if marks and not doubt:
+                doubt = f"{place(index)}: {shown(cell)}"
     if doubt:
         raise InputError(f"{doubt} may have decimals or thousands. Give the decimal mark: --decimal , or --decimal .")
     return "."
 
 
-def floats(cells: np.ndarray, decimal: str, place: Place, advice: str = "") -> np.ndarray:
-    """(rows, columns) of text as float64, with NaN for gaps."""
-    values = np.empty(cells.shape)
-    step = max(1, 20_000 // max(1, cells.shape[1]))
-    for start in range(0, len(cells), step):
-        block = cells[start : start + step]
+def floats(cells: Sequence[str], decimal: str, place: Place, advice: str = "") -> np.ndarray:
+    """Trimmed cells as float64, with NaN for gaps."""
+    values = []
+    for index, cell in enumerate(cells):
+        value = _value(cell, decimal)
+        if value is None or math.isinf(value):
+            if value is not None:
+                cause = "is infinite. Leave it empty for a gap."
+            elif number(cell) is not None:
+                cause = f"does not fit the decimal mark '{decimal}'. Use one mark throughout, or give --decimal."
+            else:
+                cause = f"is not a number. Correct it, or leave it empty for a gap.{advice}"
+            raise InputError(f"{place(index)}: {shown(cell)} {cause}")
+        values.append(value)
+    return np.array(values, dtype=np.float64)
+
+
+def _value(cell: str, decimal: str) -> float | None:
+    if cell and decimal == "." and "_" not in cell:  # the quick way, but float would take 1_0 for 10
         try:
-            values[start : start + step] = _plain_floats(block, decimal)
+            return float(cell)
         except ValueError:
-            for (row, column), cell in np.ndenumerate(block):
-                value = np.nan if is_gap(cell) else number(cell, decimal)
-                if value is None:
-                    fix = f"Correct it, or leave it empty for a gap.{advice}"
-                    if number(cell) is not None:
-                        fix = f"The decimal mark was taken to be '{decimal}': use one mark throughout, or --decimal."
-                    raise InputError(f"{place(start + row, column)}: {shown(cell)} is not a number. {fix}") from None
-                values[start + row, column] = value
-    for row, column in _positions(np.isinf(values)):
-        raise InputError(f"{place(row, column)}: {shown(cells[row, column])} is infinite. Leave it empty for a gap.")
-    return values
+            pass
+    return math.nan if is_gap(cell) else number(cell, decimal)
 
 
-def _plain_floats(block: np.ndarray, decimal: str) -> np.ndarray:
-    """The quick way, for cells that Python's `float` reads as we would. Raises ValueError for the others."""
-    if _contains(block, "_").any() or (decimal == "," and _contains(block, ".").any()):
-        raise ValueError
-    if decimal == ",":
-        block = np.strings.replace(block, ",", ".")
-    if (gaps := (block == "") | (block == "?")).any():
-        block = block.copy()
-        block[gaps] = "nan"
-    return block.astype(np.float64)
-
-
-def _contains(cells: np.ndarray, char: str) -> np.ndarray:
-    return np.strings.find(cells, char) >= 0
-
-
-def _positions(mask: np.ndarray) -> Iterator[tuple[int, int]]:
-    return (divmod(int(index), mask.shape[1]) for index in np.flatnonzero(mask))
-
-
-def factorize(cells: np.ndarray) -> tuple[list[str], np.ndarray]:
+def factorize(cells: Iterable[str]) -> tuple[list[str], np.ndarray]:
     """The distinct cells in order of first appearance, and each cell's index among them."""
     index: dict[str, int] = {}
-    codes = [index.setdefault(cell, len(index)) for cell in cells.tolist()]
+    codes = [index.setdefault(cell, len(index)) for cell in cells]
     return list(index), np.array(codes, dtype=np.intp)
 
 
@@ -115,9 +101,16 @@ def whole(cell: str) -> int | None:
     return None
 
 
-def typed(cells: np.ndarray) -> np.ndarray:
+def typed(cells: Iterable[str]) -> np.ndarray:
     """Labels or ids: integers if all are plain whole numbers, otherwise the text as it stands."""
-    distinct, codes = factorize(cells.astype(TEXT))
+    distinct, codes = factorize(cells)
     limits.check("characters in a label or id", max(map(len, distinct)))
     numbers = [whole(cell) for cell in distinct]
     return np.array(distinct if None in numbers else numbers)[codes]
+
+
+def unlabelled(labels: Sequence[str]) -> np.ndarray:
+    """Which labels are missing. NA or none is a gap among numbers, but may be a class among words."""
+    distinct, codes = factorize(labels)
+    words = any(map(is_word, distinct))
+    return np.array([label in ("", "?") if words else is_gap(label) for label in distinct], dtype=bool)[codes]

@@ -1,4 +1,4 @@
-"""From delimited text to rows of cells."""
+"""From delimited text to rows, whatever its delimiter and quoting."""
 
 import csv
 import re
@@ -9,64 +9,82 @@ from ecorev_env.data import limits
 from ecorev_env.data.cells import is_word, number
 from ecorev_env.errors import InputError
 
-Rows = Iterator[tuple[int, list[str]]]  # each row's number in the file, and its cells
+SEP = "\x01"
+"""A row is one string with this between its cells: far smaller than a list, and NumPy can parse it."""
 
-_LINE = re.compile(r"^.+\n?|\n+", re.MULTILINE)
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_MOST_LINES_IN_A_CELL = 100
 
 
-def split(text: str, delimiter: str | None) -> tuple[Rows, str]:
-    """The rows, and the delimiter: the one given, declared by a `sep=` line, or found. A space means any blanks."""
+def join(cells: Iterable[str]) -> str:
+    return SEP.join(cell.replace(SEP, "\ufffd") for cell in cells)
+
+
+def to_rows(text: str, delimiter: str | None) -> tuple[list[str], str]:
+    """A row for each line, and the delimiter: given, declared by a `sep=` line, or found. A space means any blanks."""
     if declared := _DECLARED.match(text):
         text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
-    delimiter = delimiter or _sniff(text)
-    if delimiter != " ":
-        limits.check("cells in a table", text.count(delimiter))
-    return _rows(text, delimiter), delimiter
+    source = text.replace(SEP, "\ufffd").split("\n")
+    delimiter = delimiter or _sniff(source)
+    if delimiter == " ":
+        return [_split_at_blanks(line) for line in source], delimiter
+    rows: list[str] = []
+    rest = iter(source)
+    for line in rest:
+        rows += _unquoted(line, rest, delimiter, len(rows) + 1) if '"' in line else [line.replace(delimiter, SEP)]
+    return rows, delimiter
+
+
+def split(text: str, delimiter: str | None) -> tuple[Iterator[tuple[int, list[str]]], str]:
+    """Like `to_rows`, with each row as its line number and a list of cells."""
+    rows, delimiter = to_rows(text, delimiter)
+    return ((count, row.split(SEP)) for count, row in enumerate(rows, 1)), delimiter
 
 
 def lines(text: str) -> Iterator[tuple[int, str]]:
-    """Lines with their numbers. A run of empty lines comes as one."""
-    count = 1
-    for match in _LINE.finditer(text):
-        yield count, match[0]
-        count += len(match[0]) if match[0][0] == "\n" else 1
+    return enumerate(text.split("\n"), 1)
 
 
-def _rows(text: str, delimiter: str) -> Rows:
-    source = lines(text)
-    for count, line in source:
-        if '"' not in line:
-            yield count, line.split(None if delimiter == " " else delimiter, limits.LIMITS["columns"])
-        elif delimiter == " ":
-            yield count, [word[2] or word[1] for word in islice(_WORD.finditer(line), limits.LIMITS["columns"] + 1)]
-        else:
-            limits.check("columns", line.count(delimiter))
-            try:
-                yield count, next(csv.reader(_record(line, source), delimiter=delimiter, skipinitialspace=True))
-            except csv.Error:
-                raise InputError(f"line {count}: a quotation mark is never closed. Close it or remove it.") from None
+def _split_at_blanks(line: str) -> str:
+    most = limits.LIMITS["columns"]
+    if '"' in line:
+        return SEP.join(word[2] or word[1] for word in islice(_WORD.finditer(line), most + 1))
+    return SEP.join(line.split(None, most))
 
 
-def _record(line: str, rest: Iterable[tuple[int, str]]) -> Iterator[str]:
-    """Lines for as long as the csv module asks for them, which it does only within quotes."""
-    yield line
-    yield from (more for _, more in islice(rest, 100))
-    raise csv.Error
+def _unquoted(line: str, rest: Iterator[str], delimiter: str, count: int) -> list[str]:
+    """The row that starts on this line, then a blank one for each further line that its quotes take in."""
+
+    def record() -> Iterator[str]:
+        yield line + "\n"
+        yield from (more + "\n" for more in islice(rest, _MOST_LINES_IN_A_CELL))
+        raise csv.Error
+
+    limits.check("columns", line.count(delimiter))
+    reader = csv.reader(record(), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return [SEP.join(next(reader)), *[""] * (reader.line_num - 1)]
+    except csv.Error:
+        raise InputError(f"line {count}: a quotation mark is never closed. Close it or remove it.") from None
 
 
-def _sniff(text: str) -> str:
+def _sniff(source: list[str]) -> str:
     """The delimiter that sets numbers apart. Commas and blanks come last, since they also occur inside cells."""
-    sample = [line[:2000] for _, line in islice(lines(text), 500) if line.strip()][:60]
-    sample = [re.sub(r'"([^"]*)"', lambda cell: "x" if is_word(cell[1].strip()) else "0", line) for line in sample]
+    top = list(islice(filter(str.strip, source), 200))
+    sample = [re.sub(r'"([^"]*)"', _stand_in, line[:1000]) for line in top[len(top) // 3 :][-20:]]
     for delimiter in "\t;|":
-        rows = [line.split(delimiter) for line in sample]
-        if 2 * sum(len(row) > 1 and _share(row) > 0 for row in rows[-30:]) >= min(len(rows), 30):
+        if 2 * sum(delimiter in line and _share(line, delimiter) > 0 for line in sample) >= len(sample):
             return delimiter
-    commas, blanks = (sum(_share(line.split(mark)) for line in sample) for mark in (",", None))
+    commas, blanks = (sum(_share(line, mark) for line in sample) for mark in (",", None))
     return " " if blanks > commas else ","
 
 
-def _share(row: list[str]) -> float:
-    return sum(not cell.endswith(",") and number(cell.strip()) is not None for cell in row) / max(1, len(row))
+def _stand_in(quoted: re.Match[str]) -> str:
+    return "x" if is_word(quoted[1].strip()) else "0"
+
+
+def _share(line: str, delimiter: str | None) -> float:
+    """The share of numbers among the cells that this delimiter gives."""
+    cells = line.split(delimiter)[:30]
+    return sum(not cell.endswith(",") and number(cell.strip()) is not None for cell in cells) / max(1, len(cells))

@@ -7,6 +7,7 @@ LIMITS = {
     "values": 200_000_000,
     "cells in a table": 100_000_000,
     "rows": 20_000_000,
+    "rows of a sheet": 1_048_576,
     "series": 2_000_000,
     "columns": 1_000_000,
     "points in a series": 1_000_000,

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ecorev_env.data import archive, binary, delimited, limits, long, table, text, ts, wide
-from ecorev_env.data.arrays import pad
-from ecorev_env.data.cells import typed
+from ecorev_env.data import archive, binary, cells, delimited, limits, long, table, text, ts, wide
+from ecorev_env.data import layout as layouts
 from ecorev_env.data.columns import Columns
 from ecorev_env.data.generated import cylinder_bell_funnel
+from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Column, Options
-from ecorev_env.data.series import SeriesSet, listed, printable
-from ecorev_env.errors import InputError
+from ecorev_env.data.series import SeriesSet
+from ecorev_env.errors import InputError, printable
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -47,7 +47,8 @@ def load_series(
 
     Args:
         data_dir: where to look for a name first. The default is the environment variable `ECOREV_DATA`.
-        label_column, id_column, time_column: a name, "first", "last", a position from 1, or "none".
+        label_column, id_column, time_column: a name, "first", "last", a position from 1, or "none". Ids that
+            take two columns are given as "subject,trial".
         ignore_columns: columns to leave out, as a list or with commas between them.
         labelled: True requires labels, None takes them if they are there, and False says that there are none.
         layout: "wide" (a row is a series) or "long" (a row is a point).
@@ -61,13 +62,13 @@ def load_series(
     if source is None:
         return cylinder_bell_funnel()
     if isinstance(ignore_columns, str):
-        ignore_columns = ignore_columns.split(",")
-    if labelled is False or (str(label_column).lower() == "none" and label_column is not None):
-        label_column = "none"
+        ignore_columns = [column for column in ignore_columns.split(",") if column.strip()]
+    if expected_channels is not None and np.ndim(expected_channels):
+        expected_channels = tuple(map(str, np.asarray(expected_channels))) or None
     options = Options(
-        label_column=label_column,
-        id_column=id_column,
-        time_column=time_column,
+        label_column="none" if labelled is False else _column(label_column),
+        id_column=_column(id_column),
+        time_column=_column(time_column),
         ignore_columns=ignore_columns or (),
         labelled=labelled,
         layout=layout,
@@ -78,7 +79,7 @@ def load_series(
         time_format=time_format,
         sheet=sheet,
         expected_length=expected_length,
-        expected_classes=None if expected_classes is None else list(expected_classes),
+        expected_classes=frozenset(() if expected_classes is None else map(_spelled, expected_classes)),
         expected_channels=expected_channels,
     )
     path = archive.locate(source, data_dir)
@@ -94,17 +95,24 @@ def load_series(
         raise InputError(printable(f"{place}: {cause}")) from None
 
 
+def _column(column: Column | None) -> Column | None:
+    return "none" if isinstance(column, str) and column.lower() == "none" else column
+
+
+def _spelled(label: object) -> str:
+    """A class as text, with 1 for 1.0."""
+    return str(label if (value := cells.whole(str(label))) is None else value)
+
+
+@np.errstate(all="ignore")  # telling columns apart takes differences, which 1e308 overflows harmlessly
 def _read(path: Path, options: Options) -> SeriesSet:
     """One file, known by its content. The labels stay text until the parts are pooled."""
     notes: list[str] = []
     found = _open(path, options, notes)
     if isinstance(found, table.Table):
-        wide.align_last_labels(found, options)
-        columns = Columns(found, options)
-        archive_style = not found.names and archive.suffix(path) in (".tsv", ".txt")
-        found = long.read(columns) if long.is_long(columns) else wide.read(columns, archive_style)
+        found = _from_table(found, options, archive_style=not found.names and archive.suffix(path) in (".tsv", ".txt"))
     labels = None if options.label_column == "none" else found.labels
-    if labels is not None and ((labels == "").any() or (labels == "?").all()):
+    if labels is not None and cells.unlabelled(labels.tolist()).any():
         notes.append("labels left out, as some are missing")
         labels = None
     if labels is None and options.labelled:
@@ -113,6 +121,14 @@ def _read(path: Path, options: Options) -> SeriesSet:
             "with --label-column (a name, first, last or a position)."
         )
     return replace(found, labels=labels, notes=tuple(notes))
+
+
+def _from_table(found: table.Table, options: Options, archive_style: bool) -> SeriesSet:
+    wide.align_last_labels(found, options)
+    columns = Columns(found, options)
+    columns.take_named_label()
+    keys = layouts.long_keys(columns)
+    return wide.read(columns, archive_style) if keys is None else long.read(columns, keys)
 
 
 def _open(path: Path, options: Options, notes: list[str]) -> SeriesSet | table.Table:
@@ -131,35 +147,43 @@ def _open(path: Path, options: Options, notes: list[str]) -> SeriesSet | table.T
         return ts.read(content, options, notes)
     if archive.suffix(path) == ".ts" and content.strip():
         raise InputError("a .ts file needs an @data line before its series.")
-    rows, delimiter = delimited.split(content, options.delimiter)
+    rows, delimiter = delimited.to_rows(content, options.delimiter)
     return table.build(rows, options.header, notes, delimiter=delimiter)
 
 
 def _pool(parts: list[SeriesSet], name: str, options: Options) -> SeriesSet:
     notes = [note for part in parts for note in part.notes]
     channels = parts[0].channels
-    wanted: Any = options.expected_channels
-    if channels and hasattr(wanted, "__len__") and len(wanted) and set(wanted) <= set(channels):
+    wanted = options.expected_channels
+    if channels and isinstance(wanted, tuple) and set(wanted) <= set(channels):
         if unused := [channel for channel in channels if channel not in wanted]:
             notes.append(f"channels left out: {listed(unused)}")
-        channels = tuple(wanted)
+        channels = wanted
     blocks = [_channels(part, channels) for part in parts]
     if blocks[0].shape[1] != blocks[-1].shape[1]:
         raise InputError(f"the TRAIN part has {blocks[0].shape[1]} channels, but the TEST part {blocks[-1].shape[1]}.")
-    values = blocks[0] if len(blocks) == 1 else pad([series for block in blocks for series in block])
-    limits.check_shape(*values.shape)
+    values = _stacked(blocks)
     seen = np.flatnonzero(~np.isnan(values).all(axis=(0, 1)))
     if not len(seen):
         raise InputError("it has no values, only gaps.")
     labels = None
     if all(part.labels is not None for part in parts):
-        labels = typed(np.concatenate([np.asarray(part.labels) for part in parts]))
+        labels = cells.typed(np.concatenate([np.asarray(part.labels) for part in parts]))
         limits.check("classes", len(np.unique(labels)))
     ids = np.arange(len(values))
     if not all(np.array_equal(part.ids, np.arange(len(part))) for part in parts):
         ids = np.concatenate([part.ids for part in parts])
     values = np.ascontiguousarray(values[:, :, : seen[-1] + 1])
     return SeriesSet(values, labels, ids, channels, name, notes=tuple(dict.fromkeys(notes)))
+
+
+def _stacked(blocks: list[np.ndarray]) -> np.ndarray:
+    length = max(block.shape[2] for block in blocks)
+    limits.check_shape(sum(map(len, blocks)), blocks[0].shape[1], length)
+    if len(blocks) == 1:
+        return blocks[0]
+    room = [((0, 0), (0, 0), (0, length - block.shape[2])) for block in blocks]
+    return np.concatenate([np.pad(*pair, constant_values=np.nan) for pair in zip(blocks, room, strict=True)])
 
 
 def _channels(part: SeriesSet, channels: tuple[str, ...] | None) -> np.ndarray:

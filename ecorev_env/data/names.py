@@ -5,23 +5,28 @@ import unicodedata
 
 _WORDS = {
     "label": "label labels class classes target classlabel classval classvals classname classid labelid category "
-    "outcome classe klasse clase klasa etiquette etiqueta etichetta rotulo метка класс 标签 类别 ラベル クラス",
+    "outcome activity classe klasse clase klasa etiquette etiqueta etichetta rotulo метка класс 标签 类别 "
+    "ラベル クラス",
     "id": "id ids series serie seriesid uniqueid case instance instances recording run trial episode sequence "
-    "identifier identifiant kennung uuid",
+    "identifier identifiant kennung uuid subject user patient participant machine device session",
     "index": "index idx row rownames rowid no nr unnamed0 unnamed01 level0 indexlevel0",
     "time": "time t times timestamp timestamps datetime date step timestep timepoint timepoints timeindex timeidx ds "
-    "tick frame seconds sec ms elapsed zeit datum zeitstempel temps horodatage tiempo fecha tempo время 时间 時刻",
-    "channel": "channel variable sensor dim dimension signal",
+    "tick frame seconds sec ms millis elapsed zeit datum zeitstempel temps horodatage tiempo fecha tempo время "
+    "时间 時刻",
+    "channel": "channel variable sensor dim dimension signal metric tag axis",
 }
-_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+_POINT_STEMS = {"t", "time", "step", "point", "h", "hour", "day", "ms", "att", "value"}
 _ID_SUFFIX = re.compile(r"(?i:[\W_](id|no|nr)$|^id[\W_])|[a-z](Id|ID)$")
 _UNIT = re.compile(r"\s*[(\[].*|_(s|ms|us|ns|sec|min|utc)$", re.IGNORECASE)
-_NUMBERED = re.compile(r"(.*?)(\d{1,9}(?:[.,]\d{1,9})?)(\D*)", re.DOTALL)
+_NUMBERED = re.compile(r"(.*?)(\d{1,9}(?:[.,]\d{1,20})?)(\D*)", re.DOTALL)
 
 
 def key(name: str) -> str:
     """A name without its case, accents, spaces and punctuation."""
     return "".join(char for char in unicodedata.normalize("NFKD", name).casefold() if char.isalnum())
+
+
+_ROLES = {key(word): role for role, words in _WORDS.items() for word in words.split()}
 
 
 def role(name: str) -> str | None:
@@ -42,6 +47,17 @@ def numbered(name: str) -> tuple[str, float] | None:
     return (match[1] + match[3], float(match[2].replace(",", "."))) if match else None
 
 
+def is_point(name: str) -> bool:
+    """Whether a name like t12 or hour_3 stands for a point in time."""
+    found = numbered(name)
+    return found is not None and key(found[0]) in _POINT_STEMS
+
+
+def may_be_time(name: str) -> bool:
+    """Whether a name like T or response_time fits a clock and a measurement alike."""
+    return key(name) in ("t", "ts") or (role(name) is None and "time" in key(name) and not numbered(name))
+
+
 def may_be_measured(name: str) -> bool:
     """Whether a column of fractions with this name is a measurement after all, like NO or signal."""
-    return role(name) == "channel" or key(name) in ("no", "series", "serie", "target", "run", "tempo")
+    return role(name) == "channel" or key(name) in ("no", "series", "serie", "target", "activity", "run", "tempo")

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
-from ecorev_env.data.series import shown
+from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError
 
 Column = str | int
@@ -27,7 +27,7 @@ class Options:
     time_format: str | None
     sheet: str | int | None
     expected_length: int | None
-    expected_classes: Sequence[Any] | None
+    expected_classes: frozenset[str]  # as text; empty if not given
     expected_channels: int | Sequence[str] | None
 
     def __post_init__(self) -> None:
@@ -38,8 +38,16 @@ class Options:
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise InputError(f"--delimiter must be one character, tab or space, not {shown(self.delimiter)}.")
 
+    @cached_property
+    def channel_names(self) -> frozenset[str]:
+        """The model's channels, if it knows them by name."""
+        return frozenset(self.expected_channels if isinstance(self.expected_channels, Sequence) else ())
+
     @property
     def n_channels(self) -> int | None:
-        """How many channels the model expects, if there is a model."""
-        hint: Any = self.expected_channels
-        return len(hint) if hasattr(hint, "__len__") else hint
+        return len(self.expected_channels) if isinstance(self.expected_channels, Sequence) else self.expected_channels
+
+    @property
+    def expected_width(self) -> int | None:
+        """How many columns the model's series would fill in a wide table."""
+        return self.expected_length and self.expected_length * (self.n_channels or 1)

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import islice
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ecorev_env.errors import InputError
+from ecorev_env.data.arrays import as_values
+from ecorev_env.data.messages import listed, shown
+from ecorev_env.errors import InputError, printable
+
+__all__ = ["SeriesSet", "listed", "printable", "shown"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,8 +36,6 @@ class SeriesSet:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        from ecorev_env.data.arrays import as_values
-
         object.__setattr__(self, "values", as_values(self.values))
         object.__setattr__(self, "ids", np.asarray(self.ids) if np.size(self.ids) else np.arange(len(self)))
         if self.labels is not None:
@@ -46,6 +48,9 @@ class SeriesSet:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def __array__(self, dtype: DTypeLike = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
         return f"<SeriesSet {self.describe()}>"
@@ -70,21 +75,6 @@ class SeriesSet:
             facts.append(_counted(gaps, "gap", "gaps", None))
         title = f"{self.name} (generated)" if self.generated else self.name
         return printable("; ".join([f"{title}: {', '.join(facts)}", *self.notes]))
-
-
-def printable(text: str) -> str:
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
-def shown(value: object) -> str:
-    """A user's text, quoted, short and safe for a terminal."""
-    text = str(value)
-    return f"'{printable(text if len(text) <= 40 else text[:39] + '…')}'"
-
-
-def listed(items: Iterable[object], most: int = 6) -> str:
-    first = [printable(str(item)[:60]) for item in islice(items, most + 1)]
-    return ", ".join(first[:most]) + (", …" if len(first) > most else "")
 
 
 def _counted(count: int, one: str, many: str, names: Iterable[object] | None) -> str:

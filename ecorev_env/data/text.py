@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path
 
 from ecorev_env.data import limits
-from ecorev_env.data.series import shown
+from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError
 
 _MARKS = {

@@ -8,27 +8,30 @@ from datetime import datetime
 import numpy as np
 
 from ecorev_env.data import cells as cell
+from ecorev_env.data.messages import shown
 from ecorev_env.data.options import Options
-from ecorev_env.data.series import printable, shown
-from ecorev_env.errors import InputError
+from ecorev_env.errors import InputError, printable
 
 _DURATION = re.compile(r"(\d+ days?,? )?\d+:\d\d:\d\d(\.\d+)?")
+_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|(\d+ days?,? )?\d\d?:\d\d")
 _YEAR_FIRST = re.compile(r"\d{4}")
 
 
-def parse(stamps: np.ndarray, series: np.ndarray, options: Options, place: cell.Place) -> np.ndarray:
+def looks_like_date(text: str) -> bool:
+    return bool(_DATE.match(text))
+
+
+def parse(stamps: list[str], series: np.ndarray, options: Options, place: cell.Place) -> np.ndarray:
     """(rows,) numbers that order and space the time stamps within each series."""
     distinct, codes = cell.factorize(stamps)
 
-    def first_place(index: int, _: int = 0) -> str:
-        return place(int(np.argmax(codes == index)), 0)
+    def first_place(index: int) -> str:
+        return place(int(np.argmax(codes == index)))
 
     if not options.time_format and cell.number(distinct[0]) is not None:
         if all(re.fullmatch(r"\d{1,19}", stamp) and int(stamp) < 2**63 for stamp in distinct):
             return np.array([int(stamp) for stamp in distinct])[codes]  # nanoseconds would not fit a float
-        column = np.array(distinct, dtype=cell.TEXT)[:, None]
-        decimal = options.decimal or cell.decimal_mark(column, first_place)
-        times = cell.floats(column, decimal, first_place)[:, 0]
+        times = cell.floats(distinct, options.decimal or _decimal_mark(distinct, first_place), first_place)
         readings = [(times, np.isnan(times))]
     else:
         readings = _dates(distinct, options.time_format)
@@ -45,6 +48,10 @@ def parse(stamps: np.ndarray, series: np.ndarray, options: Options, place: cell.
             "the points depends on it. Give the pattern with --time-format, such as '%d/%m/%Y' or '%m/%d/%Y'."
         )
     return min(valid, key=np.ptp)  # read the wrong way round, days become months
+
+
+def _decimal_mark(stamps: list[str], place: cell.Place) -> str:
+    return cell.decimal_mark(stamps, place) if any("," in stamp for stamp in stamps) else "."
 
 
 def _dates(stamps: list[str], pattern: str | None) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -72,7 +79,7 @@ def _dates(stamps: list[str], pattern: str | None) -> list[tuple[np.ndarray, np.
 def _patterns(stamp: str) -> list[str]:
     """Patterns that pandas does not guess: two-digit years, 12-hour clocks and times of day."""
     days = ["%d/%m/%y", "%m/%d/%y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%y", ""]
-    clocks = ["%H:%M", "%H:%M:%S", "%I:%M %p", "%I:%M:%S %p", "%M:%S.%f", ""]
+    clocks = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H:%M:%S,%f", "%I:%M %p", "%I:%M:%S %p", "%M:%S.%f", ""]
     fitting = []
     for pattern in (f"{day} {clock}".strip() for day in days for clock in clocks if day or clock):
         with suppress(ValueError):
@@ -89,21 +96,16 @@ def points(series: np.ndarray, times: np.ndarray, notes: list[str]) -> np.ndarra
     """
     order = np.lexsort((times, series))
     starts = np.r_[True, np.diff(series[order]) != 0]
-    with np.errstate(all="ignore"):
-        waits = np.where(starts, 0.0, np.r_[0, np.diff(times[order])])
-        steps = (waits != 0).astype(float)
-        if steps.any():
-            ticks = waits / waits[waits != 0].min()
-            regular = np.abs(ticks - ticks.round()).max() < 0.01 and np.median(ticks[waits != 0]) < 1.6
-            if regular and 0 < ticks.sum() <= 2 * steps.sum():
-                steps = ticks.round()
-            elif ticks.max() > 1.5:
-                notes.append("times are unevenly spaced, and each is taken as one point")
+    waits = np.where(starts, 0.0, np.r_[0, np.diff(times[order])])
+    steps = (waits != 0).astype(float)
+    if steps.any():
+        ticks = waits / waits[waits != 0].min()
+        regular = np.abs(ticks - ticks.round()).max() < 0.01 and np.median(ticks[waits != 0]) < 1.6
+        if regular and 0 < ticks.sum() <= 2 * steps.sum():
+            steps = ticks.round()
+        elif ticks.max() > 1.5:
+            notes.append("times are unevenly spaced, and each is taken as one point")
     total = steps.astype(np.intp).cumsum()
     result = np.empty(len(order), dtype=np.intp)
     result[order] = total - np.maximum.accumulate(np.where(starts, total, 0))
     return result
-
-
-def looks_like_date(text: str) -> bool:
-    return bool(re.match(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d\d?:\d\d", text))

@@ -1,0 +1,107 @@
+"""Where a table's data begin, and which row above them names the columns."""
+
+import numpy as np
+
+from ecorev_env.data.cells import is_word, number
+from ecorev_env.data.messages import listed
+from ecorev_env.data.names import role
+from ecorev_env.errors import InputError
+
+TOP_ROWS, LEFT_COLUMNS, RIGHT_COLUMNS = 200, 30, 3
+"""The part of a table that `find` looks at."""
+
+Row = list[str]
+
+_PANDAS = ["", *map(str, range(LEFT_COLUMNS - 1))]
+
+
+def find(top: list[Row], lines: list[int], header: bool | None, unit: str) -> tuple[int, int | None]:
+    """The first row of data, and the header's row if there is one. `header` is the user's word on that."""
+    filled = [sum(map(bool, row)) for row in top]
+    full = [index for index, count in enumerate(filled) if count >= min(4, max(filled))]
+    numeric = _numeric_columns([top[index] for index in full[len(full) // 2 :][-20:]])
+
+    def words(index: int) -> int:
+        return sum(is_word(top[index][column]) for column in numeric)
+
+    def is_data(index: int) -> bool:
+        return sum(number(top[index][column]) is not None for column in numeric) > words(index)
+
+    first = next(filter(is_data, range(len(top))), len(top))
+    if header is False:
+        return next((index for index in range(first) if 2 * filled[index] > max(filled)), first), None
+    # A title block may hold numbers too ("Rate, 50"). It ends at a full row of names, or at a blank line before one.
+    start = 0
+    for index in full:
+        after_blank = 0 < index < len(top) / 2 and lines[index] > lines[index - 1] + 1 and top[index] not in top[:index]
+        if index == full[0] < len(top) - 1 and (not is_data(index) or _names_a_role(top[index], top[index + 1 :])):
+            start = index if first < index else 0
+        if after_blank and words(index) == len(numeric) and any(role(cell) for cell in top[index] if cell):
+            start = index
+    first = next(filter(is_data, range(start, len(top))), len(top))
+    above = max(range(start, first), key=lambda index: _rank(top[index], max(filled)), default=None)
+    if above is not None and (2 * filled[above] > max(filled) or (len(top[0]) == 2 and top[above][1])):
+        if numeric and not words(above) and not header:
+            return above, None  # a row of gaps
+        return next((index for index in range(above + 1, first) if not _is_units(top[index], numeric)), first), above
+    if first < len(top) and (header or _is_numbered(top[first], top[first + 1 :], f"{unit} {lines[first]}")):
+        return first + 1, first
+    return first, None
+
+
+def _numeric_columns(body: list[Row]) -> list[int]:
+    return [
+        column
+        for column, cells in enumerate(zip(*body, strict=True))
+        if sum(number(cell) is not None for cell in cells) > sum(map(is_word, cells))
+    ]
+
+
+def _rank(row: Row, width: int) -> tuple[bool, int, int, bool]:
+    """How much a row of words looks like the header, rather than a title above it or units below."""
+    filled = sum(map(bool, row))
+    return 2 * filled > width, sum(bool(role(cell)) for cell in row if cell), filled, not row[0].startswith("#")
+
+
+def _is_units(row: Row, numeric: list[int]) -> bool:
+    """Whether a row of words between the names and the data says more about the columns."""
+    return any(is_word(row[column]) for column in numeric) or row[0].startswith("#")
+
+
+def _names_a_role(row: Row, below: list[Row]) -> bool:
+    """Whether a row has a name like label or id, which does not recur below as a class called target would."""
+    names = [cell for cell in row if role(cell) in ("label", "id") and not cell[-1].isdigit()]
+    return bool(names) and sum(map(bool, row)) > 1 and not _recurs(row, below)
+
+
+def _recurs(row: Row, below: list[Row]) -> bool:
+    words = [column for column, cell in enumerate(row) if is_word(cell)]
+    return any(other != row and other[column] == row[column] for other in below for column in words)
+
+
+def _is_numbered(row: Row, below: list[Row], where: str) -> bool:
+    """Whether a row of numbers names the points (fault, 0, 1, 2 …) rather than being a series."""
+    if not below or _recurs(row, below):
+        return False
+    if _names_a_role(row, below) or (len(row) > 1 and row[:LEFT_COLUMNS] == _PANDAS[: len(row)]):
+        return True
+    points = [cell for cell in row if number(cell) is not None]
+    if _is_ramp(row) and not any(other != row and _is_ramp(other) for other in below[:20]):
+        fractions = any(not (number(cell) or 0.0).is_integer() for other in below[:20] for cell in other)
+        if len(points) >= 8 or not row[0] or (fractions and points[:2] in (["0", "1"], ["1", "2"])):
+            return True
+        raise InputError(f"{where} ({listed(row)}) may be a header or a series. Say which: --header or --no-header.")
+    # Uneven names, like wavelengths, still rise, and come with a word above the labels that is not one of them.
+    words = [column for column, cell in enumerate(row) if is_word(cell)]
+    heads_labels = any(2 * len({other[column] for other in below}) <= len(below) for column in words)
+    rising = [bool((_steps(one) > 0).all()) for one in [row, *below[:20]]]
+    return heads_labels and len(points) >= 8 and rising[0] and not any(rising[1:])
+
+
+def _steps(row: Row) -> np.ndarray:
+    return np.diff([value for value in map(number, row[:LEFT_COLUMNS]) if value is not None])
+
+
+def _is_ramp(row: Row) -> bool:
+    steps = _steps(row)
+    return len(steps) > 1 and bool(0 < steps[0] < np.inf and np.allclose(steps, steps[0], rtol=1e-3, atol=0))
