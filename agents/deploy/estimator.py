@@ -48,7 +48,7 @@ class EarlyClassifier(ClassifierMixin, BaseEstimator):
     Attributes:
         classes_: the labels, sorted.
         channels_: the channels' names if the training data had them, else None.
-        horizon_: L, in points.
+        horizon_, length_: L and the longest training series, in points.
         classifier_, agent_, costs_: the fitted stage, the fitted policy, and the `Costs` it was fitted to.
     """
 
@@ -85,14 +85,15 @@ class EarlyClassifier(ClassifierMixin, BaseEstimator):
             raise InputError(f"n_jobs must be a number of threads, or -1 for all cores; got {self.n_jobs!r}")
         costs, agent = self._costs(), self._agent()
         values = as_values(X)
-        labels, horizon = _labels(X, y, len(values)), self._horizon(values)
+        labels, length = _labels(X, y, len(values)), _longest(values)
+        horizon, channels = self._horizon(values, length), channel_names(X)
         # Costs that do not fit the classes or the checkpoints fail now, not after training.
         costs.table(checkpoint_lengths(horizon, self.n_checkpoints) / horizon, checked_classes(labels))
         preset, own = (self.preset, {}) if self.classifier is None else ("paper", {"classifier": self.classifier})
         settings = {"n_checkpoints": self.n_checkpoints, "horizon": horizon, "n_jobs": self.n_jobs, **own}
         stage = fit_stage(preset, values, labels, seed=self.seed, progress=progress, **settings)
         (self.agent_,) = fit_each(agent, stage.estimation, [costs], stage.validation)
-        self.classifier_, self.costs_, self.channels_ = stage.classifier, costs, channel_names(X)
+        self.classifier_, self.costs_, self.channels_, self.length_ = stage.classifier, costs, channels, length
         return self
 
     @property
@@ -172,11 +173,8 @@ class EarlyClassifier(ClassifierMixin, BaseEstimator):
             raise InputError(f"costs must be a Costs or the path of a TOML file; got {type(self.costs).__name__}")
         return self.costs
 
-    def _horizon(self, values: np.ndarray) -> int:
-        seen = np.flatnonzero(~np.isnan(values).all(axis=(0, 1)))
-        if not len(seen):
-            raise InputError("the series have no values, only gaps")
-        horizon = int(seen[-1]) + 1 if self.horizon is None else self.horizon
+    def _horizon(self, values: np.ndarray, longest: int) -> int:
+        horizon = longest if self.horizon is None else self.horizon
         for name, count, most in (
             ("horizon", horizon, MAX_HORIZON),
             ("n_checkpoints", self.n_checkpoints, MAX_CHECKPOINTS),
@@ -197,6 +195,13 @@ class EarlyClassifier(ClassifierMixin, BaseEstimator):
 
     def _play(self, X: Any) -> Play:
         return Play.of(self._fitted().classifier_, self.agent_, self.costs_, self._values(X))
+
+
+def _longest(values: np.ndarray) -> int:
+    seen = np.flatnonzero(~np.isnan(values).all(axis=(0, 1)))
+    if not len(seen):
+        raise InputError("the series have no values, only gaps")
+    return int(seen[-1]) + 1
 
 
 def _labels(X: Any, y: Any, count: int) -> np.ndarray:

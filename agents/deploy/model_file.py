@@ -52,7 +52,7 @@ def save(model: EarlyClassifier, path: str | os.PathLike[str]) -> None:
 def _zipped(members: codec.Members, compression: int) -> bytes:
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         for name, content in members.items():
-            archive.writestr(zipfile.ZipInfo(name), content, compression)
+            archive.writestr(zipfile.ZipInfo(name), content, compression, compresslevel=1)
     return buffer.getvalue()
 
 
@@ -99,6 +99,7 @@ def _checked(model: Any) -> EarlyClassifier:
         isinstance(model, EarlyClassifier)
         and isinstance(model.classifier_, CheckpointClassifier)
         and isinstance(model.costs_, Costs)
+        and isinstance(model.length_, int)
     ):
         raise ValueError("it holds no fitted model")
     stage, names = model.classifier_, model.channels_

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ecorev_env import InputError
 from ecorev_env.data.series import listed, shown
@@ -113,6 +114,8 @@ class LiveSession:
 
     def push_many(self, points: Iterable[Any], ids: Iterable[Hashable] | None = None) -> list[Event]:
         """`push` each point to the series of its id, but far faster. If any point is refused, none is added."""
+        if isinstance(points, pd.DataFrame):
+            points = points.to_dict("records")
         rows = [self.checked(point) for point in (points.tolist() if isinstance(points, np.ndarray) else points)]
         names = [None] * len(rows) if ids is None else [_checked_id(id) for id in ids]
         if len(names) != len(rows):

@@ -18,7 +18,7 @@ from experiments.cli.terminal import note
 def read_for(model: EarlyClassifier, source: str, reading: Reading) -> SeriesSet:
     """The series in `source`, with or without labels, their channels in the model's order."""
     channels = model.channels_ or len(model.classifier_.start_)
-    hints = {"expected_length": model.horizon_, "expected_classes": model.classes_, "expected_channels": channels}
+    hints = {"expected_length": model.length_, "expected_classes": model.classes_, "expected_channels": channels}
     data = reading.load(source, labelled=None, **hints)
     if longer := int((data.lengths > model.horizon_).sum()):
         note(f"{longer:,} series go on past the model's horizon: only their first {model.horizon_} points count")

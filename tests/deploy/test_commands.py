@@ -87,6 +87,14 @@ def test_multivariate_archive_sets(ecorev, tmp_path, name):
     assert (table["label"] == table["truth"]).mean() > 0.85
 
 
+def test_a_horizon_does_not_turn_a_label_into_a_point(ecorev, tmp_path):
+    labels = np.arange(12) % 2 + 1
+    rows = np.column_stack([labels, np.random.default_rng(0).normal(size=(12, 8))])
+    np.savetxt(path := tmp_path / "data.csv", rows, fmt="%g", delimiter=",")
+    ecorev("fit", path, "--out", tmp_path / "model", "--horizon", 9, "--checkpoints", 1)
+    assert pd.read_csv(io.StringIO(ecorev("predict", tmp_path / "model", path)[1]))["truth"].tolist() == list(labels)
+
+
 def test_fit_refuses_before_training(ecorev, data_file, tmp_path, monkeypatch):
     monkeypatch.setattr(EarlyClassifier, "fit", lambda *_, **__: pytest.fail("training began"))
     for arguments, message in (

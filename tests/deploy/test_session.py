@@ -2,6 +2,7 @@ import gc
 import weakref
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from agents.deploy import session as session_module
@@ -39,6 +40,7 @@ def test_batching_changes_neither_the_events_nor_their_order(fitted, make_series
     one_by_one = [event for id, point in zip(ids, points, strict=True) for event in session.push(point, id)]
     monkeypatch.setattr(session_module, "BATCH_VALUES", 300)
     assert fitted().live().push_many(np.array(points), ids) == one_by_one
+    assert fitted().live().push_many(pd.DataFrame(points, columns=["x", "y"])[["y", "x"]], ids) == one_by_one
 
 
 def test_an_event_comes_with_the_point_that_reaches_its_checkpoint(fitted):
