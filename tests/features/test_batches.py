@@ -69,7 +69,11 @@ def test_the_table_holds_the_matrix():
     assert_same_bits(table.to_numpy(), feature_matrix(prefixes))
 
 
-def test_memory_beyond_input_and_output_is_flat():
-    prefixes = random_walks(11_000, 80, seed=0).astype(np.float32)[:, :64]  # would be copied whole, if anything is
-    extract(prefixes[:1])
-    assert extra_bytes(prefixes) < 1.05 * extra_bytes(prefixes[:1100])
+def test_the_default_loads_no_heavy_library():
+    script = """
+import sys
+from ecorev_env.features import extract
+extract([range(20)] * 600)
+assert not {"tsfel", "xgboost", "matplotlib"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-W", "error::RuntimeWarning", "-c", script], check=True)
