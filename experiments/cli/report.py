@@ -15,6 +15,7 @@ def report(folder: Annotated[Path, typer.Argument(help="A sweep's --out folder."
     from experiments.sweep.folder import REPORT
 
     analysis = Analysis.of(folder)
+    write_report(analysis, folder)
     board = tables.leaderboard(analysis)
     say(findings.scope(analysis))
     say()
@@ -23,5 +24,4 @@ def report(folder: Annotated[Path, typer.Argument(help="A sweep's --out folder."
     say(analysis.untestable or "Won and lost: cost cells with a significant Wilcoxon test, against all other agents.")
     for gap in findings.gaps(analysis):
         note(gap)
-    write_report(analysis, folder)
     note(f"wrote {folder / REPORT}")

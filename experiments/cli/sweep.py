@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from experiments.sweep.folder import Folder
     from experiments.sweep.settings import Settings
     from experiments.sweep.sources import Survey
-    from experiments.sweep.tasks import Recipe
     from experiments.sweep.workers import Workers
 
 _what = functools.partial(typer.Option, rich_help_panel="What to run (a flag overrides the suite)")
@@ -113,23 +112,20 @@ def sweep(
     from experiments.cli.report import report
     from experiments.cli.terminal import note
     from experiments.sweep.folder import SETTINGS, Folder, locked
+    from experiments.sweep.tasks import code_digests
 
     settings, costs = plan.resolve(agent_options.given())
+    with redirect_stdout(sys.stderr):  # whatever a user's agent prints must not end up in the results
+        settings = dataclasses.replace(settings, agent_code=code_digests(settings))
     with locked(out):
-        with redirect_stdout(sys.stderr):  # whatever a user's agent prints must not end up in the results
-            recipes = _recipes(settings)
-            code = {
-                name: digest for name in settings.agents if (digest := recipes[name, settings.seeds[0]].code_digest())
-            }
-            settings = dataclasses.replace(settings, agent_code=code)
-            Folder(out, settings).check_settings()  # before the data is read, which takes a while
-            survey = _survey(data, settings, reading, place.download)
-            facts = {name: source.facts for name, source in survey.sources.items()}
-            settings = dataclasses.replace(settings, datasets=facts, missing=survey.missing, failures=survey.failures)
-            folder = Folder(out, settings)
-            if added := folder.claim():
-                note(f"adding to the sweep in {out}: {', '.join(added)}")
-            failures = survey.failures + _run(folder, survey, recipes, costs, place)
+        Folder(out, settings).check_settings()  # before the data is read, which takes a while
+        survey = _survey(data, settings, costs[0], reading, place.download)
+        facts = {name: source.facts for name, source in survey.sources.items()}
+        settings = dataclasses.replace(settings, datasets=facts, missing=survey.missing, failures=survey.failures)
+        folder = Folder(out, settings)
+        if added := folder.claim():
+            note(f"adding to the sweep in {out}: {', '.join(added)}")
+        failures = survey.failures + _run(folder, survey, costs, place)
         dataclasses.replace(settings, failures=failures).save(out / SETTINGS)
         if not folder.collect():
             raise InputError("there are no results: every unit failed")
@@ -156,17 +152,9 @@ def _numbers(flag: str, text: str, kind: type = float, limit: float = math.inf) 
     return sorted(numbers)
 
 
-def _recipes(settings: "Settings") -> dict[tuple[str, int], "Recipe"]:
-    from experiments.sweep.tasks import Recipe
-
-    return {
-        (name, seed): Recipe(name, settings.agent_options | {"seed": seed})
-        for name in settings.agents
-        for seed in settings.seeds
-    }
-
-
-def _survey(data: list[str] | None, settings: "Settings", reading: options.Reading, download: bool) -> "Survey":
+def _survey(
+    data: list[str] | None, settings: "Settings", costs: "Costs", reading: options.Reading, download: bool
+) -> "Survey":
     from ecorev_env import InputError
     from experiments.cli.terminal import note
     from experiments.sweep.sources import Survey
@@ -174,18 +162,17 @@ def _survey(data: list[str] | None, settings: "Settings", reading: options.Readi
 
     survey = Survey(reading.given(), note)
     names = data or (SUITES[settings.suite].datasets if settings.suite else ())
-    survey.read(survey.locate(names, download, optional=not data) if names else None, settings.binarize)
+    survey.read(survey.locate(names, download, optional=not data) if names else None, settings.binarize, costs)
     if not survey.sources:
         raise InputError("none of the data sets can be used")
     return survey
 
 
-def _run(
-    folder: "Folder", survey: "Survey", recipes: dict[tuple[str, int], "Recipe"], costs: list["Costs"], place: Place
-) -> list[str]:
+def _run(folder: "Folder", survey: "Survey", costs: list["Costs"], place: Place) -> list[str]:
     from experiments.cli.terminal import note, progress_bar
     from experiments.sweep.folder import CACHE
     from experiments.sweep.run import Run
+    from experiments.sweep.tasks import recipes_of
 
     units = folder.settings.units
     left = [unit for unit in units if not folder.has(unit)]
@@ -193,13 +180,13 @@ def _run(
         note(f"resuming: {len(units) - len(left)} of {len(units)} units are done")
     if not left:
         return []
-    if place.scheduler is not None:
-        recipes = {key: recipe.portable() for key, recipe in recipes.items()}
     workers, cores = place.workers(len(left))
-    run = Run(folder, place.cache or folder.path / CACHE, survey.sources, recipes, costs, workers, cores, note)
     try:
-        with closing(workers), progress_bar("sweep") as advance:
+        with closing(workers), redirect_stdout(sys.stderr), progress_bar("sweep") as advance:
+            recipes = recipes_of(folder.settings, portable=place.scheduler is not None)
+            run = Run(folder, place.cache or folder.path / CACHE, survey.sources, recipes, costs, workers, cores, note)
             return run.finish(left, advance)
     except KeyboardInterrupt:
+        folder.collect()
         note("stopped. Finished units are saved: run the command again to resume")
         raise

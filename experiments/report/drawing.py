@@ -43,7 +43,8 @@ def new_figure(width: float, height: float) -> Figure:
 
 def look_of(agent: int) -> dict[str, Any]:
     """A colour and a marker for the agent in that position. Either alone tells ten agents apart."""
-    return {"color": _COLOURS[agent % len(_COLOURS)], "marker": _MARKERS[agent % len(_MARKERS)]}
+    colour, marker = _COLOURS[agent % len(_COLOURS)], _MARKERS[agent % len(_MARKERS)]
+    return {"color": colour, "marker": marker, "markerfacecolor": "none"}
 
 
 def short(name: str, most: int = 28) -> str:

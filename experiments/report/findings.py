@@ -47,7 +47,7 @@ def findings(analysis: Analysis) -> Iterator[str]:
     cheapest = analysis.leaderboard["avg_cost"].iloc[0]
     yield (
         f"An oracle that knew each class would pay {analysis.oracle_cost:.4f} with the same classifiers, "
-        f"{cheapest - analysis.oracle_cost:.4f} less than any agent."
+        f"{cheapest - analysis.oracle_cost:.4f} less than the cheapest agent."
     )
     yield _revocations(analysis)
 

@@ -25,11 +25,11 @@ def pareto_front(earliness: np.ndarray, kappa: np.ndarray) -> np.ndarray:
 
 
 def kappa_against_earliness(analysis: Analysis) -> Figure:
-    figure = new_figure(7.5, max(3.8, 0.2 * len(analysis.agents)))
+    figure = new_figure(8.5, max(4.2, 0.2 * len(analysis.agents)))
     axes, lines = figure.subplots(), []
     beta = analysis.nearest_beta(PAPER_BETA)
     for position, (earliness, kappa) in enumerate(zip(*analysis.trade_off(beta), strict=True)):
-        front, look = pareto_front(earliness, kappa), look_of(position) | {"markerfacecolor": "none"}
+        front, look = pareto_front(earliness, kappa), look_of(position)
         axes.plot(earliness, kappa, linestyle="", markersize=4, alpha=0.35, **look)
         lines += axes.plot(earliness[front], kappa[front], linewidth=1.1, markersize=5.5, **look)
     axes.set(xlabel="earliness: the mean t/L of the last decision", ylabel="mean Cohen's κ")
@@ -71,7 +71,7 @@ def useful_revocations(analysis: Analysis) -> Figure:
 
 
 def improvable_decisions(analysis: Analysis, agent: str) -> Figure:
-    figure = new_figure(7.5, 2.8)
+    figure = new_figure(8.5, 2.8)
     axes, shares = figure.subplots(), analysis.improvable(agent)
     axes.plot(analysis.alphas, shares, color=BLUE, marker="o", markersize=4, clip_on=False)
     if analysis.alphas[-1] > 10 * analysis.alphas[0] > 0:
@@ -87,7 +87,7 @@ def improvable_decisions(analysis: Analysis, agent: str) -> Figure:
 
 def _bars(names: list[str]) -> tuple[Figure, Axes]:
     """Axes with a row for each name, from the top."""
-    figure = new_figure(7.5, 1.1 + 0.32 * len(names))
+    figure = new_figure(8.5, 1.1 + 0.32 * len(names))
     axes = figure.subplots()
     axes.set_yticks(range(len(names)), map(short, names))
     axes.set_ylim(len(names) - 0.4, -0.6)

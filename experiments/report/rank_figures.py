@@ -24,8 +24,8 @@ def wilcoxon_map(analysis: Analysis, agent: str, against: str) -> Figure:
     axes.hlines(edges[1], *edges[0][[0, -1]], color="white", linewidth=0.8)
     shrink = min(1, 17 / max(cells.shape)) ** 2
     for verdict, label, marker, colour, size in _VERDICTS:
-        where = np.nonzero(cells == verdict)
-        axes.scatter(*where, s=size * shrink, marker=marker, color=colour, label=f"{label}: {len(where[0])}", zorder=3)
+        x, y = np.nonzero(cells == verdict)
+        axes.scatter(x, y, s=size * shrink, marker=marker, color=colour, label=f"{label}: {len(x)}", zorder=3)
     label_grid(axes, analysis.alphas, analysis.betas)
     axes.set(xlabel=ALPHA_LABEL, ylabel=BETA_LABEL)
     figure.suptitle(f"{short(agent, 22)} against {short(against, 22)}", fontsize=10)
@@ -44,6 +44,9 @@ def friedman_ranks(analysis: Analysis) -> Figure:
     scale = {"vmin": low, "vmax": high} if low < high else {"vmin": 1, "vmax": n_agents}
     for position, (axes, agent, ranks) in enumerate(zip(panels, analysis.agents, analysis.cell_ranks, strict=False)):
         image = axes.imshow(ranks.T, cmap="cividis", origin="lower", aspect="auto", interpolation="none", **scale)
+        for cell, rank in np.ndenumerate(ranks) if max(ranks.shape) <= 5 else ():
+            ink = "white" if image.norm(rank) < 0.55 else "black"
+            axes.text(*cell, f"{rank:.1f}", color=ink, fontsize=7.5, ha="center", va="center")
         label_grid(axes, analysis.alphas, analysis.betas, most=5)
         axes.tick_params(labelleft=position % columns == 0)
         axes.set_title(short(agent, 22), fontsize=9)

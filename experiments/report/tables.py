@@ -12,7 +12,7 @@ from experiments.sweep.results import to_csv
 _LEADERBOARD = {
     "avg_cost": ("AvgCost", "{:.4f}"),
     "seed_sd": ("sd over seeds", "{:.4f}"),
-    "ratio_to_eco_rev_ca": (f"÷ {REFERENCE}", "{:.3f}"),
+    "ratio_to_eco_rev_ca": (f"ratio to {REFERENCE}", "{:.3f}"),
     "mean_rank": ("mean rank", "{:.2f}"),
     "won": ("won", "{}"),
     "lost": ("lost", "{}"),
@@ -64,6 +64,6 @@ def per_set(analysis: Analysis) -> Table:
         title = name + " (generated)" * bool(facts.get("generated"))
         rows.append([title, *(str(facts.get(size, "")) for size in sizes), *(f"{c:.4f}" for c in (*costs, bound))])
     ranks = statistics.ranks(analysis.set_costs)
-    best = np.argwhere(ranks == ranks.min(axis=1, keepdims=True)) if len(analysis.agents) > 1 else []
+    best = np.argwhere((ranks == ranks.min(axis=1, keepdims=True)) & (len(analysis.agents) > 1))
     bold = frozenset((int(i), int(j) + 1 + len(sizes)) for i, j in best)
     return Table(["data set", *sizes, *analysis.agents, "oracle"], rows, bold)

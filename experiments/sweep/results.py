@@ -49,10 +49,10 @@ def read_results(path: Path) -> pd.DataFrame:
     if not path.is_file():
         raise InputError(f"{path.parent} has no {path.name} yet: run the sweep again to resume it")
     try:
-        table, delimiter = _cells(text.decode(path.read_bytes(), None, []))
+        table, delimiter = _cells(_text(path))
         for column in COLUMNS:
             cells = table[column].str.strip()
-            table[column] = cells.str.removeprefix("'") if column in _NAMES else _numbers(cells, delimiter != ",")
+            table[column] = _names(cells) if column in _NAMES else _numbers(cells, delimiter != ",")
         repeated = table.duplicated(list(KEYS))
         if repeated.any():
             raise InputError(f"line {repeated.idxmax()} repeats the set, seed, agent and costs of an earlier line")
@@ -63,6 +63,13 @@ def read_results(path: Path) -> pd.DataFrame:
 
 def _guarded(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(_GUARDED) else cell
+
+
+def _text(path: Path) -> str:
+    try:
+        return text.decode(path.read_bytes(), None, [])
+    except InputError:
+        raise InputError("it is not UTF-8 text") from None
 
 
 def _cells(content: str) -> tuple[pd.DataFrame, str]:
@@ -83,6 +90,12 @@ def _cells(content: str) -> tuple[pd.DataFrame, str]:
     if not body:
         raise InputError("it has no rows")
     return pd.DataFrame(list(body.values()), index=list(body), columns=COLUMNS), delimiter
+
+
+def _names(cells: pd.Series) -> pd.Series:
+    if (cells == "").any():
+        raise InputError(f"line {(cells == '').idxmax()} has no {cells.name}")
+    return cells.str.removeprefix("'")
 
 
 def _numbers(cells: pd.Series, decimal_comma: bool) -> pd.Series:

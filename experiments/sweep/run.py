@@ -43,6 +43,7 @@ class Run:
     _ready: deque[tuple[Unit, Prepared]] = field(default_factory=deque)
     _running: dict[Future[Any], Callable[[Any], None]] = field(default_factory=dict)
     _ended: int = 0
+    _uncollected: bool = False
     _next_collect: float = 0.0
 
     def finish(self, units: Sequence[Unit], progress: Callable[[int, int], None]) -> list[str]:
@@ -60,6 +61,7 @@ class Run:
                     self._start_split(splits.pop(), threads)
             for future in wait(self._running, timeout=5, return_when=FIRST_COMPLETED).done:
                 self._running.pop(future)(_outcome(future))
+            self._collect()
         progress(len(units), len(units))
         return sorted(self._failures)
 
@@ -113,9 +115,14 @@ class Run:
             self._fail(f"{unit.dataset}, seed {unit.seed}, {unit.agent}: {outcome.reason}")
             return
         self.folder.save(unit, outcome)
-        if (start := time.monotonic()) >= self._next_collect:
+        self._uncollected = True
+
+    def _collect(self) -> None:
+        """Keep `results.csv` up to date, in at most a twentieth of the time however large it grows."""
+        start = time.monotonic()
+        if self._uncollected and start >= self._next_collect:
             self.folder.collect()
-            self._next_collect = start + 20 * (time.monotonic() - start)  # rewriting a large table must stay cheap
+            self._uncollected, self._next_collect = False, start + 20 * (time.monotonic() - start)
 
     def _submit(self, then: Callable[[Any], None], task: Callable[..., Any], *arguments: Any) -> None:
         self._running[self.workers.submit(tasks.attempt, self.folder.settings.versions, task, *arguments)] = then

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ecorev_env import InputError, SeriesSet, load_series
+from ecorev_env import Costs, InputError, SeriesSet, load_series
 from ecorev_env.data import archive
 from ecorev_env.errors import printable
 from experiments.protocol import labels_of
@@ -61,17 +61,19 @@ class Survey:
             self.note(str(reasons[0]))
         return paths
 
-    def read(self, paths: Sequence[Path] | None, binarize: bool) -> None:
+    def read(self, paths: Sequence[Path] | None, binarize: bool, costs: Costs) -> None:
         """Read each of `paths`, or the generated problem for None."""
         room = KEPT_BYTES
         for name, path in [(None, None)] if paths is None else names_of(paths).items():
             try:
                 data = load_series(path, **self.reading)
                 self.note(data.describe())
-                facts = _facts(data, labels_of(data, binarize))
+                classes = np.unique(labels_of(data, binarize))
+                costs.table(np.ones(1), classes)  # a cost file may name a class that this set lacks
             except InputError as error:
-                self._fail(str(name), error)
+                self._fail(name or "the generated problem", error)
                 continue
+            facts = _facts(data, len(classes))
             if twins := [other for other, source in self.sources.items() if source.facts["digest"] == facts["digest"]]:
                 self.note(f"{name} has the same content as {twins[0]}: the statistics count it twice")
             keep = data.values.nbytes <= room or (path is not None and path.is_fifo())
@@ -101,7 +103,7 @@ def names_of(paths: Sequence[Path]) -> dict[str, Path]:
     return {tail(full, depths[full]): path for full, path in distinct.items()}
 
 
-def _facts(data: SeriesSet, labels: np.ndarray) -> dict[str, Any]:
+def _facts(data: SeriesSet, n_classes: int) -> dict[str, Any]:
     series, channels, length = data.values.shape
-    sizes = {"series": series, "channels": channels, "length": length, "classes": len(np.unique(labels))}
+    sizes = {"series": series, "channels": channels, "length": length, "classes": n_classes}
     return {"digest": digest_of(data), **sizes, "generated": data.generated}

@@ -6,6 +6,7 @@ import sys
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple, Self
@@ -17,7 +18,7 @@ from ecorev_env import Costs, Episodes, InputError, SeriesSet
 from experiments import protocol
 from experiments.protocol import Prepared
 from experiments.sweep.results import MEASURES
-from experiments.sweep.settings import installed_versions
+from experiments.sweep.settings import Settings, installed_versions
 
 
 class Failure(NamedTuple):
@@ -44,11 +45,11 @@ class Recipe:
         return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else None
 
     def portable(self) -> Self:
-        import cloudpickle
-
         agent, module = self.make(), self._module()
         if module is None:
             return self
+        import cloudpickle
+
         cloudpickle.register_pickle_by_value(module)
         try:
             return replace(self, packed=cloudpickle.dumps(agent))
@@ -59,6 +60,20 @@ class Recipe:
 
     def _module(self) -> ModuleType | None:
         return sys.modules.get(self.name.rpartition(":")[0].removesuffix(".py").replace("/", "."))
+
+
+def recipes_of(settings: Settings, portable: bool = False) -> dict[tuple[str, int], Recipe]:
+    """A recipe for each agent and seed."""
+    recipes = {}
+    for name, seed in product(settings.agents, settings.seeds):
+        recipe = Recipe(name, settings.agent_options | {"seed": seed})
+        recipes[name, seed] = recipe.portable() if portable else recipe
+    return recipes
+
+
+def code_digests(settings: Settings) -> dict[str, str]:
+    """The digest of each user's agent. Raises if any agent cannot be made."""
+    return {name: digest for (name, _), recipe in recipes_of(settings).items() if (digest := recipe.code_digest())}
 
 
 def attempt(versions: dict[str, str], task: Callable[..., Any], *arguments: Any) -> Any:

@@ -221,3 +221,11 @@ def test_a_worker_with_other_versions_does_no_work():
     versions = settings.installed_versions()
     assert tasks.attempt(versions, abs, -1) == 1
     assert "but the sweep has 0.1" in tasks.attempt(versions | {"numpy": "0.1"}, abs, -1).reason
+
+
+def test_a_set_that_lacks_a_class_of_the_cost_file_fails_before_training(sweep, ecorev, make_set, trainings):
+    Path("costs.toml").write_text("[misclassification.2]\n0 = 5\n")
+    data = make_set("two.tsv"), make_set("three.tsv", n_classes=3)
+    run = ecorev("sweep", *data, "--costs", "costs.toml", "--agents", "last", "--out", "out", "--jobs", 1)
+    assert (run.status, trainings) == (1, ["three"])
+    assert "two: the misclassification cost names the class '2'" in run.err
