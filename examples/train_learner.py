@@ -16,12 +16,20 @@ ENV_ID = "ecorev_env:EcoRev-v0"
 
 def train(episodes: Episodes, costs: Costs) -> SB3Policy:
     settings = {"episodes": episodes, "costs": costs, "reward": "incremental"}
-    envs = VecNormalize(make_vec_env(ENV_ID, n_envs=64, env_kwargs=settings), gamma=1.0)
-    # With gamma below 1, a learner would gain by putting its costs off.
+    envs = VecNormalize(make_vec_env(ENV_ID, n_envs=100, env_kwargs=settings), gamma=1.0)
     model = MaskablePPO(
-        "MlpPolicy", envs, gamma=1.0, n_steps=40, batch_size=640, n_epochs=4, learning_rate=3e-3, seed=0
+        "MlpPolicy",
+        envs,
+        gamma=1.0,  # with less, a learner gains by putting its costs off
+        gae_lambda=0.8,
+        ent_coef=0.1,  # chances to revoke are rare, so keep exploring
+        learning_rate=lambda remaining: 3e-3 * max(remaining, 0),
+        n_steps=40,
+        batch_size=1000,
+        n_epochs=4,
+        seed=0,
     )
-    return SB3Policy(model.learn(total_timesteps=80_000))
+    return SB3Policy(model.learn(total_timesteps=100_000))
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """Training with Stable-Baselines3: the two algorithms' settings, and snapshots of the network as it learns."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,7 +25,7 @@ def train(algorithm: str, episodes: Episodes, costs: Costs, total_steps: int, se
     """The network at evenly spaced moments of one training, the last at its end."""
     snapshots: list[Layers] = []
     with _own_state():
-        model, layers = ALGORITHMS[algorithm](TrainingEnv(episodes, costs, NUM_ENVS), seed)
+        model, layers = ALGORITHMS[algorithm](episodes, costs, seed)
         model.set_logger(Logger(folder=None, output_formats=[]))  # the default one leaves a folder behind
 
         def on_step(*_: Any) -> bool:
@@ -37,12 +37,13 @@ def train(algorithm: str, episodes: Episodes, costs: Costs, total_steps: int, se
     return [*snapshots, _snapshot(layers)]
 
 
-def _dqn(env: TrainingEnv, seed: int) -> tuple[Any, list[Any]]:
+def _dqn(episodes: Episodes, costs: Costs, seed: int) -> tuple[Any, list[Any]]:
     model = DQN(
         "MlpPolicy",
-        env,
+        # DQN's Huber loss learns means only of errors under 1. With larger rewards it would overlook rare mistakes.
+        TrainingEnv(episodes, costs, NUM_ENVS, dearest=0.5),
         gamma=1.0,
-        learning_rate=lambda remaining: 1e-3 * remaining,
+        learning_rate=_falling(1e-3),
         buffer_size=200_000,
         learning_starts=20 * NUM_ENVS,
         batch_size=512,
@@ -50,22 +51,25 @@ def _dqn(env: TrainingEnv, seed: int) -> tuple[Any, list[Any]]:
         target_update_interval=25 * NUM_ENVS,
         exploration_fraction=0.3,
         exploration_final_eps=0.1,
-        n_steps=3,  # one-step targets make the learning curve swing
+        n_steps=3,
         replay_buffer_kwargs={"handle_timeout_termination": False},
         policy_kwargs=_network(),
         seed=seed,
         device="cpu",
     )
+    for network in (model.q_net, model.q_net_target):  # random first values would drown the cost of a step's delay
+        for weights in network.q_net[-1].parameters():
+            torch.nn.init.zeros_(weights)
     return model, list(model.q_net.q_net)
 
 
-def _ppo(env: TrainingEnv, seed: int) -> tuple[Any, list[Any]]:
+def _ppo(episodes: Episodes, costs: Costs, seed: int) -> tuple[Any, list[Any]]:
     model = MaskablePPO(
         "MlpPolicy",
-        env,
+        TrainingEnv(episodes, costs, NUM_ENVS, dearest=10.0),
         gamma=1.0,
         gae_lambda=0.9,
-        learning_rate=lambda remaining: 2e-3 * remaining,
+        learning_rate=_falling(2e-3),
         n_steps=40,
         batch_size=1024,
         n_epochs=2,
@@ -78,6 +82,11 @@ def _ppo(env: TrainingEnv, seed: int) -> tuple[Any, list[Any]]:
 
 
 ALGORITHMS = {"dqn": _dqn, "ppo": _ppo}
+
+
+def _falling(rate: float) -> Callable[[float], float]:
+    # The share of training that remains is negative in the last update, which overshoots the number of steps.
+    return lambda remaining: rate * max(remaining, 0.0)
 
 
 def _network() -> dict[str, Any]:

@@ -11,8 +11,6 @@ from ecorev_env import Costs, Episodes, Observation
 from ecorev_env.envs import EcoRevVectorEnv
 from ecorev_env.rules import announcing_action
 
-REWARD_SCALE = 10.0  # for the dearest error
-
 
 class TrainingEnv(VecEnv):
     """Two actions, wait and announce, on the network's inputs.
@@ -20,13 +18,17 @@ class TrainingEnv(VecEnv):
     A step's reward is the fall in what the episode would cost if it were settled now. So a decision is judged at once
     and not many steps later, and the return differs from minus the cost only by what no action can change: the cost
     of announcing at the first checkpoint. Like any reward it depends on the true class, which the inputs never do.
+    Rewards are scaled so that the dearest error, or the whole delay if that is more, is worth `dearest`.
     """
 
-    def __init__(self, episodes: Episodes, costs: Costs, num_envs: int) -> None:
-        self.envs = EcoRevVectorEnv(num_envs, episodes, costs, reward="incremental", autoreset_mode="SameStep")
+    def __init__(self, episodes: Episodes, costs: Costs, num_envs: int, dearest: float) -> None:
         table = costs.table(episodes.times, episodes.classes)
+        unit = max(table.misclassification.max(), np.ptp(table.delay)) or 1.0
+        # No change that costs more than an error can pay. Left huge, its fee would swamp all other rewards.
+        capped = Costs(table.misclassification, table.delay, np.minimum(table.change, 2 * unit))
+        self.envs = EcoRevVectorEnv(num_envs, episodes, capped, reward="incremental", autoreset_mode="SameStep")
+        self.scale = dearest / unit
         self._errors, self._added_delay = table.misclassification, np.diff(table.delay, prepend=0)
-        self.scale = REWARD_SCALE / (max(table.misclassification.max(), np.ptp(table.delay)) or 1.0)
         self._no_info: list[dict[str, Any]] = [{} for _ in range(num_envs)]
         self._episode = np.zeros(num_envs, dtype=np.intp)
         size = self._arrive(*self.envs.reset(seed=0)).shape[1]

@@ -87,7 +87,7 @@ def test_the_training_return_is_the_saving_over_announcing_at_once(seed, random_
 
     episodes, costs, rng = random_episodes(seed), random_costs(seed), np.random.default_rng(seed)
     at_once = rollout(First().fit(episodes, costs), episodes, costs).costs
-    env, plain = TrainingEnv(episodes, costs, 50), EcoRevVectorEnv(50, episodes, costs, autoreset_mode="SameStep")
+    env, plain = TrainingEnv(episodes, costs, 50, 3), EcoRevVectorEnv(50, episodes, costs, autoreset_mode="SameStep")
     env.seed(seed)
     env.reset()
     _, info = plain.reset(seed=seed)
@@ -110,7 +110,7 @@ def test_two_certain_episodes_and_extreme_costs_are_enough(learner, costs, n_ste
     episodes = Episodes(np.repeat(np.eye(2)[:, None], n_steps, axis=1), [0, 1])
     agent = learner(total_steps=6000).fit(episodes, costs)
     assert np.isfinite(agent.output_layer_).all()
-    assert rollout(agent, episodes, costs).accuracy == 1
+    assert rollout(agent, episodes, costs).misclassification_cost == 0
 
 
 @learners

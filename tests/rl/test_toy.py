@@ -45,3 +45,10 @@ def test_the_learners_learn_when_to_revoke(toy, learner):
     trained, barely_trained = cost_of(learner(total_steps=120_000), toy), cost_of(learner(total_steps=1), toy)
     assert toy.optimum - 1e-9 <= trained <= 1.1 * toy.optimum
     assert trained < 0.9 * min(barely_trained, cost_of(First(), toy), cost_of(Last(), toy), toy.irrevocable_optimum)
+
+
+@pytest.mark.usefixtures("rl_extra")
+@pytest.mark.parametrize("learner", [DQNAgent, PPOAgent])
+def test_the_learners_learn_to_wait_where_changes_are_priced_out(make_toy, learner):
+    problem = make_toy(odds=(2, 3, 7, 15), alpha=0.2, beta=1e9)
+    assert cost_of(learner(total_steps=120_000), problem) <= 1.1 * problem.irrevocable_optimum
