@@ -13,6 +13,7 @@ from ecorev_env.splits import stratified_split
 MAX_TRAINING_SERIES = 20_000  # the experts learn from at most so many; the belief and the agents learn from all
 CHUNK = 2048
 N_FOLDS = 4
+FULL_EFFORT_SHARE, LATER_EFFORT = 0.25, 0.4
 # Without data, believe the forest and a little of the others, as they judge now.
 BELIEF_PRIOR = np.r_[0.6, 0.4, 0.4, 0.4, np.zeros(2 * N_EXPERTS)]
 BELIEF_PENALTY = 10.0
@@ -79,7 +80,9 @@ class EnsembleClassifier(CheckpointClassifier):
 
         def train(step: int) -> Panel:
             prefixes = values[..., : self.checkpoints_[step]]
-            panel, scores = Panel.fit(prefixes[own], truth[own], len(self.classes_), [self.seed, step])
+            # Most decisions fall early, and later panels have the earlier ones' scores to lean on.
+            effort = 1.0 if step < FULL_EFFORT_SHARE * len(self.times_) else LATER_EFFORT
+            panel, scores = Panel.fit(prefixes[own], truth[own], len(self.classes_), effort, [self.seed, step])
             outputs[own, step] = scores.reshape(len(own), -1)
             if len(spare):
                 outputs[spare, step] = _scores(panel, prefixes[spare])

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from sklearn import config_context
 
-N_TREES, MAX_TREE_ROWS = 60, 4000
+MAX_TREE_ROWS = 4000
 SPLIT_SHARE, MAX_SPLIT_FEATURES = 0.1, 48
 SMOOTHING = 0.02  # a class without a vote is unlikely, not impossible
 
@@ -24,11 +24,11 @@ class Forest:
 
     @classmethod
     def fit(
-        cls, table: np.ndarray, truth: np.ndarray, n_classes: int, rng: np.random.Generator
+        cls, table: np.ndarray, truth: np.ndarray, n_classes: int, n_trees: int, rng: np.random.Generator
     ) -> tuple[Self, np.ndarray]:
         """The forest, and each training row's scores from the trees that did not see it."""
         count = len(table)
-        places = [rng.permutation(count) for _ in range(N_TREES // 3)]
+        places = [rng.permutation(count) for _ in range(n_trees // 3)]
         # Three trees share an order of the rows and each starts a third further in, so one of them misses any row.
         places = [(place + third * count // 3) % count for place in places for third in range(3)]
         unseen = np.column_stack(places) >= min(2 * count // 3, MAX_TREE_ROWS)

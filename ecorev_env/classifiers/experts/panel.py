@@ -11,6 +11,7 @@ from ecorev_env.classifiers.experts.views import Filters, Scaling, Whitening, bi
 from ecorev_env.features import feature_matrix
 
 N_EXPERTS = 4
+N_TREES, LANDMARKS_PER_ROOT, MAX_LANDMARKS = 60, 15, 700  # 15·√n landmarks cost about as much as the trees
 MAX_OUTLINE, MAX_COMPONENTS, MAX_LINEAR_FEATURES = 256, 64, 320
 BOUND = 1e15  # features beyond it are cut, so that their squares stay within float32
 
@@ -40,8 +41,13 @@ class Panel:
     detail: KernelRidge
 
     @classmethod
-    def fit(cls, prefixes: np.ndarray, truth: np.ndarray, n_classes: int, seed: list[int]) -> tuple[Self, np.ndarray]:
-        """The panel, and out-of-sample scores (series, classes, experts) for the series that it was trained on."""
+    def fit(
+        cls, prefixes: np.ndarray, truth: np.ndarray, n_classes: int, effort: float, seed: list[int]
+    ) -> tuple[Self, np.ndarray]:
+        """The panel, and out-of-sample scores (series, classes, experts) for the series that it was trained on.
+
+        `effort`, from 0 to 1, scales the time spent on the trees and the kernels.
+        """
         rng, targets = np.random.default_rng(seed), np.eye(n_classes)[truth]
         centre, spread = _centre_and_spread(prefixes)
         prefixes = _standardised(prefixes, centre, spread)
@@ -50,7 +56,7 @@ class Panel:
         whitening = Whitening.fit(coarse, MAX_COMPONENTS)
         components = whitening(coarse)
         table = _forest_table(prefixes, features, components)
-        forest, by_forest = Forest.fit(table, truth, n_classes, rng)
+        forest, by_forest = Forest.fit(table, truth, n_classes, round(effort * N_TREES), rng)
 
         filters, columns = Filters.fit(prefixes, rng), rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
         design = np.hstack([filters(prefixes), features[:, columns]])
@@ -58,8 +64,10 @@ class Panel:
         weights, by_ridge = fit_ridge(linear_scaling(design), targets, penalty)
 
         outline_scaling = Scaling.fit(outline)
-        shape, by_shape = KernelRidge.fit(on_grid(outline_scaling(outline)), targets, 0.1, 1.5, rng)
-        detail, by_detail = KernelRidge.fit(components, targets, 0.05, 1.0, rng)
+        n_landmarks = int(np.sqrt(effort) * min(MAX_LANDMARKS, LANDMARKS_PER_ROOT * np.sqrt(len(truth))))
+        some, others = (rng.permutation(len(truth))[:n_landmarks] for _ in range(2))
+        shape, by_shape = KernelRidge.fit(on_grid(outline_scaling(outline)), targets, some, penalty=0.1, sharpness=1.5)
+        detail, by_detail = KernelRidge.fit(components, targets, others, penalty=0.05, sharpness=1.0)
         panel = cls(
             centre, spread, forest, filters, columns, linear_scaling, weights, outline_scaling, shape, whitening, detail
         )

@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-LANDMARKS_PER_ROOT, MAX_LANDMARKS = 15, 640  # 15·√n of them cost about as much as the trees
 SCORE_SCALE = 2.0  # brings a regression on indicators to about the scale of a log-probability
 
 
@@ -30,11 +29,10 @@ class KernelRidge:
 
     @classmethod
     def fit(
-        cls, table: np.ndarray, targets: np.ndarray, penalty: float, sharpness: float, rng: np.random.Generator
+        cls, table: np.ndarray, targets: np.ndarray, candidates: np.ndarray, penalty: float, sharpness: float
     ) -> tuple[Self, np.ndarray]:
-        """The model, and the leave-one-out scores of its training rows."""
-        distinct = np.unique(table, axis=0, return_index=True)[1]
-        chosen = rng.permutation(distinct)[: min(MAX_LANDMARKS, int(LANDMARKS_PER_ROOT * np.sqrt(len(table))))]
+        """The model on the distinct rows among `candidates` as landmarks, and every row's leave-one-out scores."""
+        chosen = candidates[np.unique(table[candidates], axis=0, return_index=True)[1]]
         distances = _distances(table, table[chosen])
         width = float(distances.mean() / sharpness) or 1.0
         kernel = _similarity(distances, width)

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import fft
 
 INTERVAL_LEVELS = 4
-MAX_POSITIONS = 64
+MAX_POSITIONS = 48
 N_DILATIONS, MAX_FILTER_GROUPS = 6, 12
 FILTERS = np.array([[2 if tap in high else -1 for tap in range(9)] for high in combinations(range(9), 3)], np.float32)
-FILTER_ROWS = 128  # series filtered together: their responses stay in cache
+FILTER_ROWS = 64  # series filtered together: their responses stay in cache
 
 
 def binned(values: np.ndarray, n_bins: int) -> np.ndarray:
@@ -65,18 +65,21 @@ class Filters:
         dilations = np.geomspace(1, max(1, (length - 1) / 8), n_groups).astype(int)
         taps = _evenly(length, MAX_POSITIONS) + dilations[:, None, None] * np.arange(-4, 5)[:, None]
         taps = taps.clip(0, length - 1)
-        sample = _responses(prefixes[rng.integers(count, size=FILTER_ROWS)], channels, taps)
+        points = _points(prefixes[rng.integers(count, size=128)])
+        sample = np.stack([_responses(points[channel], each) for channel, each in zip(channels, taps, strict=True)])
         sample = sample.reshape(n_groups, len(FILTERS), -1)
         drawn = rng.integers(sample.shape[-1], size=(n_groups, len(FILTERS), 1))
         return cls(channels, taps, np.take_along_axis(sample, drawn, axis=-1)[..., 0])
 
     def __call__(self, prefixes: np.ndarray) -> np.ndarray:
-        counts = np.empty((len(prefixes), self.levels.size), dtype=np.uint8)
+        counts = np.empty((len(prefixes), *self.levels.shape), dtype=np.uint8)
         for start in range(0, len(prefixes), FILTER_ROWS):
             rows = slice(start, start + FILTER_ROWS)
-            above = _responses(prefixes[rows], self.channels, self.taps) > self.levels[..., None, None]
-            counts[rows] = above.view(np.uint8).sum(axis=2, dtype=np.uint8).reshape(self.levels.size, -1).T
-        return counts
+            points = _points(prefixes[rows])
+            for group, (channel, taps, levels) in enumerate(zip(self.channels, self.taps, self.levels, strict=True)):
+                above = _responses(points[channel], taps) > levels[:, None, None]
+                counts[rows, group] = above.view(np.uint8).sum(axis=1, dtype=np.uint8).T
+        return counts.reshape(len(prefixes), -1)
 
 
 @dataclass(frozen=True)
@@ -122,10 +125,14 @@ def on_grid(values: np.ndarray) -> np.ndarray:
     return (np.rint(values.clip(-128, 128) * 4096) / 4096).astype(np.float32)
 
 
-def _responses(prefixes: np.ndarray, channels: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """(groups, 84, positions, series)."""
-    points = on_grid(prefixes.transpose(1, 2, 0)[channels[:, None, None], taps])
-    return (FILTERS @ points.reshape(len(taps), 9, -1)).reshape(len(taps), len(FILTERS), taps.shape[-1], -1)
+def _points(prefixes: np.ndarray) -> np.ndarray:
+    """(channels, length, series)."""
+    return np.ascontiguousarray(on_grid(prefixes).transpose(1, 2, 0))
+
+
+def _responses(points: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """One channel's (length, series) → (84, positions, series)."""
+    return (FILTERS @ points.take(taps, axis=0).reshape(9, -1)).reshape(len(FILTERS), taps.shape[-1], -1)
 
 
 @cache
