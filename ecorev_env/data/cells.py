@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 
@@ -106,7 +107,9 @@ def typed(cells: Iterable[str]) -> np.ndarray:
     distinct, codes = factorize(cells)
     limits.check("characters in a label or id", max(map(len, distinct)))
     numbers = [whole(cell) for cell in distinct]
-    return np.array(distinct if None in numbers else numbers)[codes]
+    spellings: dict[str, str] = {}  # é may be one character or two, and looks the same
+    words = [spellings.setdefault(unicodedata.normalize("NFC", cell), cell) for cell in distinct]
+    return np.array(words if None in numbers else numbers)[codes]
 
 
 def unlabelled(labels: Sequence[str]) -> np.ndarray:

@@ -8,11 +8,14 @@ from itertools import cycle
 import numpy as np
 
 from ecorev_env.data import cells as cell
-from ecorev_env.data import names, times
+from ecorev_env.data import limits, names, times
+from ecorev_env.data.delimited import SEP
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.options import Column, Options
 from ecorev_env.data.table import Table
 from ecorev_env.errors import InputError
+
+_MARGIN = 20  # labels, ids and counters without a telling name stand no further than this from an end
 
 
 class Profile:
@@ -87,6 +90,8 @@ class Columns:
         self.table, self.options = table, options
         self.names = table.names or [""] * table.width
         self._profiles: dict[int, Profile] = {}
+        self._counts: dict[tuple[int, ...], int] = {}
+        self._first_rows = [row.split(SEP) for row in table.rows[:5]]
         self._all = self._in_use()
         self.free = list(self._all)
         self.roles: dict[str, list[int]] = {role: [] for role in ("label", "id", "time", "channel", "left out")}
@@ -104,13 +109,17 @@ class Columns:
 
     def __getitem__(self, index: int) -> Profile:
         if index not in self._profiles:
+            limits.check("columns that are not measurements", len(self._profiles))
             self._profiles[index] = Profile(self.table.text(index))
         return self._profiles[index]
 
-    def is_fractional(self, index: int) -> bool:
-        """Whether a column starts with small fractions, which spares profiling a long column of measurements."""
-        values = [cell.number(text) for text in self.table.cells([index], slice(5))]
-        return all(value is not None and abs(value) < 1e8 for value in values) and any(v and v % 1 for v in values)
+    def plainly_measured(self, index: int) -> bool:
+        """Whether a column starts with small fractions, or with numbers far from both ends. This spares a profile."""
+        cells = [row[index].strip() for row in self._first_rows]
+        if any(map(cell.is_word, cells)):
+            return False
+        fractions = (abs(value) < 1e8 and value % 1 for value in map(cell.number, cells) if value)
+        return _MARGIN <= index < self.table.width - _MARGIN or any(fractions)
 
     def _in_use(self) -> list[int]:
         """Every column but a spreadsheet's empty margins and spacers."""
@@ -120,8 +129,8 @@ class Columns:
             nameless = [index for index in range(table.width) if index not in used]
             cells = table.cells(nameless) if nameless else ()
             return sorted(used | {index for index, text in zip(cycle(nameless), cells) if text})
-        margin = next((index for index in range(min(table.width, 20)) if any(table.text(index))), 0)
-        return list(range(margin if len(table) > 1 else 0, table.width))
+        margin = next((index for index in range(min(table.width, _MARGIN)) if any(table.text(index))), 0)
+        return list(range(margin if len(table) > 1 or not table.delimiter else 0, table.width))
 
     def _role_by_name(self, index: int) -> str | None:
         """Where a name could be a measurement's too, the cells must agree."""
@@ -176,11 +185,13 @@ class Columns:
 
     def count(self, indices: Sequence[int]) -> int:
         """How many distinct rows these columns have between them."""
-        codes, count = np.zeros(len(self.table), dtype=np.intp), 1
-        for index in indices:
-            distinct, codes = np.unique(codes * self[index].count + self[index].codes, return_inverse=True)
-            count = len(distinct)
-        return count
+        key = tuple(sorted(indices))
+        if key not in self._counts:
+            codes = np.zeros(len(self.table), dtype=np.intp)
+            for index in key:
+                codes = np.unique(codes * self[index].count + self[index].codes, return_inverse=True)[1]
+            self._counts[key] = int(codes.max()) + 1
+        return self._counts[key]
 
     def steady(self, index: int, within: Sequence[int]) -> bool:
         """Whether a column keeps one value, blanks aside, wherever the columns `within` do."""

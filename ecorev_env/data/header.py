@@ -5,6 +5,7 @@ import numpy as np
 from ecorev_env.data.cells import is_word, number
 from ecorev_env.data.messages import listed
 from ecorev_env.data.names import role
+from ecorev_env.data.times import looks_like_date
 from ecorev_env.errors import InputError
 
 TOP_ROWS, LEFT_COLUMNS, RIGHT_COLUMNS = 200, 30, 3
@@ -31,12 +32,10 @@ def find(top: list[Row], lines: list[int], header: bool | None, unit: str) -> tu
     if header is False:
         return next((index for index in range(first) if 2 * filled[index] > max(filled)), first), None
     # A title block may hold numbers too ("Rate, 50"). It ends at a full row of names, or at a blank line before one.
-    start = 0
+    titled = first < full[0] < len(top) - 1
+    start = full[0] if titled and (not is_data(full[0]) or _names_a_role(top[full[0]], top[full[0] + 1 :])) else 0
     for index in full:
-        after_blank = 0 < index < len(top) / 2 and lines[index] > lines[index - 1] + 1 and top[index] not in top[:index]
-        if index == full[0] < len(top) - 1 and (not is_data(index) or _names_a_role(top[index], top[index + 1 :])):
-            start = index if first < index else 0
-        if after_blank and words(index) == len(numeric) and any(role(cell) for cell in top[index] if cell):
+        if _follows_titles(top, lines, index) and words(index) == len(numeric):
             start = index
     first = next(filter(is_data, range(start, len(top))), len(top))
     above = max(range(start, first), key=lambda index: _rank(top[index], max(filled)), default=None)
@@ -47,6 +46,14 @@ def find(top: list[Row], lines: list[int], header: bool | None, unit: str) -> tu
     if first < len(top) and (header or _is_numbered(top[first], top[first + 1 :], f"{unit} {lines[first]}")):
         return first + 1, first
     return first, None
+
+
+def _follows_titles(top: list[Row], lines: list[int], index: int) -> bool:
+    """Whether a row comes after a blank line, and either names a role or has only name-and-value pairs above it."""
+    if not 0 < index < len(top) / 2 or lines[index] == lines[index - 1] + 1 or top[index] in top[:index]:
+        return False
+    pairs = all(is_word(row[0]) and not any(row[2:]) for row in top[:index])
+    return (pairs and index > 1) or any(role(cell) for cell in top[index] if cell)
 
 
 def _numeric_columns(body: list[Row]) -> list[int]:
@@ -64,8 +71,10 @@ def _rank(row: Row, width: int) -> tuple[bool, int, int, bool]:
 
 
 def _is_units(row: Row, numeric: list[int]) -> bool:
-    """Whether a row of words between the names and the data says more about the columns."""
-    return any(is_word(row[column]) for column in numeric) or row[0].startswith("#")
+    """Whether a row between the names and the data says more about the columns. One with a number is damaged data."""
+    if any(number(cell) is not None or looks_like_date(cell) for cell in row):
+        return row[0].startswith("# ")
+    return any(is_word(row[column]) for column in numeric) or set(row) <= {"", "-"}
 
 
 def _names_a_role(row: Row, below: list[Row]) -> bool:

@@ -38,7 +38,8 @@ def _is_long(columns: Columns, keys: Keys) -> bool:
         return False
     others = {*keys.id, *keys.time, *keys.channel, *columns.named("id", "index", "time")}
     rest = [index for index in columns.free if index not in others]
-    width = len(rest) - sum(not columns[index].numeric for index in {*rest[:_EDGE], *rest[-_EDGE:]})
+    ends = [index for index in {*rest[:_EDGE], *rest[-_EDGE:]} if not columns.plainly_measured(index)]
+    width = len(rest) - sum(not columns[index].numeric for index in ends)
     numbered = sum(not columns.names[index] or bool(names.numbered(columns.names[index])) for index in rest) > 2
     if options.expected_width and numbered and 0 <= width - options.expected_width <= 1:
         return False

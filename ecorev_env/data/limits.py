@@ -10,6 +10,7 @@ LIMITS = {
     "rows of a sheet": 1_048_576,
     "series": 2_000_000,
     "columns": 1_000_000,
+    "columns that are not measurements": 500,
     "points in a series": 1_000_000,
     "channels": 10_000,
     "classes": 1_000,

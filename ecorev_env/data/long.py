@@ -57,7 +57,7 @@ def _assign_roles(columns: Columns, keys: Keys) -> None:
 
 def _is_bookkeeping(columns: Columns, index: int) -> bool:
     """Whether a column holds text, time stamps, a count of the rows or points, or a code that the model lacks."""
-    if columns.is_fractional(index):
+    if columns.plainly_measured(index):
         return False
     profile, ids, expected = columns[index], columns.roles["id"], columns.options.n_channels
     if not profile.numeric or profile.epochs:
@@ -77,7 +77,7 @@ def _is_bookkeeping(columns: Columns, index: int) -> bool:
 def _take_label(columns: Columns) -> None:
     """A label without a telling name is text or whole numbers that stay the same within each series."""
     options = columns.options
-    coded = [index for index in columns.free if not columns.is_fractional(index) and columns[index].coded]
+    coded = [index for index in columns.free if not columns.plainly_measured(index) and columns[index].coded]
     steady = [index for index in coded if columns.steady(index, columns.roles["id"])]
     steady = [index for index in steady if columns.names[index] not in options.channel_names]
     if options.labelled:

@@ -1,6 +1,7 @@
 """The .ts format of aeon and sktime: @ lines, then a series a line, with colons between channels and label."""
 
 import re
+import unicodedata
 from itertools import takewhile
 
 import numpy as np
@@ -59,7 +60,7 @@ def read(text: str, options: Options, notes: list[str]) -> SeriesSet:
 
 def _spelling(label: str) -> object:
     """Files list their classes in another case, or as 1.0 for 1."""
-    return label.casefold() if (value := cell.whole(label)) is None else value
+    return unicodedata.normalize("NFC", label).casefold() if (value := cell.whole(label)) is None else value
 
 
 def _plain(text: str, line: int) -> np.ndarray:

@@ -222,7 +222,9 @@ def _arrange(values: np.ndarray, heads: list[str], notes: list[str]) -> tuple[np
     lettered = len(stems) == 1 or (len(points) > 1 and all(stem[:1].isalpha() for stem in stems))
     if len(stems) * len(points) != len(heads) or not lettered or any(set(s) != set(points) for s in stems.values()):
         return values[:, None, :], None
-    if sorted(points) not in (points, points[::-1]) and not (len(stems) == 1 and _wraps(points)):
+    # Lags (t-2, t-1) and wavenumbers count down, but t2, t1, t0 are points in the wrong order.
+    counts_down = points == sorted(points, reverse=True) and ("-" in heads[0] or not names.is_point(heads[0]))
+    if points != sorted(points) and not counts_down and not (len(stems) == 1 and _wraps(points)):
         points.sort()
         notes.append("columns put in the order of their numbers")
     limits.check("channels", len(stems))

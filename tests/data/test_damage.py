@@ -127,6 +127,11 @@ def test_one_huge_row_cannot_blow_up_the_others(read):
         read("a" + ",1" * 100_000 + "\nb,1" * 2000)
 
 
+def test_a_header_full_of_roles_is_refused(read):
+    with pytest.raises(InputError, match="too many columns that are not measurements"):
+        read("id," * 5000 + "\n" + ("1," * 5000 + "\n") * 3)
+
+
 def test_a_file_that_unpacks_out_of_all_proportion_is_refused(read, monkeypatch):
     monkeypatch.setattr(limits, "FREE_UNPACKING", 10_000)
     for content in (gzip.compress(b"0" * 10**6), saved(lambda file: np.savez_compressed(file, X=np.zeros(10**6)))):

@@ -56,6 +56,7 @@ def test_wide_tables_need_no_options(read, content):
     ("written", "labels"),
     [
         (["1", "2", "1.0", "2.0000000e+00"], [1, 2, 1, 2]),
+        (["été", "e\u0301te\u0301", "hiver", "hiver"], ["été", "été", "hiver", "hiver"]),
         (["007", "7", "007", "7"], None),
         (["none", "NA", "leak", "none"], None),
         (["target", "clutter", "target", "clutter"], None),
@@ -83,6 +84,11 @@ def test_numbered_names_give_channels_and_order(read):
     data = read("label,x_1,x_10,x_2,y_1,y_10,y_2\na,1,3,2,4,6,5\nb,0,0,0,0,0,0\n")
     assert data.channels == ("x", "y")
     assert_array_equal(data.values[0], [[1, 2, 3], [4, 5, 6]])
+
+
+def test_points_in_reverse_are_turned_round_but_lags_are_not(read):
+    assert read("label,t2,t1,t0\na,7,5,6\n").values.tolist() == [[[6, 5, 7]]]
+    assert read("label,t-2,t-1,t-0\na,7,5,6\n").values.tolist() == [[[7, 5, 6]]]
 
 
 def test_rows_of_unequal_lengths_that_end_with_their_label(read):
@@ -298,6 +304,7 @@ def test_unexplained_whole_numbers_beside_fractions_are_asked_about(read):
         (table("{label},{row}"), {"label_column": 1, "id_column": "first"}, "another option names too"),
         (table("{label},{row}"), {"encoding": "klingon"}, "--encoding 'klingon' is unknown"),
         (table("{label},{row}"), {"layout": "tall"}, "wide or long"),
+        ("id,t,v,label\nA,10:00,ERR,a\nA,10:01,2,a\nA,10:02,3,a\n", {}, "line 2, column 'v': 'ERR' is not a number"),
         ("id,t,v,label\n1,0,1,a\n1,1,2,b\n", {}, "line 3: series '1' has the labels 'a' and 'b'"),
         ("id,t,v,label\n1,0,1,a\n1,1,2,a\n1,soon,2,a\n", {}, "line 4, column 't': 'soon'"),
         ("id,t,v,label\n1,0,1,a\n1,1,2,a\n1,2,2,a\n,3,2,a\n", {}, "line 5, column 'id': the id is missing"),
