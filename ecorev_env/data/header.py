@@ -34,8 +34,8 @@ def find(top: list[Row], lines: list[int], header: bool | None, unit: str) -> tu
     # A title block may hold numbers too ("Rate, 50"). It ends at a full row of names, or at a blank line before one.
     titled = first < full[0] < len(top) - 1
     start = full[0] if titled and (not is_data(full[0]) or _names_a_role(top[full[0]], top[full[0] + 1 :])) else 0
-    for index in full:
-        if _follows_titles(top, lines, index) and words(index) == len(numeric):
+    for index, row in enumerate(top):
+        if _follows_titles(top, lines, index) and words(index) == len(numeric) - (0 in numeric and not row[0]):
             start = index
     first = next(filter(is_data, range(start, len(top))), len(top))
     above = max(range(start, first), key=lambda index: _rank(top[index], max(filled)), default=None)

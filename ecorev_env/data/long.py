@@ -17,7 +17,7 @@ def read(columns: Columns, keys: Keys) -> SeriesSet:
     table = columns.table
     limits.check("channels", len(columns.free))
     _assign_roles(columns, keys)
-    ids, series = _series(columns, keys.id)
+    ids, series = _series(columns, keys.id or columns.roles["id"])
     if not keys.time and columns.open("time"):
         table.notes.append("no time column, so points are in the rows' order")
     measured = columns.measurements()  # (rows, columns)
@@ -52,7 +52,8 @@ def _assign_roles(columns: Columns, keys: Keys) -> None:
     wanted = columns.options.channel_names
     for index in list(columns.free):
         if columns.names[index] not in wanted and len(columns.free) > 1 and _is_bookkeeping(columns, index):
-            columns.give("left out", index)
+            names_the_series = index == columns.free[0] and columns[index].count == 1 and columns.open("id")
+            columns.give("id" if names_the_series else "left out", index)
 
 
 def _is_bookkeeping(columns: Columns, index: int) -> bool:

@@ -163,6 +163,10 @@ def test_a_single_series(read, content):
     assert data.labels is None
 
 
+def test_a_single_series_keeps_its_id(read):
+    assert read("pump,time,v\n101,0,1\n101,1,0.5\n101,2,7\n", **MODEL).ids.tolist() == [101]
+
+
 LONG = {
     "named": "id,time,x,y,label\n" + "{id},{t},{x},{y},{label}",
     "no times": "id,x,y,label\n" + "{id},{x},{y},{label}",
