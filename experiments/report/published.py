@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.protocol import PAPER_GRID
+from experiments.report import statistics
 from experiments.report.analysis import REFERENCE, Analysis
 from experiments.report.tables import Table
 from experiments.sweep.suites import PAPER_AGENTS
@@ -27,12 +28,17 @@ def beside_the_paper(analysis: Analysis) -> Table | None:
         counts = (pairs.loc[(agent + end, against + end * (against != gamma))] for end in suffixes)
         return [f"{count['won']} / {count['lost']}" for count in counts]
 
-    above = [f"{pairs.loc[(aware + end, unaware + end), 'ranked_above'] / analysis.n_cells:.0%}" for end in suffixes]
+    def share_above(end: str) -> str:
+        """The paper ranks three agents, and more of them would shift the ranks."""
+        trio = [analysis.agents.index(agent) for agent in (gamma, unaware + end, aware + end)]
+        _, of_unaware, of_aware = statistics.ranks(analysis.costs[:, trio]).mean(axis=0)
+        return f"{(of_aware < of_unaware).mean():.0%}"
+
     rows = [
         ["CU against Economy-γ, cells won / lost", "wide range of wins; losses at β > 0.1", *tests(unaware, gamma)],
         ["CA against Economy-γ, cells won / lost", "wider range, fewer losses", *tests(aware, gamma)],
         ["CA against CU, cells won / lost", "wins almost a third", *tests(aware, unaware)],
-        ["Cells where CA ranks above CU", "96%", *above],
+        ["Cells where CA ranks above CU", "96%", *map(share_above, suffixes)],
     ]
     for alpha, share in IMPROVABLE.items():
         ours = analysis.improvable(gamma)[PAPER_GRID.index(alpha)]

@@ -3,13 +3,14 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ecorev_env import Episodes, InputError, SeriesSet
 from ecorev_env.files import atomic_write
 from experiments.protocol import Prepared
+from experiments.sweep.settings import Settings
 
 STAGE_VERSION = 1
 """Raise it with any change to the splits, features or presets that changes a probability, or to an entry's layout."""
@@ -33,6 +34,11 @@ class Entry:
     def __init__(self, cache: Path, **key: Any) -> None:
         self.key = key | {"stage_version": STAGE_VERSION}
         self.path = cache / hashlib.sha256(json.dumps(self.key, sort_keys=True).encode()).hexdigest()[:32]
+
+    @classmethod
+    def of(cls, cache: Path, settings: Settings, dataset: str, seed: int) -> Self:
+        shared = {name: getattr(settings, name) for name in ("preset", "binarize", "versions")}
+        return cls(cache, data=settings.datasets[dataset]["digest"], seed=seed, **shared)
 
     def exists(self) -> bool:
         return (self.path / "entry.json").exists()

@@ -78,9 +78,7 @@ class Run:
         return sorted(splits.values(), key=work, reverse=True)[::-1]
 
     def _entry(self, unit: Unit) -> Entry:
-        settings = self.folder.settings
-        shared = {name: getattr(settings, name) for name in ("preset", "binarize", "versions")}
-        return Entry(self.cache, data=settings.datasets[unit.dataset]["digest"], seed=unit.seed, **shared)
+        return Entry.of(self.cache, self.folder.settings, unit.dataset, unit.seed)
 
     def _start_split(self, units: list[Unit], threads: int) -> None:
         (dataset, seed, _), settings, entry = units[0], self.folder.settings, self._entry(units[0])
