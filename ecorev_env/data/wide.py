@@ -173,6 +173,8 @@ def _take_expected_label(
     found = [index for index in odd + ends if columns.holds_classes(index)]
     found = [index for index in found if columns[index].count > 1] or found
     spare = _spare(columns)
+    if spare is not None and spare > 0:  # ids account for some of the spare columns
+        spare = max(0, spare - sum(columns[i].unique and columns[i].count > 2 for i in odd if i not in found))
     clear = [index for index in found if index in distinctive or (index in odd and columns[index].count > 1)]
     if len(clear) == 1 and (spare != 0 or len(columns.table) > 9):
         columns.take_label(clear)

@@ -163,6 +163,11 @@ def test_a_single_series(read, content):
     assert data.labels is None
 
 
+def test_a_first_point_of_zero_beside_an_id_is_not_class_zero(read):
+    data = read(table("{id},0,{row}"), **MODEL | {"expected_length": 4})
+    assert (data.values[0].tolist(), data.labels) == ([[0, 0.5, 1.5, 0.25]], None)
+
+
 def test_a_single_series_keeps_its_id(read):
     assert read("pump,time,v\n101,0,1\n101,1,0.5\n101,2,7\n", **MODEL).ids.tolist() == [101]
 
