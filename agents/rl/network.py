@@ -13,7 +13,7 @@ def inputs(seen: Observation) -> np.ndarray:
     """A batch of observations as inputs of about unit size, (series, 12 + 2 classes).
 
     Probabilities become the log-odds of h_t and of the held label, so what is learned on one class carries over to
-    the others, and 0.99 is far from 0.999.
+    the others, and 0.99 is far from 0.999. Saved agents' weights assume these very columns: never change them.
     """
     label, held, holding = seen.label, seen.held_label, seen.holding
     history, rows = (seen.probas, seen.previous_probas, seen.mean_probas), np.arange(len(seen))

@@ -40,6 +40,13 @@ def learned(agent):
     return {name: value for name, value in vars(agent).items() if name.endswith("_")}
 
 
+def test_the_inputs_that_saved_weights_assume():
+    now, previous, mean, held = [0.1, 0.8, 0.1], [0.6, 0.3, 0.1], [0.4, 0.4, 0.2], [1, 0, 0]
+    seen = Observation([[2, 0.75, 1, *now, *previous, *mean, 0, 0.125, 0, *held]])
+    log_odds = np.log([8, 1 / 2, 1, 1 / 8, 2, 1, 1e6]) / 4
+    np.testing.assert_allclose(inputs(seen), [[0.5, 1, 1, 1.25, 0.25, *log_odds, 0, 1, 0, 1, 0, 0]], rtol=1e-6)
+
+
 def test_the_seed_settles_the_result_and_other_random_state_is_left_alone(fitted, problem):
     import torch
 
