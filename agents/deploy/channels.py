@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecorev_env import InputError, SeriesSet
-from ecorev_env.data.series import listed
+from ecorev_env.data.messages import listed
 
 
 def channel_names(X: Any) -> tuple[str, ...] | None:

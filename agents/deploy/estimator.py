@@ -15,7 +15,7 @@ from agents.deploy.session import LiveSession
 from agents.presets import PRESETS, fit_stage
 from agents.registry import fit_each, make_agent
 from ecorev_env import Costs, Episodes, InputError, RolloutResult, SeriesSet, rollout
-from ecorev_env.classifiers.base import MAX_CHECKPOINTS, MAX_HORIZON, Progress, checked_classes, checked_labels
+from ecorev_env.classifiers.base import Progress, check_checkpoints, checked_classes, checked_labels
 from ecorev_env.data import as_values, limits
 from ecorev_env.errors import check_choice, check_count
 from ecorev_env.prefixes import checkpoint_lengths
@@ -175,13 +175,7 @@ class EarlyClassifier(ClassifierMixin, BaseEstimator):
 
     def _horizon(self, values: np.ndarray, longest: int) -> int:
         horizon = longest if self.horizon is None else self.horizon
-        for name, count, most in (
-            ("horizon", horizon, MAX_HORIZON),
-            ("n_checkpoints", self.n_checkpoints, MAX_CHECKPOINTS),
-        ):
-            check_count(name, count)
-            if count > most:
-                raise InputError(f"{name} is {count:,}; the limit is {most:,}")
+        check_checkpoints(horizon, self.n_checkpoints)
         limits.check_shape(len(values), values.shape[1], horizon)
         return horizon
 

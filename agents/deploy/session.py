@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ecorev_env import InputError
-from ecorev_env.data.series import listed, shown
+from ecorev_env.data.messages import listed, shown
 from ecorev_env.errors import check_count
 from ecorev_env.harness import take_turn
 from ecorev_env.observation import LABEL, PROBAS, describe, nothing_held

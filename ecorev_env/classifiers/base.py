@@ -74,13 +74,7 @@ class CheckpointClassifier(BaseEstimator, ABC):
         values = as_values(series)
         labels = checked_labels(labels, len(values))
         horizon = values.shape[-1] if self.horizon is None else self.horizon
-        for name, count, most in (
-            ("horizon", horizon, MAX_HORIZON),
-            ("n_checkpoints", self.n_checkpoints, MAX_CHECKPOINTS),
-        ):
-            check_count(name, count)
-            if count > most:
-                raise InputError(f"{name} is {count:,}; the limit is {most:,}")
+        check_checkpoints(horizon, self.n_checkpoints)
         self.classes_ = checked_classes(labels if classes is None else np.asarray(classes))
         self.checkpoints_ = checkpoint_lengths(horizon, self.n_checkpoints)
         self.times_ = self.checkpoints_ / horizon
@@ -107,6 +101,14 @@ class CheckpointClassifier(BaseEstimator, ABC):
                 if progress:
                     progress(len(results), n_steps)
         return results
+
+
+def check_checkpoints(horizon: int, n_checkpoints: int) -> None:
+    """Raise unless both are whole numbers within their limits."""
+    for name, count, most in (("horizon", horizon, MAX_HORIZON), ("n_checkpoints", n_checkpoints, MAX_CHECKPOINTS)):
+        check_count(name, count)
+        if count > most:
+            raise InputError(f"{name} is {count:,}; the limit is {most:,}")
 
 
 def checked_labels(labels: Any, count: int) -> np.ndarray:

@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ecorev_env.data.arrays import as_values
-from ecorev_env.data.messages import listed, shown
+from ecorev_env.data.messages import listed
 from ecorev_env.errors import InputError, printable
-
-__all__ = ["SeriesSet", "listed", "printable", "shown"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -45,9 +45,14 @@ def _drain(file: io.BufferedIOBase, packed: int | None) -> bytes:
     return buffer.getvalue()
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares."""
+    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+
+
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """Text with plain line ends and no byte-order marks."""
-    known = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding or _unmarked_utf16(data))
+    known = marked_encoding(data) or encoding or _unmarked_utf16(data)
     try:
         text = data.decode(known or "utf-8")
     except LookupError:

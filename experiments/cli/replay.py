@@ -54,7 +54,7 @@ def _revoked(model: "EarlyClassifier", data: "SeriesSet") -> int:
 
 
 def _row_of(id: str, data: "SeriesSet") -> int:
-    from ecorev_env.data.series import listed, shown
+    from ecorev_env.data.messages import listed, shown
     from ecorev_env.errors import InputError
 
     ids = [str(each) for each in data.ids.tolist()]

@@ -10,7 +10,7 @@ from agents import EarlyClassifier
 from agents.deploy.channels import in_order
 from ecorev_env import InputError, SeriesSet
 from ecorev_env.data import cells
-from ecorev_env.data.series import listed
+from ecorev_env.data.messages import listed
 from experiments.cli.options import Reading
 from experiments.cli.terminal import note
 

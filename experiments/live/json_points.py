@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ecorev_env.data import cells
-from ecorev_env.data.series import shown
+from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError
 from experiments.live.layout import Expected, Layout, Point, Unclear, checked_id, lay_out
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ecorev_env.data import cells, names
-from ecorev_env.data.series import listed, shown
+from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.times import looks_like_date
 from ecorev_env.errors import InputError
 

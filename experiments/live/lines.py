@@ -6,18 +6,11 @@ import re
 from collections.abc import Iterator
 
 from ecorev_env.data import text
-from ecorev_env.data.series import shown
+from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError
 
 MAX_LINE = 1_000_000  # characters
 CHUNK = 2**18
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"\x93NUM")
 _LINE_END = re.compile(r"\r{0,2}\n|\r")
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -55,8 +48,7 @@ def _decoded(source: io.BufferedIOBase, encoding: str | None) -> Iterator[str]:
         data += more  # enough to see a byte-order mark
     if data.startswith(_PACKED):
         raise InputError("the input is not text. Unpack it first, or give the file to ecorev predict")
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    name = marked or encoding or _unmarked_utf16(data) or "utf-8"
+    name = text.marked_encoding(data) or encoding or _unmarked_utf16(data) or "utf-8"
     decoder = codecs.getincrementaldecoder(name)("surrogateescape" if name == "utf-8" else "replace")
     try:
         while data:

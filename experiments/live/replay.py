@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from agents import EarlyClassifier
 from agents.deploy.play import Play
 from ecorev_env import Observation
-from ecorev_env.data.series import printable
+from ecorev_env.errors import printable
 
 MOST_CLASSES, MOST_CHANNELS = 6, 6
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's

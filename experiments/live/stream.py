@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from agents import Event, LiveSession
 from agents.deploy.session import PastHorizonWarning
-from ecorev_env.data.series import shown
+from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError
 from experiments.live.clock import Clock, time_of
 from experiments.live.csv_points import CsvPoints
