@@ -73,15 +73,15 @@ def _tests(analysis: Analysis) -> Iterator[str]:
     leader, *others = analysis.leaderboard["mean_rank"].sort_values(kind="stable").index
     for rival in (other for other in others if other in (others[0], "economy-gamma", REFERENCE)):
         won, lost = analysis.pairwise.loc[(leader, rival), ["won", "lost"]]
-        if analysis.n_cells > 1:
+        if not (won or lost):
+            yield f"{leader} and {rival} do not differ significantly{' in any cost cell' * (analysis.n_cells > 1)}."
+        elif analysis.n_cells > 1:
             yield (
                 f"Against {rival}, {leader} is significantly cheaper in {won} of the {analysis.n_cells} cost cells, "
-                f"and dearer in {lost}."
+                f"and dearer in {lost or 'none'}."
             )
-        elif won or lost:
-            yield f"{leader} is significantly {'cheaper' if won else 'dearer'} than {rival}."
         else:
-            yield f"{leader} and {rival} do not differ significantly."
+            yield f"{leader} is significantly {'cheaper' if won else 'dearer'} than {rival}."
     p = statistics.friedman(analysis.set_costs)
     verdict = "finds that the agents differ" if p < statistics.LEVEL else "finds no difference between the agents"
     yield f"Friedman's test on each set's mean AvgCost {verdict} (p = {p:.2g})."

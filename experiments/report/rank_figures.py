@@ -8,7 +8,7 @@ from experiments.report import statistics
 from experiments.report.analysis import Analysis
 from experiments.report.drawing import BLUE, GREY, ORANGE, label_grid, new_figure, short
 
-ALPHA_LABEL, BETA_LABEL = "α, the cost of delay", "β, the cost of a change"
+ALPHA_LABEL = "α, the cost of delay"
 _VERDICTS = ((1, "cheaper", "o", BLUE, 26), (0, "no difference", ".", GREY, 5), (-1, "dearer", "x", ORANGE, 26))
 
 
@@ -27,7 +27,7 @@ def wilcoxon_map(analysis: Analysis, agent: str, against: str) -> Figure:
         x, y = np.nonzero(cells == verdict)
         axes.scatter(x, y, s=size * shrink, marker=marker, color=colour, label=f"{label}: {len(x)}", zorder=3)
     label_grid(axes, analysis.alphas, analysis.betas)
-    axes.set(xlabel=ALPHA_LABEL, ylabel=BETA_LABEL)
+    axes.set(xlabel=ALPHA_LABEL, ylabel=_beta_label(analysis))
     figure.suptitle(f"{short(agent, 22)} against {short(against, 22)}", fontsize=10)
     figure.legend(loc="outside lower center", ncols=3, handletextpad=0.1, columnspacing=1)
     return figure
@@ -54,7 +54,7 @@ def friedman_ranks(analysis: Analysis) -> Figure:
         axes.set_axis_off()
     figure.colorbar(image, ax=panels, label="mean rank", pad=0.02, aspect=12 * rows).ax.invert_yaxis()
     figure.supxlabel(ALPHA_LABEL, fontsize=9)
-    figure.supylabel(BETA_LABEL if len(analysis.betas) > 2 else "β", fontsize=9)
+    figure.supylabel(_beta_label(analysis), fontsize=9)
     return figure
 
 
@@ -82,10 +82,16 @@ def critical_difference_diagram(analysis: Analysis) -> Figure:
             va="center",
         )
     for level, ends in enumerate(groups):
-        axes.plot(means[order[list(ends)]], [0.5 + 0.45 * level] * 2, color="black", linewidth=3.5, clip_on=False)
+        span = means[order[list(ends)]] + np.array([-0.004, 0.004]) * n_agents  # a bar shows even over tied agents
+        axes.plot(span, [0.5 + 0.45 * level] * 2, color="black", linewidth=3.5, clip_on=False)
     axes.set(xlim=(1, n_agents), ylim=(top + on_left - 0.5, 0), xticks=range(1, n_agents + 1), yticks=[])
     axes.xaxis.tick_top()
     axes.spines[:].set_visible(False)
     axes.spines["top"].set_visible(True)
     axes.set_title(f"mean rank over {n_sets} sets; critical difference {gap:.2f}")
     return figure
+
+
+def _beta_label(analysis: Analysis) -> str:
+    """A figure with few rows has no room for words."""
+    return "β, the cost of a change" if len(analysis.betas) > 4 else "β"

@@ -31,7 +31,7 @@ MEASURES = (
     "n_groups",
     "test_series",
 )
-COLUMNS = (*KEYS, *MEASURES)
+COLUMNS = (*KEYS, *MEASURES)  # spelled out, so that a new measure of a rollout cannot change the stored format
 _NAMES = ("dataset", "agent")
 _MAY_BE_EMPTY = ("alpha", "beta", "n_groups", "ci_low", "ci_high")
 _GUARDED = ("=", "+", "-", "@", "'")  # the apostrophe too, so that taking one off is never wrong

@@ -91,10 +91,13 @@ class DaskCluster:
     def __init__(self, address: str, note: Callable[[str], None]) -> None:
         try:
             from distributed import Client
+            from distributed.comm import get_address_host
         except ImportError as error:
             raise InputError('--scheduler needs Dask: in the ecorev folder, run pip install ".[cluster]"') from error
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures come back through the futures
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # failures come back through the futures
         try:
+            get_address_host(address)  # the client would take a minute to give up on a malformed one
             self._client = Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error

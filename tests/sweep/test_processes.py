@@ -111,3 +111,11 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(start, gated, ow
     process.communicate(timeout=300)
     assert process.returncode == 0
     assert Path("out/results.csv").read_bytes() == expected
+
+
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1:port"])
+def test_a_malformed_scheduler_address(sweep, make_set, address):
+    pytest.importorskip("distributed")
+    run = sweep(make_set("a.tsv"), "--scheduler", address)
+    assert run.status == 2
+    assert f"cannot reach a Dask scheduler at {address}" in run.err
