@@ -56,6 +56,14 @@ def _zipped(members: codec.Members, compression: int) -> bytes:
     return buffer.getvalue()
 
 
+def is_model(path: str | os.PathLike[str]) -> bool:
+    """Whether `path` looks like a model file, as opposed to data."""
+    try:
+        return Path(path).is_file() and zipfile.Path(path, MANIFEST).exists()
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
 def load(path: str | os.PathLike[str]) -> EarlyClassifier:
     """Read a model, and try it on a made-up series before trusting it."""
     if not Path(path).is_file():

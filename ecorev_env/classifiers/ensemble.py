@@ -59,7 +59,7 @@ class EnsembleClassifier(CheckpointClassifier):
         values, truth = self._prepare(series, labels, classes)
         outputs = self._fit(values, truth, progress)
         probas = np.empty((*outputs.shape[:2], len(self.classes_)), dtype=np.float32)
-        for fold in stratified_split(truth, np.ones(min(N_FOLDS, len(truth))), self.seed):
+        for fold in stratified_split(truth, [1] * min(N_FOLDS, len(truth)), self.seed):
             belief, unseen = _fit_belief(np.delete(outputs, fold, axis=0), np.delete(truth, fold)), outputs[fold]
             for step, parameters in enumerate(belief):
                 probas[fold, step] = believe(_evidence(unseen[:, : step + 1]), parameters)

@@ -1,5 +1,6 @@
-"""Benchmarks of the paper's agents: the whole cost grid against the classifier stage, and the size of their tables."""
+"""Benchmarks against the paper's classifier stage: the cost grid, the strong preset, and the agents' memory."""
 
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -34,6 +35,15 @@ def grid_seconds(data: SeriesSet, grid: tuple[float, ...] = PAPER_GRID, repeats:
         repeats=repeats,
     )
     return Stages(agents, classifiers)
+
+
+def preset_seconds(data: SeriesSet, repeats: int = 1) -> list[float]:
+    """CPU seconds on one core of the strong and the paper preset, from series to test episodes."""
+    import sklearn.tree  # noqa: F401  (imports are no part of either figure)
+    import xgboost  # noqa: F401
+
+    jobs = [partial(prepare, data, preset=preset, binarize=True, n_jobs=1) for preset in ("strong", "paper")]
+    return best_cpu_seconds(*jobs, repeats=repeats)
 
 
 def table_bytes(data: SeriesSet) -> int:

@@ -84,6 +84,13 @@ def _grid(setup: Setup) -> Iterator[Figure]:
     )
 
 
+def _presets(setup: Setup) -> Iterator[Figure]:
+    data = setup.data("ECG5000", 5000, 140, 3)
+    strong, paper = grid.preset_seconds(data)
+    detail = f"{strong:.1f} s against {paper:.1f} s on {data.name}"
+    yield Figure("strong preset's time, over the paper preset's", strong / paper, "×", detail, None, 3, True)
+
+
 def _scaling(setup: Setup) -> Iterator[Figure]:
     growth = features.scaling(series=setup.size(4000))
     yield Figure("features' time, 10× the series", growth.time_ratio, "×", "")
@@ -120,6 +127,7 @@ PARTS: dict[str, Callable[[Setup], Iterator[Figure]]] = {
     "environments": _environments,
     "rollout": _rollout,
     "grid": _grid,
+    "presets": _presets,
     "scaling": _scaling,
     "tables": _tables,
     "live": _live,

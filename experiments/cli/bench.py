@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 def bench(
     only: Annotated[
         str | None,
-        typer.Option(help="Comma-separated: features, environments, rollout, grid, scaling, tables, live."),
+        typer.Option(help="Comma-separated: features, environments, rollout, grid, presets, scaling, tables, live."),
     ] = None,
     data_dir: Annotated[
         Path | None,

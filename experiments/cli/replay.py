@@ -1,12 +1,15 @@
-"""`ecorev replay`: a picture of how a saved model decides on one series."""
+"""`ecorev replay`: a picture of how a model decides on one series."""
 
+import sys
+from contextlib import redirect_stdout
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from experiments.cli import options
-from experiments.cli.predict import Data, Model
 
 if TYPE_CHECKING:
     from agents import EarlyClassifier
@@ -15,20 +18,40 @@ if TYPE_CHECKING:
 FORMATS = ("png", "svg", "pdf")
 SEARCHED = 500  # series looked through for a revocation
 
+_training = partial(typer.Option, rich_help_panel="Without MODEL")
+
+
+@dataclass(frozen=True)
+class Training:
+    """What to train when there is no saved model. The defaults give the paper's best agent, which has a forecast."""
+
+    agent: Annotated[str, _training(help="One of the agents that compare lists.")] = "eco-rev-ca"
+    preset: Annotated[str, _training(help="The classifier stage: paper or strong.")] = "paper"
+    seed: Annotated[int, _training(min=0, max=2**31 - 1, help="Seeds the split and the training.")] = 0
+
 
 def replay(
-    model: Model,
-    data: Data,
+    inputs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[MODEL] [DATA]",
+            help="A model saved by fit, and series. Without MODEL, one is trained on 70% of DATA to replay the rest.",
+            show_default="a generated problem",
+        ),
+    ] = None,
     series: Annotated[
         str | None, typer.Option(help="Its id, as predict prints it.", show_default="the first with a revocation")
     ] = None,
     out: Annotated[Path, typer.Option(help="The image to write: .png, .svg or .pdf.")] = Path("replay.png"),
     *,
+    training: Training,
+    cost_options: options.CostOptions,
     reading: options.Reading,
 ) -> None:
     """Draw one series of DATA with the probabilities, each decision, the agent's forecast and the cost paid."""
     from agents import EarlyClassifier
-    from ecorev_env.errors import check_choice
+    from agents.deploy.model_file import is_model
+    from ecorev_env.errors import InputError, check_choice
     from ecorev_env.files import atomic_write
     from experiments.cli.terminal import say
     from experiments.live.inputs import check_output, read_for, truth_of
@@ -36,9 +59,17 @@ def replay(
 
     image_format = out.suffix.lower().removeprefix(".")
     check_choice("the ending of --out", image_format, FORMATS)
-    check_output(out, model, data)
-    fitted = EarlyClassifier.load(model)
-    found = read_for(fitted, data, reading)
+    inputs = inputs or []
+    check_output(out, *inputs)
+    if len(inputs) > 2 or (len(inputs) == 1 and is_model(inputs[0])):
+        raise InputError("give a model and the data to replay, or the data alone: ecorev replay [MODEL] DATA")
+    if len(inputs) < 2:
+        fitted, found = _trained(reading.load(inputs[0] if inputs else None), training, cost_options)
+    elif (training, cost_options) != (Training(), options.CostOptions()):
+        raise InputError("a saved model keeps its own agent and costs: leave out those options, or leave out MODEL")
+    else:
+        fitted = EarlyClassifier.load(inputs[0])
+        found = read_for(fitted, inputs[1], reading)
     row = _revoked(fitted, found) if series is None else _row_of(series, found)
     truth = truth_of(fitted, None if found.labels is None else found.labels[[row]])
     played = Replay.of(fitted, found.values[row], truth)
@@ -46,6 +77,22 @@ def replay(
     with atomic_write(out) as file:
         file.write(image)
     say(f"{out}: series {found.ids[row]}: {played.story()}")
+
+
+def _trained(
+    data: "SeriesSet", training: Training, cost_options: options.CostOptions
+) -> tuple["EarlyClassifier", "SeriesSet"]:
+    """A model trained as `ecorev compare` would train it, and the test series."""
+    from agents import EarlyClassifier
+    from experiments.cli.terminal import progress_bar
+    from experiments.protocol import labels_of, train_test_split
+
+    labels, model = labels_of(data, binarize=False), EarlyClassifier(cost_options.build(), **vars(training))
+    train, test = train_test_split(labels, training.seed)
+    with redirect_stdout(sys.stderr), progress_bar("training") as advance:
+        model.fit(data.values[train], labels[train], progress=advance)
+    test.sort()
+    return model, replace(data, values=data.values[test], labels=labels[test], ids=data.ids[test])
 
 
 def _revoked(model: "EarlyClassifier", data: "SeriesSet") -> int:

@@ -9,7 +9,7 @@ def test_every_benchmark_runs_and_says_when_its_data_is_generated(run):
     status, out, _ = run("bench", "--quick", "--json")
     figures = {figure["what"]: figure for figure in json.loads(out)["figures"]}
     assert status == 0
-    assert len(figures) == 16
+    assert len(figures) == 17
     assert "generated stand-in for FiftyWords" in figures["agents' peak memory"]["detail"]
     assert {figure["verdict"] for figure in figures.values()} == {""}
 
