@@ -6,9 +6,9 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any, Protocol
 
@@ -59,7 +59,8 @@ class LocalProcesses:
             pool.shutdown()
             pool = None
         pool = pool or ProcessPoolExecutor(1, self._context, _start_worker, (self._lifeline,))
-        self._latest[pool] = pool.submit(task, *arguments)
+        with _interrupt_deferred():  # a process that is interrupted as it starts prints a traceback
+            self._latest[pool] = pool.submit(task, *arguments)
         return self._latest[pool]
 
     def close(self) -> None:
@@ -69,6 +70,24 @@ class LocalProcesses:
             pool.shutdown()
         self._our_end.close()
         self._lifeline.close()
+
+
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends. A process that starts within it inherits the mask, and never sees one."""
+    if not hasattr(signal, "pthread_sigmask") or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: received.append(number))  # other threads have no mask
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+    if received:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _start_worker(lifeline: Connection) -> None:
