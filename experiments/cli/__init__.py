@@ -1,5 +1,6 @@
 """The `ecorev` command. Each subcommand imports what it needs only when it runs, so that `--help` is quick."""
 
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -42,6 +43,9 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input ends in a message and exit status 2, not in a traceback."""
+    for output in (sys.stdout, sys.stderr):
+        if isinstance(output, io.TextIOWrapper):  # a Windows pipe's code page has no α, and few users' labels
+            output.reconfigure(encoding=output.encoding if output.isatty() else "utf-8", errors="backslashreplace")
     try:
         app(arguments, prog_name="ecorev")
     except BrokenPipeError:

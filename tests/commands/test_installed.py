@@ -1,4 +1,3 @@
-import json
 import os
 import subprocess
 import sys
@@ -17,7 +16,7 @@ def test_the_wheel_has_every_source_file_and_runs_outside_the_checkout(tmp_path)
     assert {f.relative_to(ROOT).as_posix() for f in files if f.is_file() and f.suffix != ".pyc"} <= shipped
 
     (tmp_path / "short.tsv").write_text("".join(f"{row % 2}\t0.5\t{row % 2}.5\n" for row in range(100)))
-    command = [sys.executable, "-m", "experiments", "compare", "short.tsv", "--json"]
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    command = [sys.executable, "-m", "experiments", "compare", "short.tsv"]
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "PYTHONIOENCODING": "cp1252"}
     out = subprocess.run(command, cwd=tmp_path, env=environment, check=True, capture_output=True).stdout
-    assert json.loads(out)["agents"]["eco-rev-ca"]["accuracy"] == 1
+    assert out.decode().startswith("short: 30 test series, α = 0.1")
