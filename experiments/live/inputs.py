@@ -21,7 +21,7 @@ def read_for(model: EarlyClassifier, source: str, reading: Reading) -> SeriesSet
     hints = {"expected_length": model.length_, "expected_classes": model.classes_, "expected_channels": channels}
     data = reading.load(source, labelled=None, **hints)
     if longer := int((data.lengths > model.horizon_).sum()):
-        note(f"{longer:,} series go on past the model's horizon: only their first {model.horizon_} points count")
+        note(f"{longer:,} series longer than the model's horizon: only the first {model.horizon_} points count")
     if data.channels is None or model.channels_ is None:
         return data
     return replace(data, values=in_order(data.values, data.channels, model.channels_), channels=model.channels_)
