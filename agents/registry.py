@@ -9,33 +9,58 @@ from pathlib import Path
 from typing import Any
 
 from agents.base import pooled
-from agents.rl import check_installed
+from agents.baselines import First, Last, StoppingRule, Threshold
+from agents.calimera import Calimera
+from agents.economy import EconomyGamma, EcoRevCA, EcoRevCU
+from agents.economy.groups import ChangeForecast, Groups
+from agents.economy.rule import Rule
+from agents.planner import Planner
+from agents.rl import DQNAgent, PPOAgent, check_installed
 from ecorev_env import Costs, Episodes, InputError
 from ecorev_env.harness import PolicyLike
 
-AGENTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "economy-gamma": ("EconomyGamma", {}),
-    "eco-rev-cu": ("EcoRevCU", {}),
-    "eco-rev-ca": ("EcoRevCA", {}),
-    "eco-rev-cu-reassessed": ("EcoRevCU", {"criterion": "reassessed"}),
-    "eco-rev-ca-reassessed": ("EcoRevCA", {"criterion": "reassessed"}),
-    "planner": ("Planner", {}),
-    "first": ("First", {}),
-    "last": ("Last", {}),
-    "threshold": ("Threshold", {}),
-    "stopping-rule": ("StoppingRule", {}),
-    "calimera": ("Calimera", {}),
-    "dqn": ("DQNAgent", {}),
-    "ppo": ("PPOAgent", {}),
+AGENTS: dict[str, tuple[type, dict[str, Any]]] = {
+    "economy-gamma": (EconomyGamma, {}),
+    "eco-rev-cu": (EcoRevCU, {}),
+    "eco-rev-ca": (EcoRevCA, {}),
+    "eco-rev-cu-reassessed": (EcoRevCU, {"criterion": "reassessed"}),
+    "eco-rev-ca-reassessed": (EcoRevCA, {"criterion": "reassessed"}),
+    "planner": (Planner, {}),
+    "first": (First, {}),
+    "last": (Last, {}),
+    "threshold": (Threshold, {}),
+    "stopping-rule": (StoppingRule, {}),
+    "calimera": (Calimera, {}),
+    "dqn": (DQNAgent, {}),
+    "ppo": (PPOAgent, {}),
 }
-"""Name → a class of the `agents` package, and the settings that the name fixes."""
+"""Name → a class, and the settings that the name fixes."""
+
+STORED: dict[str, type] = {
+    "economy-gamma": EconomyGamma,
+    "eco-rev-cu": EcoRevCU,
+    "eco-rev-ca": EcoRevCA,
+    "economy-rule": Rule,
+    "economy-groups": Groups,
+    "economy-change-forecast": ChangeForecast,
+    "planner": Planner,
+    "first": First,
+    "last": Last,
+    "threshold": Threshold,
+    "stopping-rule": StoppingRule,
+    "calimera": Calimera,
+    "dqn": DQNAgent,
+    "ppo": PPOAgent,
+}
+"""The names under which a model file stores these classes."""
 
 
 def make_agent(name: str, **settings: Any) -> Any:
     """The unfitted agent called `name`, given those of `settings` that it takes and that are not None."""
+    found: Any
     if name in AGENTS:
-        class_name, fixed = AGENTS[name]
-        found, settings = getattr(importlib.import_module("agents"), class_name), settings | fixed
+        found, fixed = AGENTS[name]
+        settings |= fixed
         if name in ("dqn", "ppo"):
             check_installed()  # now, not after the classifiers have been trained
     elif ":" in name:

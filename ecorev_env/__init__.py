@@ -9,7 +9,7 @@ from ecorev_env.classifiers import EnsembleClassifier, PrefixClassifier
 from ecorev_env.costs import Costs
 from ecorev_env.data import SeriesSet, load_series
 from ecorev_env.episodes import Episodes
-from ecorev_env.errors import InputError
+from ecorev_env.errors import InputError, InputWarning
 from ecorev_env.harness import Policy, rollout
 from ecorev_env.observation import Observation
 from ecorev_env.result import RolloutResult
@@ -21,6 +21,7 @@ __all__ = [
     "EnsembleClassifier",
     "Episodes",
     "InputError",
+    "InputWarning",
     "Observation",
     "Policy",
     "PrefixClassifier",

@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ecorev_env.data.formats.text import decode
 from ecorev_env.data.messages import shown
-from ecorev_env.data.text import decode
 from ecorev_env.delays import ExponentialDelay, LinearDelay, TabulatedDelay
 from ecorev_env.errors import InputError, check_choice, check_count, printable
 

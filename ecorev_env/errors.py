@@ -1,12 +1,22 @@
-"""The one error that users are meant to see, and helpers for its messages."""
+"""The one error and the one warning that users are meant to see, and helpers for their messages."""
 
 import unicodedata
+import warnings
 from collections.abc import Collection
 from numbers import Integral
 
 
 class InputError(ValueError):
     """A file, array, cost or setting cannot be used. The message names the cause and, where it can, the fix."""
+
+
+class InputWarning(UserWarning):
+    """A result may not mean what it seems to. The message names the cause and, where it can, the fix."""
+
+
+def warn(text: str) -> None:
+    """Issue an `InputWarning`."""
+    warnings.warn(printable(text), InputWarning, stacklevel=3)
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:

@@ -4,54 +4,28 @@ A value is a JSON number, string, boolean, null or list, or an object whose `typ
 """
 
 import dataclasses
+import hashlib
 import io
 import math
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-import agents
 from agents.deploy import foreign
-from agents.economy.groups import ChangeForecast, Groups
-from agents.economy.rule import Rule
-from ecorev_env import Costs, EnsembleClassifier, InputError, PrefixClassifier
-from ecorev_env.classifiers.experts.forest import Forest
-from ecorev_env.classifiers.experts.panel import Panel
-from ecorev_env.classifiers.experts.ridge import KernelRidge
-from ecorev_env.classifiers.experts.views import Filters, Scaling, Whitening
+from agents.registry import STORED as STORED_AGENTS
+from ecorev_env import Costs, InputError, classifiers
 from ecorev_env.costs import CostTable
 from ecorev_env.delays import ExponentialDelay, LinearDelay, TabulatedDelay
 
 CLASSES: dict[str, type] = {
-    "early-classifier": agents.EarlyClassifier,
-    "prefix-classifier": PrefixClassifier,
-    "ensemble-classifier": EnsembleClassifier,
-    "ensemble-panel": Panel,
-    "ensemble-forest": Forest,
-    "ensemble-kernel-ridge": KernelRidge,
-    "ensemble-filters": Filters,
-    "ensemble-scaling": Scaling,
-    "ensemble-whitening": Whitening,
+    **classifiers.STORED,
+    **STORED_AGENTS,
     "cost-table": CostTable,
     "linear-delay": LinearDelay,
     "exponential-delay": ExponentialDelay,
     "tabulated-delay": TabulatedDelay,
-    "economy-gamma": agents.EconomyGamma,
-    "eco-rev-cu": agents.EcoRevCU,
-    "eco-rev-ca": agents.EcoRevCA,
-    "economy-rule": Rule,
-    "economy-groups": Groups,
-    "economy-change-forecast": ChangeForecast,
-    "planner": agents.Planner,
-    "first": agents.First,
-    "last": agents.Last,
-    "threshold": agents.Threshold,
-    "stopping-rule": agents.StoppingRule,
-    "calimera": agents.Calimera,
-    "dqn": agents.DQNAgent,
-    "ppo": agents.PPOAgent,
 }
 """Stored name → class. Files hold these names and the classes' settings, fields and `fitted_` attributes: a class may
 move or be renamed, but whatever renames one of those must translate it in `decode`."""
@@ -60,6 +34,42 @@ _NAMES = {kind: name for name, kind in CLASSES.items()}
 _ARRAY_KINDS = "biufU"
 
 Members = dict[str, bytes]
+Kind = TypeVar("Kind", bound=type)
+
+
+def stored_as(name: str) -> Callable[[Kind], Kind]:
+    """Adds a class to `CLASSES`. It is for those that this module cannot import, because they import it."""
+
+    def add(kind: Kind) -> Kind:
+        CLASSES[name], _NAMES[kind] = kind, name
+        return kind
+
+    return add
+
+
+def fingerprint(model: Any) -> str:
+    """A digest of what `model` has learned, the same after saving and loading. A foreign part counts by its class."""
+    digest = hashlib.sha256()
+
+    def add(value: Any) -> None:
+        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in _ARRAY_KINDS:
+            digest.update(value.tobytes())
+        elif type(value) in (list, tuple):
+            for item in value:
+                add(item)
+        elif type(value) is dict:
+            add(sorted(value.items(), key=lambda pair: str(pair[0])))
+        elif type(value) is Costs:
+            add(vars(value))
+        elif type(value) in _NAMES:
+            settings, fitted = _state(value)
+            add([_NAMES[type(value)], fitted or settings])
+        else:
+            plain = value is None or type(value) in (bool, int, float, str)
+            digest.update((repr(value) if plain else type(value).__name__).encode())
+
+    add(model)
+    return digest.hexdigest()
 
 
 def encode(value: Any, members: Members, place: str) -> Any:

@@ -10,8 +10,11 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import NotFittedError
 
 from agents.deploy.channels import channel_names, in_order
+from agents.deploy.codec import stored_as
+from agents.deploy.model_file import Saved
 from agents.deploy.play import Play
 from agents.deploy.session import LiveSession
+from agents.deploy.verify import verify
 from agents.presets import PRESETS, fit_stage
 from agents.registry import fit_each, make_agent
 from ecorev_env import Costs, Episodes, InputError, RolloutResult, SeriesSet, rollout
@@ -27,7 +30,8 @@ class _NotFitted(InputError, NotFittedError):
     """Caught by whoever expects our error, and by whoever expects scikit-learn's."""
 
 
-class EarlyClassifier(ClassifierMixin, BaseEstimator):
+@stored_as("early-classifier")
+class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
     """Announces the class of a series early, and revokes it when that is worth the cost.
 
     Series are arrays (series, length) or (series, channels, length), lists of series of any lengths, DataFrames, or
@@ -139,18 +143,16 @@ class EarlyClassifier(ClassifierMixin, BaseEstimator):
         """A new session, to decide on points as they come."""
         return LiveSession(self._fitted(), max_open=max_open)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model to one versioned file, atomically."""
-        from agents.deploy import model_file
+    def _verify(self) -> None:
+        verify(self)
+        if not isinstance(self.length_, int):
+            raise ValueError("it holds no fitted model")
 
-        model_file.save(self._fitted(), path)
+    def _probe_shape(self) -> tuple[int, int]:
+        return len(self.classifier_.start_), self.horizon_
 
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "EarlyClassifier":
-        """Read a file written by `save`. No code from the file is run."""
-        from agents.deploy import model_file
-
-        return model_file.load(path)
+    def _probe(self, series: np.ndarray) -> np.ndarray:
+        return self.classifier_.predict_proba(series)
 
     def _agent(self) -> Any:
         if isinstance(self.agent, str):

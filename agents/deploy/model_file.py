@@ -5,35 +5,62 @@ import json
 import os
 import warnings
 import zipfile
-from dataclasses import replace
+from abc import ABC, abstractmethod
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from agents.deploy import codec
-from agents.deploy.estimator import EarlyClassifier
-from ecorev_env import Costs, InputError
-from ecorev_env.classifiers.base import MAX_CHECKPOINTS, MAX_CLASSES, CheckpointClassifier
-from ecorev_env.classifiers.experts import Panel
+from ecorev_env import InputError
 from ecorev_env.data import limits
 from ecorev_env.errors import printable
 from ecorev_env.files import atomic_write
-from ecorev_env.harness import take_turn
-from ecorev_env.observation import LABEL, STEP, describe, nothing_held
 
 FORMAT, FORMAT_VERSION = "ecorev-model", 1
 MANIFEST = "model.json"
 MAX_MANIFEST_BYTES = 100_000_000
 
 
-def check_savable(model: EarlyClassifier) -> None:
+class Saved(ABC):
+    """A model that has a file. A subclass is listed by `codec.stored_as`."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to one versioned file, atomically."""
+        save(self._fitted(), path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a file written by `save`. No code from the file is run."""
+        model = load(path)
+        if not issubclass(cls, type(model)):
+            raise InputError(printable(f"{path} holds another kind of model: use {type(model).__name__}.load"))
+        return model
+
+    @abstractmethod
+    def _fitted(self) -> Self:
+        """The model itself. Raises if it is not fitted."""
+
+    @abstractmethod
+    def _verify(self) -> None:
+        """Raise, with any exception, unless the parts that were just read from a file fit together."""
+
+    @abstractmethod
+    def _probe_shape(self) -> tuple[int, int]:
+        """The (channels, length) of a series that uses all of the model's classifiers."""
+
+    @abstractmethod
+    def _probe(self, series: np.ndarray) -> np.ndarray:
+        """The probabilities for made-up (series, channels, length). They must be the same after loading."""
+
+
+def check_savable(model: Saved) -> None:
     """Raise if the settings of an unfitted model already show that it could not be saved."""
     codec.encode(model, {}, "model")
 
 
-def save(model: EarlyClassifier, path: str | os.PathLike[str]) -> None:
+def save(model: Saved, path: str | os.PathLike[str]) -> None:
     """Write `model`. The same model always gives the same bytes."""
     members: codec.Members = {}
     manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": f"ecorev {version('ecorev')}"}
@@ -64,7 +91,7 @@ def is_model(path: str | os.PathLike[str]) -> bool:
         return False
 
 
-def load(path: str | os.PathLike[str]) -> EarlyClassifier:
+def load(path: str | os.PathLike[str]) -> Any:
     """Read a model, and try it on a made-up series before trusting it."""
     if not Path(path).is_file():
         raise InputError(printable(f"{path}: no such model file. Make one with: ecorev fit DATA --out MODEL"))
@@ -75,7 +102,12 @@ def load(path: str | os.PathLike[str]) -> EarlyClassifier:
             if manifest["format"] != FORMAT or type(manifest["format_version"]) is not int:
                 raise ValueError("its manifest is another program's")
             if manifest["format_version"] <= FORMAT_VERSION:
-                return _checked(codec.decode(manifest["model"], reader.read))
+                model = codec.decode(manifest["model"], reader.read)
+                if not isinstance(model, Saved):
+                    raise ValueError("it holds no model")
+                with warnings.catch_warnings(action="ignore"):
+                    model._verify()
+                return model
     except PermissionError as error:
         raise InputError(printable(f"cannot read {path}: {error.strerror}")) from error
     except Exception as error:  # zipfile, NumPy, XGBoost and skops raise dozens of kinds on damaged input
@@ -100,61 +132,3 @@ class _Reader:
             raise ValueError(f"{name} is packed in an unknown way")
         with self.archive.open(member) as file:
             return file.read(member.file_size + 1)  # reaching the end checks the CRC
-
-
-def _checked(model: Any) -> EarlyClassifier:
-    if not (
-        isinstance(model, EarlyClassifier)
-        and isinstance(model.classifier_, CheckpointClassifier)
-        and isinstance(model.costs_, Costs)
-        and isinstance(model.length_, int)
-    ):
-        raise ValueError("it holds no fitted model")
-    stage, names = model.classifier_, model.channels_
-    points = stage.checkpoints_
-    if points.dtype.kind != "i" or not 0 < len(points) <= MAX_CHECKPOINTS or (np.diff(points, prepend=0) < 1).any():
-        raise ValueError("its checkpoints do not increase, or are too many")
-    limits.check_shape(1, len(stage.start_), model.horizon_)
-    if not np.array_equal(stage.times_, points / model.horizon_):
-        raise ValueError("its times are not those of its checkpoints")
-    if stage.classes_.ndim != 1 or not 1 < len(set(stage.classes_.tolist())) == len(stage.classes_) <= MAX_CLASSES:
-        raise ValueError("its classes are not distinct, or are too few or too many")
-    named = names is None or (isinstance(names, tuple) and all(isinstance(name, str) for name in names))
-    if not named or stage.start_.shape != (len(names or stage.start_),) or not np.isfinite(stage.start_).all():
-        raise ValueError("its channels do not agree with their names")
-    with warnings.catch_warnings(action="ignore"):
-        _try_out(model)
-        for panel, length in zip(getattr(stage, "panels_", ()), points, strict=False):
-            _check_forest(panel, np.zeros((1, len(stage.start_), length)))
-    return model
-
-
-def _check_forest(panel: Panel, prefix: np.ndarray) -> None:
-    """One series visits few of the nodes, so trying it out says little about the others."""
-    forest, count = panel.forest, len(panel.forest.children)
-    if not (
-        forest.feature.shape == forest.threshold.shape == forest.vote.shape == (count,)
-        and forest.children.shape == (count, 2)
-        and ((forest.children >= np.arange(count)[:, None]) & (forest.children < count)).all()
-        and 0 <= forest.vote.min() <= forest.vote.max() < len(forest.votes)
-        and forest.feature.min() >= 0
-    ):
-        raise ValueError("a tree points outside itself")
-    furthest = replace(forest, feature=np.full_like(forest.feature, forest.feature.max()))
-    replace(panel, forest=furthest)(prefix)
-
-
-def _try_out(model: EarlyClassifier) -> None:
-    """Use every checkpoint's classifier, and ask the agent both of its questions there: wrong shapes show."""
-    series = np.random.default_rng(0).normal(size=(1, len(model.classifier_.start_), model.horizon_))
-    episodes = model.episodes(series, model.classes_[:1])
-    if not np.array_equal(getattr(model.agent_, "times_", ()), episodes.times):
-        raise ValueError("its agent has other checkpoints than its classifier")
-    errors = model.costs_.table(episodes.times, episodes.classes).misclassification
-    for step, now in enumerate(describe(episodes.probas, episodes.times, errors)):
-        held = nothing_held(episodes.n_classes, 1)
-        take_turn(model.agent_, now, held, last=False)
-        if step:
-            held = now[: len(held)].copy()
-            held[STEP], held[LABEL] = step - 1, (held[LABEL] + 1) % episodes.n_classes
-            take_turn(model.agent_, now, held, last=False)

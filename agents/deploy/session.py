@@ -5,20 +5,18 @@ import warnings
 from array import array
 from collections import OrderedDict, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from agents.deploy.fitted import Fitted
 from ecorev_env import InputError
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.errors import check_count
 from ecorev_env.harness import take_turn
 from ecorev_env.observation import LABEL, PROBAS, describe, nothing_held
 from ecorev_env.prefixes import hold_last
-
-if TYPE_CHECKING:
-    from agents.deploy.estimator import EarlyClassifier
 
 MAX_OPEN = 1_000_000
 MAX_OPEN_BYTES = 4 * 2**30
@@ -75,10 +73,10 @@ class LiveSession:
         max_open: how many series may be open at once. By default a million, or as many as fit in 4 GB.
     """
 
-    def __init__(self, model: "EarlyClassifier", *, max_open: int | None = None) -> None:
-        self._labels, self._names = model.classes_.tolist(), model.channels_
+    def __init__(self, model: Fitted, *, max_open: int | None = None) -> None:
+        self._labels, self._names = model.classifier_.classes_.tolist(), model.channels_
         self._classifier, self._agent = model.classifier_, model.agent_
-        self._errors = model.costs_.table(self._classifier.times_, model.classes_).misclassification
+        self._errors = model.costs_.table(self._classifier.times_, model.classifier_.classes_).misclassification
         self._checkpoints, self._n_channels = self._classifier.checkpoints_.tolist(), len(self._classifier.start_)
         self._nothing = nothing_held(len(self._labels), 1).tobytes()
         self._open: dict[Hashable, _Series] = {}

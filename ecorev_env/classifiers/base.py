@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from sklearn.base import BaseEstimator
 from threadpoolctl import threadpool_limits
 
-from ecorev_env.data import as_values
+from ecorev_env.data import as_values, limits
 from ecorev_env.episodes import Episodes
 from ecorev_env.errors import InputError, check_count
 from ecorev_env.prefixes import checkpoint_lengths, hold_last
@@ -60,6 +60,19 @@ class CheckpointClassifier(BaseEstimator, ABC):
         if values.shape[1] != len(self.start_):
             raise InputError(f"the series have {values.shape[1]} channels; the classifier knows {len(self.start_)}")
         return hold_last(values, int(self.checkpoints_[-1]), self.start_)
+
+    def verify(self) -> None:
+        """Raise unless what was learned fits together, as it may not in a damaged file."""
+        points, classes = self.checkpoints_, self.classes_
+        if points.dtype.kind != "i" or not 0 < len(points) <= MAX_CHECKPOINTS or (np.diff(points, prepend=0) < 1).any():
+            raise ValueError("its checkpoints do not increase, or are too many")
+        limits.check_shape(1, len(self.start_), int(points[-1]))
+        if not np.array_equal(self.times_, points / points[-1]):
+            raise ValueError("its times are not those of its checkpoints")
+        if classes.ndim != 1 or not 1 < len(set(classes.tolist())) == len(classes) <= MAX_CLASSES:
+            raise ValueError("its classes are not distinct, or are too few or too many")
+        if self.start_.ndim != 1 or not np.isfinite(self.start_).all():
+            raise ValueError("its channels have no first values")
 
     @abstractmethod
     def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The strong classifier stage: four experts per checkpoint, pooled over time into one calibrated belief."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -65,6 +66,11 @@ class EnsembleClassifier(CheckpointClassifier):
                 probas[fold, step] = believe(_evidence(unseen[:, : step + 1]), parameters)
         return Episodes(probas, truth, self.times_, classes=self.classes_, series=values)
 
+    def verify(self) -> None:
+        super().verify()
+        for panel, length in zip(self.panels_, self.checkpoints_, strict=True):
+            _check_forest(panel, np.zeros((1, len(self.start_), length)))
+
     def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:
         return _scores(self.panels_[step], prefixes)
 
@@ -111,3 +117,18 @@ def _fit_belief(outputs: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return fit_beliefs(
         lambda step: _evidence(outputs[:, : step + 1]), outputs.shape[1], truth, BELIEF_PRIOR, BELIEF_PENALTY, floor=0
     )
+
+
+def _check_forest(panel: Panel, prefix: np.ndarray) -> None:
+    """One series visits few of the nodes, so trying it out says little about the others."""
+    forest, count = panel.forest, len(panel.forest.children)
+    if not (
+        forest.feature.shape == forest.threshold.shape == forest.vote.shape == (count,)
+        and forest.children.shape == (count, 2)
+        and ((forest.children >= np.arange(count)[:, None]) & (forest.children < count)).all()
+        and 0 <= forest.vote.min() <= forest.vote.max() < len(forest.votes)
+        and forest.feature.min() >= 0
+    ):
+        raise ValueError("a tree points outside itself")
+    furthest = replace(forest, feature=np.full_like(forest.feature, forest.feature.max()))
+    replace(panel, forest=furthest)(prefix)

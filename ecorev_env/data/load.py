@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ecorev_env.data import archive, binary, cells, delimited, limits, long, table, text, ts, wide
-from ecorev_env.data import layout as layouts
-from ecorev_env.data.columns import Columns
-from ecorev_env.data.generated import cylinder_bell_funnel
+from ecorev_env.data import cells, limits
+from ecorev_env.data.assembly import long, wide
+from ecorev_env.data.formats import binary, delimited, table, text, ts
 from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Column, Options
+from ecorev_env.data.roles import layout as layouts
+from ecorev_env.data.roles.columns import Columns
 from ecorev_env.data.series import SeriesSet
+from ecorev_env.data.sources import archive
+from ecorev_env.data.sources.generated import cylinder_bell_funnel
 from ecorev_env.errors import InputError, printable
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

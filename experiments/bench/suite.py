@@ -9,27 +9,8 @@ import numpy as np
 from ecorev_env import InputError, SeriesSet, load_series
 from ecorev_env.data import cylinder_bell_funnel, locate
 from experiments.bench import features, grid, live, stepping
+from experiments.bench.timing import Figure
 from experiments.protocol import PAPER_GRID
-
-
-class Figure(NamedTuple):
-    """One measurement. `floor` and `aim` are its targets, where it has any."""
-
-    what: str
-    value: float
-    unit: str
-    detail: str
-    floor: float | None = None
-    aim: float | None = None
-    lower_is_better: bool = False
-
-    def verdict(self) -> str:
-        def meets(target: float | None) -> bool:
-            return target is not None and (self.value <= target if self.lower_is_better else self.value >= target)
-
-        if self.floor is None and self.aim is None:
-            return ""
-        return "aim met" if meets(self.aim) else "floor met" if meets(self.floor) else "MISSED"
 
 
 class Setup(NamedTuple):

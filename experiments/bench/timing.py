@@ -3,9 +3,30 @@
 import time
 import tracemalloc
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+
+
+class Figure(NamedTuple):
+    """One measurement. `floor` and `aim` are its targets, where it has any."""
+
+    what: str
+    value: float
+    unit: str
+    detail: str
+    floor: float | None = None
+    aim: float | None = None
+    lower_is_better: bool = False
+
+    def verdict(self) -> str:
+        def meets(target: float | None) -> bool:
+            return target is not None and (self.value <= target if self.lower_is_better else self.value >= target)
+
+        if self.floor is None and self.aim is None:
+            return ""
+        return "aim met" if meets(self.aim) else "floor met" if meets(self.floor) else "MISSED"
 
 
 def best_cpu_seconds(*jobs: Callable[[], object], repeats: int) -> list[float]:

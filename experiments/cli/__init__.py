@@ -1,15 +1,38 @@
 """The `ecorev` command. Each subcommand imports what it needs only when it runs, so that `--help` is quick."""
 
+import functools
 import io
 import os
 import sys
+import warnings
+from collections.abc import Callable
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from experiments.cli import bench, compare, fit, peers, predict, replay, report, stream, sweep
 from experiments.cli.options import with_option_groups
+
+
+def _with_plain_warnings(command: Callable[..., None]) -> Callable[..., None]:
+    """Each of our warnings becomes one line on standard error, without Python's file and line."""
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        from ecorev_env.errors import InputWarning, printable
+
+        def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+            if not issubclass(category, InputWarning):
+                return usual(message, category, *place, **more)
+            print(f"warning: {printable(message)}", file=sys.stderr, flush=True)
+
+        with warnings.catch_warnings(action="always", category=InputWarning):
+            usual, warnings.showwarning = warnings.showwarning, show
+            command(**values)
+
+    return run
+
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -23,7 +46,7 @@ for command in (
     bench.bench,
     peers.peers,
 ):
-    app.command()(with_option_groups(command))
+    app.command()(with_option_groups(_with_plain_warnings(command)))
 
 
 def _show_version(wanted: bool) -> None:

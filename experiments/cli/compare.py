@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from experiments.cli import options
+from experiments.cli.reading import Reading
 
 if TYPE_CHECKING:
     from ecorev_env import RolloutResult
@@ -30,7 +31,7 @@ def compare(
     *,
     cost_options: options.CostOptions,
     agent_options: options.AgentOptions,
-    reading: options.Reading,
+    reading: Reading,
 ) -> None:
     """Compare agents on one data set: train on 70% of it, and score them on the rest."""
     import numpy as np

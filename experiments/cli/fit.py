@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import options
+from experiments.cli.reading import Reading
 
 
 def fit(
@@ -24,14 +25,14 @@ def fit(
     *,
     cost_options: options.CostOptions,
     agent_options: options.AgentOptions,
-    reading: options.Reading,
+    reading: Reading,
 ) -> None:
     """Train on all the series in DATA, and save a model for predict, stream and replay."""
     from agents import EarlyClassifier
     from agents.deploy.model_file import check_savable
     from agents.registry import make_agent
+    from experiments.cli.outputs import check_output
     from experiments.cli.terminal import progress_bar, say
-    from experiments.live.inputs import check_output
 
     check_output(out, data, cost_options.costs)
     with redirect_stdout(sys.stderr):

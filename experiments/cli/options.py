@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from ecorev_env import Costs, SeriesSet
+    from ecorev_env import Costs
 
 DEFAULT_ALPHA, DEFAULT_BETA = 0.1, 0.01
 PAPER_AGENTS = "economy-gamma,eco-rev-cu,eco-rev-ca"
@@ -28,44 +28,12 @@ Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Seeds the splits,
 Jobs = Annotated[int | None, typer.Option(min=1, help="How many cores to use.", show_default="all")]
 
 
-def _option(panel: str, text: str, **settings: Any) -> Any:
+def in_panel(panel: str, text: str, **settings: Any) -> Any:
     return typer.Option(help=text, rich_help_panel=panel, **settings)
 
 
-_reading = functools.partial(_option, "Reading DATA (worked out from the file unless given)")
-_costs = functools.partial(_option, "Costs")
-_agents = functools.partial(_option, "Agents")
-
-
-@dataclasses.dataclass(frozen=True)
-class Reading:
-    """How to find and read a data set."""
-
-    data_dir: Annotated[Path | None, _reading("Where to look for archive names.", show_default="$ECOREV_DATA")] = None
-    label_column: Annotated[str | None, _reading("A name, first, last, a position from 1, or none.")] = None
-    id_column: Annotated[str | None, _reading("The column that names each series, given likewise.")] = None
-    time_column: Annotated[str | None, _reading("The column that orders the points of a long table.")] = None
-    ignore_columns: Annotated[str | None, _reading("Columns to leave out, comma-separated.")] = None
-    layout: Annotated[str | None, _reading("wide (a row is a series) or long (a row is a point).")] = None
-    header: Annotated[bool | None, _reading("Whether there is a row of names.", show_default=False)] = None
-    delimiter: Annotated[str | None, _reading("One character, tab or space.")] = None
-    decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None
-    encoding: Annotated[str | None, _reading("Such as utf-8 or cp1250.")] = None
-    time_format: Annotated[str | None, _reading("A strptime pattern, such as %d/%m/%Y.")] = None
-    sheet: Annotated[str | None, _reading("A workbook's sheet, by name or position from 1.")] = None
-
-    def given(self) -> dict[str, Any]:
-        """The options that were set, as arguments of `load_series`."""
-        return {name: value for name, value in vars(self).items() if value is not None}
-
-    def load(self, source: str | None, **hints: Any) -> "SeriesSet":
-        """Read `source`, and say on standard error what was read."""
-        from ecorev_env import load_series
-        from experiments.cli.terminal import note
-
-        data = load_series(source, **self.given(), **hints)
-        note(data.describe())
-        return data
+_costs = functools.partial(in_panel, "Costs")
+_agents = functools.partial(in_panel, "Agents")
 
 
 @dataclasses.dataclass(frozen=True)

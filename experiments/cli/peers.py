@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import options
+from experiments.cli.reading import Reading
 
 
 def peers(
@@ -16,7 +17,7 @@ def peers(
     beta: Annotated[float, typer.Option(help="What each change of mind costs.")] = options.DEFAULT_BETA,
     seed: options.Seed = 0,
     *,
-    reading: options.Reading,
+    reading: Reading,
 ) -> None:
     """Set our cost and time beside aeon's TEASER and tslearn's NonMyopicEarlyClassifier (extra: peers)."""
     from ecorev_env import Costs

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from experiments.cli import options
+from experiments.cli.reading import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,14 +26,14 @@ def predict(
     every: Annotated[bool, typer.Option("--decisions", help="A row for every decision, not for each series.")] = False,
     jobs: options.Jobs = None,
     *,
-    reading: options.Reading,
+    reading: Reading,
 ) -> None:
     """Decide on each series in DATA as if it came point by point, and print CSV."""
     from agents import EarlyClassifier
     from agents.deploy.play import Play
     from ecorev_env.errors import printable
+    from experiments.cli.inputs import read_for, truth_of
     from experiments.cli.terminal import note
-    from experiments.live.inputs import read_for, truth_of
     from experiments.sweep.results import to_csv
 
     fitted = EarlyClassifier.load(model)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from experiments.cli import options
+from experiments.cli.reading import Reading
 
 if TYPE_CHECKING:
     from agents import EarlyClassifier
@@ -46,16 +47,17 @@ def replay(
     *,
     training: Training,
     cost_options: options.CostOptions,
-    reading: options.Reading,
+    reading: Reading,
 ) -> None:
     """Draw one series of DATA with the probabilities, each decision, the agent's forecast and the cost paid."""
     from agents import EarlyClassifier
     from agents.deploy.model_file import is_model
     from ecorev_env.errors import InputError, check_choice
     from ecorev_env.files import atomic_write
+    from experiments.cli.inputs import read_for, truth_of
+    from experiments.cli.outputs import check_output
     from experiments.cli.terminal import say
-    from experiments.live.inputs import check_output, read_for, truth_of
-    from experiments.live.replay import Replay, picture
+    from experiments.report.replay import Replay, picture
 
     image_format = out.suffix.lower().removeprefix(".")
     check_choice("the ending of --out", image_format, FORMATS)

@@ -33,10 +33,10 @@ def stream(
     The line `ID,end` or {"id": ID, "end": true} ends a series. The end of the input ends them all.
     """
     from agents import EarlyClassifier
+    from ecorev_env.data.formats.lines import waiting_lines
+    from ecorev_env.data.points.csv_points import CsvPoints
+    from ecorev_env.data.points.layout import Expected
     from ecorev_env.errors import InputError, printable
-    from experiments.live.csv_points import CsvPoints
-    from experiments.live.layout import Expected
-    from experiments.live.lines import waiting_lines
     from experiments.live.stream import Stream, as_json
 
     def note(text: str) -> None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from experiments.cli import options
+from experiments.cli.reading import Reading
 
 if TYPE_CHECKING:
     from ecorev_env import Costs
@@ -105,7 +106,7 @@ def sweep(
     plan: Plan,
     place: Place,
     agent_options: options.AgentOptions,
-    reading: options.Reading,
+    reading: Reading,
 ) -> None:
     """Run agents on data sets × seeds × costs, and write a report. The same command resumes a sweep that stopped."""
     from ecorev_env import InputError
@@ -152,9 +153,7 @@ def _numbers(flag: str, text: str, kind: type = float, limit: float = math.inf) 
     return sorted(numbers)
 
 
-def _survey(
-    data: list[str] | None, settings: "Settings", costs: "Costs", reading: options.Reading, download: bool
-) -> "Survey":
+def _survey(data: list[str] | None, settings: "Settings", costs: "Costs", reading: Reading, download: bool) -> "Survey":
     from ecorev_env import InputError
     from experiments.cli.terminal import note
     from experiments.sweep.sources import Survey

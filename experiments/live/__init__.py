@@ -1,3 +1,3 @@
-"""Reading a stream of points, and drawing a replay. Use them through `ecorev stream` and `ecorev replay`."""
+"""Feeding a live session from lines of text. Use it through `ecorev stream`."""
 
 __all__: list[str] = []

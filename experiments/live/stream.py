@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable, Iterator
 
 from agents import Event, LiveSession
 from agents.deploy.session import PastHorizonWarning
+from ecorev_env.data.formats.lines import cleaned
 from ecorev_env.data.messages import shown
+from ecorev_env.data.points.csv_points import CsvPoints
+from ecorev_env.data.points.json_points import JsonPoints
+from ecorev_env.data.points.layout import Point, Unclear
 from ecorev_env.errors import InputError
 from experiments.live.clock import Clock, time_of
-from experiments.live.csv_points import CsvPoints
-from experiments.live.json_points import JsonPoints
-from experiments.live.layout import Point, Unclear
-from experiments.live.lines import cleaned
 
 _COMMENT = re.compile(r"#( |$)")
 _JSON = re.compile(r'\s*(\{|\[\s*($|[-\d"{\[]|null|NaN))')  # not a title such as [Export]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecorev_env.data import delimited, text
+from ecorev_env.data.formats import delimited, text
 from ecorev_env.errors import InputError
 
 KEYS = ("dataset", "seed", "agent", "alpha", "beta")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecorev_env import Costs, InputError, SeriesSet, load_series
-from ecorev_env.data import archive
+from ecorev_env.data.sources import archive
 from ecorev_env.errors import printable
 from experiments.protocol import labels_of
 from experiments.sweep.cache import digest_of

@@ -11,7 +11,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from ecorev_env import InputError, load_series
-from ecorev_env.data import archive, locate
+from ecorev_env.data import locate
+from ecorev_env.data.sources import archive
 
 TS = "@classLabel true 1 2\n@data\n1,2:1\n3,4:2\n"
 

@@ -3,6 +3,7 @@ import sys
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from agents import EarlyClassifier
@@ -56,3 +57,24 @@ def ecorev(capsys, monkeypatch):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def long_table():
+    """Makes a table with a row for each point of those series."""
+    return _long_table
+
+
+def _long_table(data):
+    rows = [
+        (id, time, *series[:, time], label)
+        for id, series, length, label in zip(data.ids, data.values, data.lengths, data.labels, strict=True)
+        for time in range(length)
+    ]
+    return pd.DataFrame(rows, columns=["id", "time", "x", "y", "label"])
+
+
+@pytest.fixture
+def data_file(make_series, long_table, tmp_path):
+    long_table(make_series(1)).to_csv(tmp_path / "data.csv", index=False)
+    return tmp_path / "data.csv"

@@ -11,26 +11,11 @@ import pytest
 
 from agents import EarlyClassifier
 from ecorev_env import SeriesSet
-from experiments.bench import live
-from experiments.live.replay import Replay
 
 
-def long_table(data):
-    rows = [
-        (id, time, *series[:, time], label)
-        for id, series, length, label in zip(data.ids, data.values, data.lengths, data.labels, strict=True)
-        for time in range(length)
-    ]
-    return pd.DataFrame(rows, columns=["id", "time", "x", "y", "label"])
-
-
-@pytest.fixture
-def data_file(make_series, tmp_path):
-    long_table(make_series(1)).to_csv(tmp_path / "data.csv", index=False)
-    return tmp_path / "data.csv"
-
-
-def test_predict_and_stream_give_the_decisions_from_before_saving(ecorev, fitted, make_series, model_path, data_file):
+def test_predict_and_stream_give_the_decisions_from_before_saving(
+    ecorev, long_table, fitted, make_series, model_path, data_file
+):
     data, columns = make_series(1), ["id", "event", "label", "points", "confidence"]
     expected = fitted().decisions(data).round(6).assign(id=lambda table: data.ids[table["series"]])
     _, out, err = ecorev("predict", model_path, data_file, "--decisions")
@@ -53,7 +38,9 @@ def test_predict_and_stream_give_the_decisions_from_before_saving(ecorev, fitted
     assert process.returncode == 0
 
 
-def test_predict_needs_no_labels_and_gives_a_row_a_series(ecorev, fitted, make_series, model_path, tmp_path):
+def test_predict_needs_no_labels_and_gives_a_row_a_series(
+    ecorev, long_table, fitted, make_series, model_path, tmp_path
+):
     data = make_series(1)
     long_table(data)[["id", "time", "y", "x"]].to_csv(tmp_path / "new.csv", index=False)
     table = pd.read_csv(io.StringIO(ecorev("predict", model_path, tmp_path / "new.csv")[1]))
@@ -62,7 +49,7 @@ def test_predict_needs_no_labels_and_gives_a_row_a_series(ecorev, fitted, make_s
     assert table["revocations"].sum() == fitted().evaluate(data).revocations
 
 
-def test_users_text_stays_text(ecorev, make_series, tmp_path):
+def test_users_text_stays_text(ecorev, long_table, make_series, tmp_path):
     data = make_series(0, 12, ("=1+1", "$\\nope$\x1b[2J\x9b"))
     data = SeriesSet(data.values, data.labels, [f"@{id}" for id in data.ids], data.channels)
     long_table(data).to_csv(path := tmp_path / "data.csv", index=False)
@@ -105,42 +92,3 @@ def test_fit_refuses_before_training(ecorev, data_file, tmp_path, monkeypatch):
     ):
         status, _, err = ecorev("fit", data_file, *arguments)
         assert status == 2 and message in err
-
-
-def test_a_stream_without_a_good_line_fails(ecorev, model_path):
-    status, out, err = ecorev("stream", model_path, stdin=b"1\n2\n")
-    assert (status, out) == (2, "") and "line 2 skipped" in err
-    assert ecorev("stream", model_path, stdin=b"id,x,y\n")[:2] == (0, "")
-
-
-def test_replay_draws_a_revocation_by_default(ecorev, model_path, data_file, tmp_path):
-    status, out, _ = ecorev("replay", model_path, data_file, "--out", tmp_path / "replay.png")
-    assert status == 0 and ", then " in out and (tmp_path / "replay.png").read_bytes().startswith(b"\x89PNG")
-    assert "the ids are s0, s1" in ecorev("replay", model_path, data_file, "--series", "nope")[2]
-
-
-def test_replay_trains_a_model_if_given_none(ecorev, model_path, data_file, tmp_path):
-    out = ("--out", tmp_path / "replay.svg")
-    status, story, _ = ecorev("replay", data_file, "--agent", "last", "--alpha", "0.25", *out)
-    assert status == 0 and "delay 0.25 + changes 0" in story
-    assert "give a model and the data" in ecorev("replay", model_path, *out)[2]
-    assert "keeps its own agent and costs" in ecorev("replay", model_path, data_file, "--alpha", "1", *out)[2]
-
-
-def test_replay_shows_the_harness_s_cost_and_the_agent_s_forecast(fitted, make_series):
-    model, data = fitted("paper", "eco-rev-ca-reassessed"), make_series(1)
-    result, truth = model.evaluate(data), model.episodes(data).labels
-    row = result.costs.argmax()
-    replay = Replay.of(model, data.values[row], truth[[row]])
-    assert sum(replay.paid.values()) == pytest.approx(result.costs[row])
-    first = replay.decisions["step"][0]
-    assert np.nanargmin(replay.forecasts[first]) == first  # it announces when no later time looks cheaper
-    assert "error" not in Replay.of(model, data.values[row], None).paid
-
-
-def test_the_benchmark_runs():
-    model = live.live_model(series=12, length=3)
-    rate = live.throughput(model, open_series=5)
-    assert rate.points_per_second == pytest.approx(rate.checkpoints_per_second)  # each point is a checkpoint
-    memory = live.memory(model, series=2, open_series=2)
-    assert 0 < memory.small_bytes <= memory.large_bytes

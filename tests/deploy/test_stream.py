@@ -10,9 +10,9 @@ from sklearn.naive_bayes import GaussianNB
 
 from agents import EarlyClassifier, LiveSession
 from ecorev_env import InputError, SeriesSet
-from experiments.live.csv_points import CsvPoints
-from experiments.live.layout import Expected
-from experiments.live.lines import MAX_LINE, waiting_lines
+from ecorev_env.data.formats.lines import MAX_LINE, waiting_lines
+from ecorev_env.data.points.csv_points import CsvPoints
+from ecorev_env.data.points.layout import Expected
 from experiments.live.stream import Stream
 
 TWO = [("a", 1.5, 2), ("b", None, -4), ("a", 5, 6.25)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecorev_env.data import names, times
-from ecorev_env.data.columns import Columns
+from ecorev_env.data.roles.columns import Columns
 from ecorev_env.errors import InputError
 
 _EDGE = 5  # how far from the left a key without a telling name may stand

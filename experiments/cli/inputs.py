@@ -1,17 +1,15 @@
-"""What the commands that use a model share: reading data as the model needs it, and checking where output goes."""
+"""What the commands that use a model share: reading data as the model needs it."""
 
-import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from agents import EarlyClassifier
 from agents.deploy.channels import in_order
-from ecorev_env import InputError, SeriesSet
+from ecorev_env import SeriesSet
 from ecorev_env.data import cells
 from ecorev_env.data.messages import listed
-from experiments.cli.options import Reading
+from experiments.cli.reading import Reading
 from experiments.cli.terminal import note
 
 
@@ -42,14 +40,3 @@ def truth_of(model: EarlyClassifier, labels: np.ndarray | None) -> np.ndarray | 
         note(f"not scored: the model does not know the labels {listed(np.unique(labels[truth < 0]))}")
         return None
     return truth
-
-
-def check_output(path: Path, *inputs: str | Path | None) -> None:
-    """Raise, before any long work, if `path` cannot be written or is one of the `inputs`."""
-    if path.exists() and not path.is_file():
-        raise InputError(f"--out {path} is not a file. Give a file's name")
-    if path.exists() and any(source and Path(source).exists() and path.samefile(source) for source in inputs):
-        raise InputError(f"--out {path} is also an input, which would be lost. Give another name")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
-        raise InputError(f"cannot write {path}: {folder} is not a folder that you can write in")

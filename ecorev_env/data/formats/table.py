@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecorev_env.data import cells as cell
-from ecorev_env.data import header, limits
-from ecorev_env.data.delimited import SEP
+from ecorev_env.data import limits
+from ecorev_env.data.formats import header
+from ecorev_env.data.formats.delimited import SEP
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.names import key
 from ecorev_env.errors import InputError

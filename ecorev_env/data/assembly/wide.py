@@ -6,12 +6,12 @@ import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, names
-from ecorev_env.data.columns import Columns, Profile
-from ecorev_env.data.delimited import SEP
+from ecorev_env.data.formats.delimited import SEP
+from ecorev_env.data.formats.table import Table
 from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Options
+from ecorev_env.data.roles.columns import Columns, Profile
 from ecorev_env.data.series import SeriesSet
-from ecorev_env.data.table import Table
 from ecorev_env.errors import InputError
 
 _EDGE = 4  # how far from either end a label or id without a telling name may stand

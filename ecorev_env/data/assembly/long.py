@@ -6,9 +6,9 @@ import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, times
-from ecorev_env.data.columns import Columns
-from ecorev_env.data.layout import Keys
 from ecorev_env.data.messages import shown
+from ecorev_env.data.roles.columns import Columns
+from ecorev_env.data.roles.layout import Keys
 from ecorev_env.data.series import SeriesSet
 from ecorev_env.errors import InputError
 

@@ -7,8 +7,9 @@ from itertools import takewhile
 import numpy as np
 
 from ecorev_env.data import cells as cell
-from ecorev_env.data import delimited, limits, times
+from ecorev_env.data import limits, times
 from ecorev_env.data.arrays import pad
+from ecorev_env.data.formats import delimited
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.series import SeriesSet

@@ -13,9 +13,9 @@ import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, names
-from ecorev_env.data import table as tables
 from ecorev_env.data.arrays import as_values
-from ecorev_env.data.delimited import SEP, join
+from ecorev_env.data.formats import table as tables
+from ecorev_env.data.formats.delimited import SEP, join
 from ecorev_env.data.messages import install, listed, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.series import SeriesSet

@@ -9,10 +9,10 @@ import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, names, times
-from ecorev_env.data.delimited import SEP
+from ecorev_env.data.formats.delimited import SEP
+from ecorev_env.data.formats.table import Table
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.options import Column, Options
-from ecorev_env.data.table import Table
 from ecorev_env.errors import InputError
 
 _MARGIN = 20  # labels, ids and counters without a telling name stand no further than this from an end

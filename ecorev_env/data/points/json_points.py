@@ -7,8 +7,8 @@ from typing import Any
 
 from ecorev_env.data import cells
 from ecorev_env.data.messages import shown
+from ecorev_env.data.points.layout import Expected, Layout, Point, Unclear, checked_id, lay_out
 from ecorev_env.errors import InputError
-from experiments.live.layout import Expected, Layout, Point, Unclear, checked_id, lay_out
 
 MAX_LAYOUTS = 256
 

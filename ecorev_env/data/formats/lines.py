@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 
-from ecorev_env.data import text
+from ecorev_env.data.formats import text
 from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError
 

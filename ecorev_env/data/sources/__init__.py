@@ -1,0 +1,1 @@
+"""From a path, a folder or a name to files."""

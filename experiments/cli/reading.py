@@ -1,0 +1,44 @@
+"""The options that say how to read DATA."""
+
+import dataclasses
+import functools
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from experiments.cli.options import in_panel
+
+if TYPE_CHECKING:
+    from ecorev_env import SeriesSet
+
+_reading = functools.partial(in_panel, "Reading DATA (worked out from the file unless given)")
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    """How to find and read a data set."""
+
+    data_dir: Annotated[Path | None, _reading("Where to look for archive names.", show_default="$ECOREV_DATA")] = None
+    label_column: Annotated[str | None, _reading("A name, first, last, a position from 1, or none.")] = None
+    id_column: Annotated[str | None, _reading("The column that names each series, given likewise.")] = None
+    time_column: Annotated[str | None, _reading("The column that orders the points of a long table.")] = None
+    ignore_columns: Annotated[str | None, _reading("Columns to leave out, comma-separated.")] = None
+    layout: Annotated[str | None, _reading("wide (a row is a series) or long (a row is a point).")] = None
+    header: Annotated[bool | None, _reading("Whether there is a row of names.", show_default=False)] = None
+    delimiter: Annotated[str | None, _reading("One character, tab or space.")] = None
+    decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, _reading("Such as utf-8 or cp1250.")] = None
+    time_format: Annotated[str | None, _reading("A strptime pattern, such as %d/%m/%Y.")] = None
+    sheet: Annotated[str | None, _reading("A workbook's sheet, by name or position from 1.")] = None
+
+    def given(self) -> dict[str, Any]:
+        """The options that were set, as arguments of `load_series`."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def load(self, source: str | None, **hints: Any) -> "SeriesSet":
+        """Read `source`, and say on standard error what was read."""
+        from ecorev_env import load_series
+        from experiments.cli.terminal import note
+
+        data = load_series(source, **self.given(), **hints)
+        note(data.describe())
+        return data
