@@ -109,7 +109,8 @@ def encode(value: Any, members: Members, place: str) -> Any:
         booster = foreign.dump_xgboost(value)
         return {"type": "xgboost", "settings": each(value.get_params()), "file": booster and member("ubj", booster)}
     if type(value).__module__.startswith("sklearn."):
-        return {"type": "skops", "file": member("skops", foreign.dump_sklearn(value))}
+        content, parts = foreign.dump_sklearn(value, lambda part: type(part) in _NAMES or foreign.is_xgboost(part))
+        return {"type": "skops", "file": member("skops", content), "parts": encode(parts, members, place)}
     what = getattr(value, "__name__", f"of the class {type(value).__name__}")
     raise InputError(
         f"the model cannot be saved: {place} is {what}, and a model file holds no code. Use a built-in agent, a "
@@ -152,7 +153,7 @@ def decode(node: Any, read: Callable[[str], bytes]) -> Any:
         case "xgboost":
             return foreign.load_xgboost(settings, node["file"] and read(node["file"]))
         case "skops":
-            return foreign.load_sklearn(read(node["file"]))
+            return foreign.load_sklearn(read(node["file"]), decode(node.get("parts", []), read))
         case name if name in CLASSES and all(map(_is_fitted, fitted)):
             value = CLASSES[name](**settings)
             vars(value).update(fitted)

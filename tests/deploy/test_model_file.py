@@ -1,6 +1,8 @@
 import io
 import json
 import pickle
+import stat
+import sys
 import zipfile
 from pathlib import Path
 
@@ -8,8 +10,16 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
-from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.ensemble import (
+    HistGradientBoostingClassifier,
+    RandomForestClassifier,
+    StackingClassifier,
+    VotingClassifier,
+)
+from sklearn.feature_selection import SelectKBest
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import RidgeClassifier
+from sklearn.model_selection import GridSearchCV
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -18,11 +28,13 @@ from sklearn.tree import DecisionTreeClassifier
 from xgboost import XGBClassifier
 
 from agents import EarlyClassifier
+from agents.deploy import codec
 from agents.registry import AGENTS, make_agent
-from ecorev_env import Costs, InputError, load_series
+from ecorev_env import Costs, InputError, InputWarning, load_series
 from ecorev_env.delays import ExponentialDelay, TabulatedDelay
 
 FROZEN = Path(__file__).parent / "frozen"
+TREES = XGBClassifier(n_estimators=3, max_depth=2, n_jobs=1)
 
 
 @pytest.fixture
@@ -60,7 +72,7 @@ def write(path, members):
 
 @pytest.mark.parametrize("name", AGENTS)
 def test_every_built_in_agent_is_saved(small, round_trip, name):
-    if name in ("dqn", "ppo"):
+    if name in ("dqn", "ppo", "ppo-raw"):
         pytest.importorskip("sb3_contrib")
     round_trip(small(agent=make_agent(name, total_steps=64, n_groups=3)))
 
@@ -80,10 +92,16 @@ def test_a_loaded_preset_has_the_same_settings_and_saves_the_same_bytes(fitted, 
         RandomForestClassifier(3),
         HistGradientBoostingClassifier(max_iter=2, min_samples_leaf=2),
         make_pipeline(StandardScaler(), CalibratedClassifierCV(RidgeClassifier(), cv=2)),
-        XGBClassifier(n_estimators=3, max_depth=2, n_jobs=1),
+        TREES,
+        make_pipeline(SimpleImputer(), SelectKBest(k=5), KNeighborsClassifier()),
+        make_pipeline(StandardScaler(), TREES),
+        VotingClassifier([("bayes", GaussianNB()), ("trees", TREES)], voting="soft"),
+        StackingClassifier([("tree", DecisionTreeClassifier()), ("trees", TREES)], cv=2),
+        GridSearchCV(DecisionTreeClassifier(), {"max_depth": [1, 2]}, cv=2, scoring="f1_macro"),
     ],
     ids=lambda classifier: type(classifier).__name__,
 )
+@pytest.mark.filterwarnings("ignore:Features", "ignore:invalid value")
 def test_a_user_s_classifier_is_saved(small, round_trip, classifier):
     assert type(round_trip(small(classifier=classifier)).classifier) is type(classifier)
 
@@ -106,10 +124,11 @@ def test_costs_are_saved(small, round_trip, costs):
         ({"costs": Costs(delay=lambda time: time)}, "costs.delay is <lambda>"),
         ({"agent": lambda seen: 1}, "agent is <lambda>"),
         ({"classifier": make_pipeline(FunctionTransformer(lambda x: x), GaussianNB())}, "cannot be loaded safely"),
-        ({"classifier": KNeighborsClassifier(algorithm="kd_tree")}, "brute"),
     ],
 )
 def test_what_cannot_be_saved_is_named_and_the_old_file_kept(small, tmp_path, settings, message):
+    with pytest.raises(InputError, match=message):
+        EarlyClassifier(**settings).check_savable()
     (tmp_path / "model").write_text("old")
     with pytest.raises(InputError, match=message):
         small(**settings).save(tmp_path / "model")
@@ -117,9 +136,70 @@ def test_what_cannot_be_saved_is_named_and_the_old_file_kept(small, tmp_path, se
 
 
 def test_a_newer_file_says_to_upgrade(tmp_path):
-    manifest = {"format": "ecorev-model", "format_version": 2, "model": "unknown to this release"}
-    with pytest.raises(InputError, match="version 2, newer than 1: upgrade"):
+    manifest = {"format": "ecorev-model", "format_version": 3, "model": "unknown to this release"}
+    with pytest.raises(InputError, match="version 3, newer than 2: upgrade"):
         EarlyClassifier.load(write(tmp_path / "model", {"model.json": json.dumps(manifest)}))
+
+
+def saved_with(path, library, version):
+    members = members_of(path)
+    manifest = json.loads(members["model.json"])
+    assert library in manifest["libraries"]
+    manifest["libraries"][library] = version
+    return write(path, members | {"model.json": json.dumps(manifest)})
+
+
+def test_another_library_version_is_refused_only_if_the_probabilities_move(small, tmp_path, monkeypatch):
+    small(classifier=TREES).save(tmp_path / "same")
+    small(classifier=TREES).save(tmp_path / "other")
+    EarlyClassifier.load(saved_with(tmp_path / "other", "xgboost", "9.1.0"))
+
+    usual = XGBClassifier.predict_proba
+    monkeypatch.setattr(XGBClassifier, "predict_proba", lambda *given: 0.97 * usual(*given) + 0.01)
+    with pytest.raises(InputError, match=r"probabilities differ.*intact.*pip install xgboost==9\.1\.0"):
+        EarlyClassifier.load(tmp_path / "other")
+    with pytest.warns(InputWarning, match="probabilities differ.*same libraries"):
+        EarlyClassifier.load(tmp_path / "same")
+
+
+def test_a_model_that_another_scikit_learn_cannot_run_is_not_called_damaged(small, tmp_path, monkeypatch):
+    small(classifier=RandomForestClassifier(3)).save(tmp_path / "model")
+    monkeypatch.setattr(RandomForestClassifier, "predict_proba", lambda model, table: model.added_later_)
+    with pytest.raises(InputError, match=r"intact, but was saved with scikit-learn 0\.9\.0") as refusal:
+        EarlyClassifier.load(saved_with(tmp_path / "model", "scikit-learn", "0.9.0"))
+    assert "damaged" not in str(refusal.value)
+
+
+def test_a_file_of_version_1_is_judged_by_the_version_that_xgboost_left_in_it(monkeypatch):
+    monkeypatch.setattr("xgboost.__version__", "3.0.5")
+    with pytest.raises(InputError, match=r"would misread it.*xgboost==3\.2\.0"):
+        EarlyClassifier.load(FROZEN / "paper-1.ecorev")
+    monkeypatch.setattr("xgboost.__version__", "9.0.0")
+    with pytest.warns(InputWarning, match="cannot show whether it still decides"):
+        EarlyClassifier.load(FROZEN / "paper-1.ecorev")
+
+
+def test_missing_openmp_is_named(tmp_path, monkeypatch):
+    (tmp_path / "xgboost.py").write_text("raise ValueError('XGBoost Library (libxgboost.dylib) could not be loaded.')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "xgboost")
+    with pytest.raises(InputError, match="brew install libomp") as refusal:
+        EarlyClassifier.load(FROZEN / "paper-1.ecorev")
+    assert "damaged" not in str(refusal.value)
+    EarlyClassifier.load(FROZEN / "strong-1.ecorev")
+
+
+def test_a_replaced_file_keeps_its_permissions_and_a_link_stays_one(fitted, tmp_path):
+    (tmp_path / "model").touch(mode=0o600)
+    (tmp_path / "link").symlink_to("model")
+    fitted().save(tmp_path / "link")
+    assert (tmp_path / "link").is_symlink() and zipfile.is_zipfile(tmp_path / "model")
+    assert stat.S_IMODE((tmp_path / "model").stat().st_mode) == 0o600
+
+
+def test_a_fingerprint_survives_saving_and_tells_models_apart(small, round_trip):
+    model = small()
+    assert codec.fingerprint(round_trip(model)) == codec.fingerprint(model) != codec.fingerprint(small(alpha=0.3))
 
 
 def test_no_pickle_is_opened_and_no_unlisted_class_made(model_path, tmp_path):
