@@ -1,8 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 
-.PHONY: run test
+# pip's log is shown only if it fails.
+install = $(BIN)/pip install $(1) > $(VENV)/install.log 2>&1 || { cat $(VENV)/install.log >&2; false; }
+
+.PHONY: run test quick format
 
 run: $(VENV)/.run
 	$(BIN)/ecorev compare ItalyPowerDemand
@@ -11,18 +15,27 @@ test: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
+	$(PYTEST) --numprocesses auto --maxprocesses 8 --dist loadfile
+
+quick: $(VENV)/.test
+	$(PYTEST) -q tests/core tests/test_reference.py
+
+format: $(VENV)/.test
+	$(BIN)/ruff check --quiet --fix --exit-zero .
+	$(BIN)/ruff format .
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ecorev needs Python 3.11 or newer: make PYTHON=python3.11")'
-	$(PYTHON) -m venv $(VENV)
+	@$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.run: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --editable ".[datasets]"
-	touch $@
+	@echo "Installing ecorev into $(VENV). It takes a minute or two, once."
+	@$(call install,--editable ".[datasets]")
+	@touch $@
 
 # PyTorch goes first, so that the learners are tested on a known version.
 $(VENV)/.test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install torch==2.13.0
-	$(BIN)/pip install --editable ".[dev]"
-	touch $@ $(VENV)/.run
+	@echo "Installing ecorev, PyTorch and the test tools into $(VENV). It takes a few minutes, once."
+	@$(call install,torch==2.13.0)
+	@$(call install,--editable ".[dev]")
+	@touch $@ $(VENV)/.run
