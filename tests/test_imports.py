@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import importlib
 import subprocess
 import sys
@@ -23,6 +24,35 @@ def test_imports_go_one_way(package, above):
     imports = {path: set(imported_by(path)) for path in (ROOT / package).rglob("*.py")}
     assert any("ecorev_env" in names for names in imports.values())
     assert not [path for path, names in imports.items() if names & above]
+
+
+def modules_in(folder):
+    paths = [path for package in ("ecorev_env", "agents", "experiments") for path in (folder / package).rglob("*.py")]
+    return {".".join(path.relative_to(folder).with_suffix("").parts).removesuffix(".__init__"): path for path in paths}
+
+
+def import_graph(modules):
+    """Each module's imports of the others, those inside functions and for type checking too."""
+    graph = {name: set() for name in modules}
+    for name, path in modules.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names} & modules.keys()
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{name} has a relative import"
+                wanted = [f"{node.module}.{alias.name}" for alias in node.names]
+                graph[name] |= {each if each in modules else node.module for each in wanted} & modules.keys()
+    return graph
+
+
+def test_no_imports_go_in_a_circle():
+    graph = import_graph(modules_in(ROOT))
+    assert "ecorev_env.rules" in graph["ecorev_env.harness"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises, with the circle
+
+    graph["ecorev_env.rules"].add("ecorev_env.harness")
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(graph).prepare()
 
 
 @pytest.mark.parametrize("arguments", [["-m", "experiments", "--help"], ["-c", "import ecorev_env, agents"]])
