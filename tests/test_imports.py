@@ -77,3 +77,16 @@ def test_heavy_libraries_are_loaded_only_when_used(arguments):
 def test_released_names_stay(module, names):
     found = importlib.import_module(module)
     assert [name for name in names.split() if name not in found.__all__ or not hasattr(found, name)] == []
+
+
+def test_putting_off_scipy_s_statistics_leaves_them_usable():
+    code = """
+import sys
+from experiments.cli.startup import import_scikit_learn
+import_scikit_learn()
+assert "sklearn.base" in sys.modules and "scipy.stats._stats_py" not in sys.modules
+from sklearn.impute import SimpleImputer
+from scipy.stats import norm
+print(SimpleImputer(strategy="most_frequent").fit([[1.0], [2.0], [2.0]]).statistics_[0], norm.cdf(0))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split() == ["2.0", "0.5"]

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from experiments.cli import bench, compare, fit, peers, predict, replay, report, stream, sweep
+from experiments.cli import bench, compare, fit, peers, predict, replay, report, startup, stream, sweep
 from experiments.cli.options import with_option_groups
 
 
@@ -20,6 +20,7 @@ def _with_plain_warnings(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
+        startup.import_scikit_learn()
         from ecorev_env.errors import InputWarning, printable
 
         def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
@@ -66,6 +67,8 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input ends in a message and exit status 2, not in a traceback."""
+    if arguments is None:  # the process is ours
+        startup.tune_process()
     for output in (sys.stdout, sys.stderr):
         if isinstance(output, io.TextIOWrapper):  # a Windows pipe's code page has no α, and few users' labels
             output.reconfigure(encoding=output.encoding if output.isatty() else "utf-8", errors="backslashreplace")
