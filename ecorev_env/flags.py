@@ -1,7 +1,7 @@
 """Reasons to distrust a decision: a channel that is missing, flat or far out of range, or too little data.
 
-A flag is a string: `missing:CHANNEL`, `flat:CHANNEL`, `range:CHANNEL`, `forced` or `short`. It rests on the prefix
-alone, so it is the same for a whole series as for one that comes live.
+A flag is a string: `missing:CHANNEL`, `flat:CHANNEL`, `range:CHANNEL`, `forced`, `short` or `late`. It rests on the
+prefix alone, so it is the same for a whole series as for one that comes live.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,12 @@ from ecorev_env.prefixes import hold_last
 
 Flags = tuple[str, ...]
 
-FORCED, SHORT = "forced", "short"
+FORCED, SHORT, LATE = "forced", "short", "late"
+OTHERS = {
+    FORCED: "the agent had not decided when the series ended",
+    SHORT: "there is too little data",
+    LATE: "its time stamps begin midway, so its start is missing. Was the process restarted without its state?",
+}
 FAULTS = {"missing": "is missing", "flat": "is flat", "range": "is far outside its training range"}
 
 ODD_SHARE = 0.015  # of the training series may be faulty themselves, and then widen no limit; more are no surprise
@@ -158,9 +163,24 @@ def flags_of(
 def explain(flag: str) -> str:
     """A flag in words, for a warning."""
     fault, _, channel = flag.partition(":")
-    if fault in FAULTS:
-        return f"channel {channel} {FAULTS[fault]}"
-    return "the agent had not decided when the series ended" if flag == FORCED else "there is too little data"
+    return f"channel {channel} {FAULTS[fault]}" if fault in FAULTS else OTHERS[flag]
+
+
+def common_start(starts: np.ndarray | None) -> float | None:
+    """The number at which nearly all of these series' clocks start, if each series has a clock of its own."""
+    if starts is None or starts.dtype.kind not in "iuf":
+        return None
+    first = float(np.median(starts))
+    return first if np.mean(starts == first) >= 0.9 else None
+
+
+def starts_late(began: float, latest: float, points: int, origin: float, horizon: int) -> bool:
+    """Whether a series with these first and latest time stamps missed its start, on a clock that starts at `origin`.
+
+    A first stamp past the horizon is taken to be on another clock, which shows nothing.
+    """
+    pace = (latest - began) / (points - 1) if points > 1 else 1
+    return 1.5 * pace < began - origin < horizon * pace
 
 
 def _traits(values: np.ndarray, lengths: np.ndarray, faint_step: np.ndarray) -> _Traits:

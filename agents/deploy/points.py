@@ -1,0 +1,61 @@
+"""Checking the points and ids that a live session is given."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ecorev_env import InputError
+from ecorev_env.data.messages import listed, shown
+
+
+class Channels:
+    """What a point must hold: `count` values, which may have `names`. A value among `gap_values` is a gap."""
+
+    def __init__(self, count: int, names: Sequence[str] | None = None, gap_values: Iterable[float] = ()) -> None:
+        self.count, self.names, self._gap_values = count, names, frozenset(gap_values)
+
+    def checked(self, point: Any) -> list[float]:
+        """A point as one finite number or NaN per channel."""
+        if type(point) is float and self.count == 1 and not math.isinf(point):
+            return [math.nan if point in self._gap_values else point]
+        if point is None:
+            return [math.nan] * self.count
+        cells = self._by_name(point) if hasattr(point, "keys") else point
+        try:
+            if not isinstance(cells, list | tuple):
+                cells = np.ravel(cells).tolist()
+            numbers = [math.nan if cell is None else float(cell) for cell in cells]
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"a point holds numbers, or None for a gap; got {shown(point)}") from None
+        if len(numbers) != self.count:
+            raise InputError(f"a point has one value per channel, {self.count} in all; got {len(numbers)}")
+        if self._gap_values:
+            numbers = [math.nan if number in self._gap_values else number for number in numbers]
+        if math.inf in numbers or -math.inf in numbers:
+            raise InputError("a value is infinite. Leave it out for a gap")
+        return numbers
+
+    def _by_name(self, point: Any) -> list[Any]:
+        keys = list(point.keys())
+        if self.names is None or not all(isinstance(key, str) for key in keys):
+            return [point[key] for key in keys]
+        if not set(self.names) <= set(keys) and not set(keys) <= set(self.names):
+            raise InputError(f"the point has {listed(keys)}, but the channels are {listed(self.names)}")
+        return [point.get(name) for name in self.names]
+
+
+def checked_id(id: Any) -> Hashable:
+    try:
+        hash(id)
+    except TypeError:
+        raise InputError(f"an id must be hashable, such as text or a number; got {shown(id)}") from None
+    if isinstance(id, float) and math.isnan(id):
+        raise InputError("an id cannot be NaN")
+    return id
+
+
+def series_name(id: Hashable) -> str:
+    """A series, for a message."""
+    return "the series" if id is None else f"series {shown(id)}"

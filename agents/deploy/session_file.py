@@ -1,0 +1,124 @@
+"""The file of a saved session: a zip of `session.json`, and of `arrays.bin`, into which its arrays point."""
+
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecorev_env import InputError
+from ecorev_env.data.messages import shown
+from ecorev_env.files import atomic_write
+
+VERSION = 1
+_STATE, _ARRAYS = "session.json", "arrays.bin"
+_AS_TEXT: dict[str, tuple[type, Any]] = {
+    "timestamp": (pd.Timestamp, pd.Timestamp),
+    "datetime": (datetime, datetime.fromisoformat),
+    "date": (date, date.fromisoformat),
+    "datetime64": (np.datetime64, np.datetime64),
+    "uuid": (uuid.UUID, uuid.UUID),
+    "decimal": (Decimal, Decimal),
+}
+"""Ids and time stamps that are stored as their `str`: name → (the class, what reads it back). Subclasses come first."""
+
+FilePath = str | os.PathLike[str]
+
+
+def write(path: FilePath, fingerprint: str, state: dict[str, Any]) -> None:
+    """Save `state` for the model with this fingerprint. Only another saved session is ever replaced."""
+    if Path(path).is_file() and Path(path).stat().st_size and not _is_session(path):
+        raise InputError(f"{os.fspath(path)} is not a saved session, and would be lost. Give another name")
+    arrays = bytearray()
+    content = json.dumps({"version": VERSION, "model": fingerprint, "state": _encode(state, arrays)})
+    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(_STATE, content)
+        archive.writestr(_ARRAYS, arrays)
+
+
+@contextmanager
+def reading(path: FilePath, fingerprint: str) -> Iterator[dict[str, Any]]:
+    """The state that `write` was given. If the block cannot make sense of it, the file is called damaged."""
+    name = os.fspath(path)
+    if not Path(path).is_file():
+        raise InputError(f"there is no saved session at {name}")
+    try:
+        with Path(path).open("rb") as file:
+            if _STATE.encode() not in file.read(64):
+                raise InputError(f"{name} is not a saved session")
+        with zipfile.ZipFile(path) as archive:
+            content = json.loads(archive.read(_STATE))
+            if content["version"] > VERSION:
+                raise InputError(f"{name} was saved by a later release (format {content['version']}): upgrade ecorev")
+            if content["model"] != fingerprint:
+                raise InputError(f"{name} was saved with another model. Use that one, or start anew with another file")
+            yield _decode(content["state"], archive.read(_ARRAYS))
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror or error}") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"the saved session {name} is damaged ({error}). Move it away to start anew") from None
+
+
+def _is_session(path: FilePath) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _STATE in archive.namelist() and _ARRAYS in archive.namelist()
+    except (zipfile.BadZipFile, OSError):
+        return False
+
+
+def _encode(value: Any, arrays: bytearray) -> Any:
+    """JSON, in which every object has one key that says how to read its value."""
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, tuple):
+        return {"tuple": _encode(list(value), arrays)}
+    if isinstance(value, dict):
+        return {"dict": [_encode(list(pair), arrays) for pair in value.items()]}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        start = len(arrays)
+        arrays += value.tobytes()
+        return {"array": [value.dtype.str, value.shape, start, len(arrays)]}
+    if isinstance(value, bytes):
+        return {"bytes": value.hex()}
+    for name, (kind, _) in _AS_TEXT.items():
+        if isinstance(value, kind):
+            return {name: str(value)}
+    if isinstance(value, np.generic) and value.dtype.kind in "biuf":
+        return value.item()
+    raise InputError(
+        f"the session cannot be saved: it holds {shown(value)}, of the class {type(value).__name__}. "
+        "Use ids and time stamps that are text, numbers, dates, UUIDs, or tuples of these"
+    )
+
+
+def _decode(node: Any, arrays: bytes) -> Any:
+    if isinstance(node, list):
+        return [_decode(item, arrays) for item in node]
+    if not isinstance(node, dict):
+        return node
+    ((name, content),) = node.items()
+    match name:
+        case "tuple":
+            return tuple(_decode(content, arrays))
+        case "dict":
+            return dict(_decode(content, arrays))
+        case "array":
+            dtype, shape, start, stop = content
+            return np.frombuffer(arrays[start:stop], dtype).reshape(shape).copy()
+        case "bytes":
+            return bytes.fromhex(content)
+    return _AS_TEXT[name][1](content)
