@@ -8,6 +8,20 @@ def checkpoint_lengths(horizon: int, count: int) -> np.ndarray:
     return np.unique([max(1, round(j * horizon / count)) for j in range(1, count + 1)])
 
 
+def lengths_of(values: np.ndarray) -> np.ndarray:
+    """(series, channels, length) → (series,) the number of points up to each one's last value."""
+    seen = ~np.isnan(values).all(axis=1)
+    return np.where(seen.any(axis=1), seen.shape[1] - seen[:, ::-1].argmax(axis=1), 0)
+
+
+def stretched(values: np.ndarray, lengths: np.ndarray, n_points: int) -> np.ndarray:
+    """The first `lengths` points of gapless (series, channels, length), each interpolated to `n_points`."""
+    places = (lengths[:, None, None] - 1) * np.linspace(0, 1, n_points)
+    before, after = (np.take_along_axis(values, side(places).astype(np.intp), -1) for side in (np.floor, np.ceil))
+    share = places % 1
+    return (1 - share) * before + share * after
+
+
 def hold_last(values: np.ndarray, horizon: int, start: np.ndarray | float = 0.0) -> np.ndarray:
     """Cut or extend (series, channels, length) to `horizon` points, with every gap holding the last value seen.
 

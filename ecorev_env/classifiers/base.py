@@ -1,65 +1,124 @@
-"""What every classifier of prefixes shares: checkpoints, classes, gaps, and the way to `Episodes`."""
+"""What every classifier of prefixes shares: checkpoints, classes, gaps, ends, and the way to `Episodes`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from sklearn.base import BaseEstimator
-from threadpoolctl import threadpool_limits
 
+from ecorev_env.classifiers.checkpoints import ENDS, MAX_CHECKPOINTS, check_checkpoints, place_checkpoints
+from ecorev_env.classifiers.threads import Progress, run_all
+from ecorev_env.classifiers.training import (
+    MAX_CLASSES,
+    Labels,
+    checked_classes,
+    checked_labels,
+    checked_weights,
+    distinct_classes,
+    group_codes,
+    rows_with_values,
+)
 from ecorev_env.data import as_values, limits
 from ecorev_env.episodes import Episodes
-from ecorev_env.errors import InputError, check_count
-from ecorev_env.prefixes import checkpoint_lengths, hold_last
+from ecorev_env.errors import InputError, check_choice
+from ecorev_env.prefixes import hold_last, lengths_of, stretched
 
-MAX_CLASSES = 1000
-MAX_CHECKPOINTS = 200
-MAX_HORIZON = 1_000_000
+__all__ = ["CheckpointClassifier", "Progress", "check_checkpoints", "checked_classes", "checked_labels"]
 
-Progress = Callable[[int, int], None]
-"""Called with (done, total) as checkpoints are finished."""
+ENOUGH_OF_A_CLASS = 5  # so many of its series, or else half of them, must reach a checkpoint
 
 
 class CheckpointClassifier(BaseEstimator, ABC):
     """Gives class probabilities at each checkpoint of a series, from the prefix up to it.
+
+    A checkpoint's model learns from, and is asked about, only the series that reach it. One more model, the closing
+    one, knows series that have ended. It is fitted if some training series end before the horizon.
 
     Attributes:
         classes_: the classes, sorted; `Episodes` refer to them by index.
         checkpoints_: the prefix length at each checkpoint. The last is the horizon.
         times_: the same as fractions of the horizon.
         start_: per channel, what a gap holds before the first value: the median first value in training.
+        judged_: (steps, classes) whether enough training series of a class reach a checkpoint. Where they do not,
+            the class keeps the probability that it had. None if they always do.
+        shares_: the classes' shares in training. None in a model that did not keep them.
+        closing_points_: the length to which the closing model stretches a series. 0 if there is no such model.
+        shortest_: the length of the shortest training series.
     """
 
     n_checkpoints: int
     horizon: int | None
+    checkpoints: Sequence[int] | None
+    spacing: str
+    ends: str
     n_jobs: int | None
 
-    def predict_proba(self, series: Any, progress: Progress | None = None) -> np.ndarray:
-        """(series, checkpoints, classes) float32."""
-        values = self.filled(series)
-        outputs = self._each_checkpoint(
-            lambda step: self.outputs(values[..., : self.checkpoints_[step]], step), progress
-        )
-        outputs = np.stack(outputs, axis=1)
-        return np.stack([self.combine(outputs[:, : step + 1]) for step in range(len(self.times_))], axis=1)
+    judged_: np.ndarray | None = None
+    shares_: np.ndarray | None = None
+    closing_points_: int = 0
+    shortest_: int = 0
 
-    def episodes(self, series: Any, labels: Any, progress: Progress | None = None) -> Episodes:
-        """Labelled series as `Episodes`. Agents should be fitted on series that the classifier has not seen."""
-        values = self.filled(series)
-        codes = self._encode(checked_labels(labels, len(values)))
-        return Episodes(self.predict_proba(values, progress), codes, self.times_, classes=self.classes_, series=values)
+    @property
+    def prior_(self) -> np.ndarray:
+        """(classes,) the probabilities before any point is seen."""
+        shares = np.ones(len(self.classes_)) if self.shares_ is None else self.shares_
+        return (shares / shares.sum()).astype(np.float32)
+
+    @property
+    def knows_ends_(self) -> bool:
+        """Whether there is a closing model."""
+        return self.closing_points_ > 0
+
+    def fit(
+        self,
+        series: Any,
+        labels: Any,
+        *,
+        classes: Any = None,
+        progress: Progress | None = None,
+        groups: Any = None,
+        sample_weight: Any = None,
+    ) -> Self:
+        """Train on labelled series. `classes` lists every class, should `labels` lack some.
+
+        Wherever series are left out in order to be scored, those with the same value in `groups` go together.
+        """
+        self._fit(*self._prepare(series, labels, classes, groups, sample_weight), progress)
+        return self
+
+    def predict_proba(self, series: Any, progress: Progress | None = None) -> np.ndarray:
+        """(series, checkpoints, classes) float32.
+
+        The checkpoints that a series does not reach repeat its last probabilities, which are the prior if it reaches
+        none. With `ends="complete"` they hold the closing model's.
+        """
+        return self._probas(*self._measured(series), self._completes, progress)
+
+    def closing_proba(self, series: Any) -> np.ndarray:
+        """(series, classes) the last word on series that are over, whatever the setting `ends`."""
+        return self._probas(*self._measured(series), self.knows_ends_, None)[:, -1]
+
+    def episodes(self, series: Any, labels: Any, progress: Progress | None = None, *, groups: Any = None) -> Episodes:
+        """Series as `Episodes`. Agents should be fitted on series that the classifier has not seen.
+
+        If `labels` is None, all get the first class: the decisions are the same, but no error means anything.
+        """
+        values, lengths = self._measured(series)
+        truth = np.zeros(len(values), int) if labels is None else self._encode(checked_labels(labels, len(values)))
+        return self._episodes(self._probas(values, lengths, self._completes, progress), truth, values, lengths, groups)
+
+    def checkpoints_for(self, lengths: np.ndarray) -> np.ndarray:
+        """Check the settings, and give the checkpoints that training series of these lengths would lead to."""
+        check_choice("ends", self.ends, ENDS)
+        settings = {name: getattr(self, name) for name in ("n_checkpoints", "horizon", "checkpoints", "spacing")}
+        return place_checkpoints(lengths, **settings)
 
     def filled(self, series: Any) -> np.ndarray:
         """Series as (series, channels, horizon), with gaps and the time after their end holding the last value."""
-        if not hasattr(self, "checkpoints_"):
-            raise InputError(f"this {type(self).__name__} is not fitted yet: call fit first")
-        values = as_values(series)
-        if values.shape[1] != len(self.start_):
-            raise InputError(f"the series have {values.shape[1]} channels; the classifier knows {len(self.start_)}")
-        return hold_last(values, int(self.checkpoints_[-1]), self.start_)
+        return self._measured(series)[0]
 
     def verify(self) -> None:
         """Raise unless what was learned fits together, as it may not in a damaged file."""
@@ -73,6 +132,14 @@ class CheckpointClassifier(BaseEstimator, ABC):
             raise ValueError("its classes are not distinct, or are too few or too many")
         if self.start_.ndim != 1 or not np.isfinite(self.start_).all():
             raise ValueError("its channels have no first values")
+        if self.prior_.shape != classes.shape or not (self.prior_ >= 0).all():
+            raise ValueError("its prior is not one over its classes")
+        if self.judged_ is not None and (self.judged_.shape, self.judged_.dtype) != ((len(points), len(classes)), bool):
+            raise ValueError("it does not say which classes each checkpoint judges")
+        if self.ends not in ENDS or not 0 <= self.closing_points_ <= points[-1]:
+            raise ValueError("it does not say what the end of a series means")
+        if self.knows_ends_:
+            self.closing_proba(np.zeros((1, len(self.start_), max(1, self.shortest_))))
 
     @abstractmethod
     def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:
@@ -80,20 +147,136 @@ class CheckpointClassifier(BaseEstimator, ABC):
 
     def combine(self, outputs: np.ndarray) -> np.ndarray:
         """The probabilities (series, classes) at a checkpoint, from the (series, steps so far, outputs) up to it."""
+        step = outputs.shape[1] - 1
+        if step < 0:
+            return np.tile(self.prior_, (len(outputs), 1))
+        judged = self._judged(step)
+        if judged.all():
+            return self._believed(outputs)
+        since = next(earlier for earlier in range(step + 1) if (self._judged(earlier) == judged).all())
+        probas = self.combine(outputs[:, :since]).copy()
+        if judged.any():  # they share out anew what they held together
+            now = self._believed(outputs).compress(judged, axis=1).astype(np.float64) + np.finfo(np.float32).tiny
+            held = probas.compress(judged, axis=1).sum(axis=1, keepdims=True)
+            probas[:, judged] = held * now / now.sum(axis=1, keepdims=True)
+        return probas
+
+    @abstractmethod
+    def _fit(self, values: np.ndarray, lengths: np.ndarray, labels: Labels, progress: Progress | None) -> Any:
+        """Learn the checkpoints' models, and the closing one if `knows_ends_`."""
+
+    def _believed(self, outputs: np.ndarray) -> np.ndarray:
+        """As `combine`, where every class is judged."""
         return outputs[:, -1]
 
-    def _prepare(self, series: Any, labels: Any, classes: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Learn the checkpoints and classes; return the gapless series and their class indices."""
+    @abstractmethod
+    def _closing(self, ended: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """(series, classes) from the view of `_ended`, and the probabilities at the last checkpoint reached."""
+
+    @property
+    def _completes(self) -> bool:
+        return self.ends == "complete" and self.knows_ends_
+
+    def _judged(self, step: int) -> np.ndarray:
+        return np.ones(len(self.classes_), dtype=bool) if self.judged_ is None else self.judged_[step]
+
+    def _measured(self, series: Any) -> tuple[np.ndarray, np.ndarray]:
+        """`filled`, and how many of each series' points are real."""
+        if not hasattr(self, "checkpoints_"):
+            raise InputError(f"this {type(self).__name__} is not fitted yet: call fit first")
+        values, horizon = as_values(series), int(self.checkpoints_[-1])
+        if values.shape[1] != len(self.start_):
+            raise InputError(f"the series have {values.shape[1]} channels; the classifier knows {len(self.start_)}")
+        limits.check_shape(len(values), values.shape[1], horizon)
+        return hold_last(values, horizon, self.start_), np.minimum(lengths_of(values), horizon)
+
+    def _probas(self, values: np.ndarray, lengths: np.ndarray, close: bool, progress: Progress | None) -> np.ndarray:
+        def judge(step: int) -> np.ndarray:
+            reaching = lengths >= self.checkpoints_[step]
+            return self.outputs(self._prefixes(values, reaching, step), step)
+
+        steps = range(np.count_nonzero(self.checkpoints_ <= lengths.max()))
+        answers = run_all([partial(judge, step) for step in steps], self.n_jobs, progress)
+        outputs = np.zeros((len(values), len(answers), answers[0].shape[1] if answers else 0), dtype=np.float32)
+        for step, answer in enumerate(answers):
+            outputs[lengths >= self.checkpoints_[step], step] = answer
+        probas = self._until_cut(outputs, lengths)
+        if close and (rows := self._closable(lengths)).any():
+            self._close(probas, lengths, self._closing(self._ended(values[rows], lengths[rows]), probas[rows, -1]))
+        return probas
+
+    def _until_cut(self, outputs: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """(series, steps, classes): `combine` at the checkpoints that a series reaches, and no change after them."""
+        probas = np.tile(self.prior_, (len(outputs), len(self.checkpoints_), 1))
+        for step, point in enumerate(self.checkpoints_):
+            probas[:, step] = probas[:, max(step - 1, 0)]
+            if (rows := lengths >= point).any():
+                probas[rows, step] = self.combine(outputs[slice(None) if rows.all() else rows, : step + 1])
+        return probas
+
+    def _closable(self, lengths: np.ndarray) -> np.ndarray:
+        """Which series the closing model can judge: it knows nothing of those far shorter than any that it saw."""
+        return (lengths < self.checkpoints_[-1]) & (2 * lengths >= self.shortest_)
+
+    def _close(self, probas: np.ndarray, lengths: np.ndarray, closing: np.ndarray) -> None:
+        """Put `closing`, a row for each closable series, at the checkpoints that those series do not reach."""
+        rows = self._closable(lengths)
+        beyond = self.checkpoints_ > lengths[rows, None]
+        probas[rows] = np.where(beyond[..., None], closing[:, None], probas[rows])
+
+    def _ended(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """Whole series, all stretched to one length, with one more channel that holds the length that they had."""
+        whole = stretched(values, lengths, self.closing_points_)
+        return np.hstack([whole, np.log(lengths)[:, None, None] * np.ones(self.closing_points_)])
+
+    def _prefixes(self, values: np.ndarray, rows: np.ndarray, step: int) -> np.ndarray:
+        """The prefixes at a checkpoint of the series in the mask `rows`. They are copied only if some are left out."""
+        return values[slice(None) if rows.all() else rows, :, : self.checkpoints_[step]]
+
+    def _teachers(self, lengths: np.ndarray, labels: Labels, step: int) -> np.ndarray:
+        """The mask of the series that a checkpoint's model learns from."""
+        return (lengths >= self.checkpoints_[step]) & self._judged(step)[labels.truth] & labels.counted(lengths)
+
+    def _episodes(
+        self, probas: np.ndarray, truth: np.ndarray, values: np.ndarray, lengths: np.ndarray, groups: Any
+    ) -> Episodes:
+        ends = lengths / self.checkpoints_[-1]
+        known = {"classes": self.classes_, "series": values, "groups": groups}
+        if not hasattr(Episodes, "replace"):  # until episodes have ends
+            return Episodes(probas, truth, self.times_, classes=self.classes_, series=values)
+        return Episodes(probas, truth, self.times_, ends=ends, complete=self._completes, **known)
+
+    def _prepare(
+        self, series: Any, labels: Any, classes: Any, groups: Any, sample_weight: Any
+    ) -> tuple[np.ndarray, np.ndarray, Labels]:
+        """Learn all that needs no model. Return the gapless series, their lengths and their labels."""
         values = as_values(series)
-        labels = checked_labels(labels, len(values))
-        horizon = values.shape[-1] if self.horizon is None else self.horizon
-        check_checkpoints(horizon, self.n_checkpoints)
-        self.classes_ = checked_classes(labels if classes is None else np.asarray(classes))
-        self.checkpoints_ = checkpoint_lengths(horizon, self.n_checkpoints)
-        self.times_ = self.checkpoints_ / horizon
-        first = np.take_along_axis(values, np.isnan(values).argmin(axis=-1)[..., None], axis=-1)[..., 0]
+        labels, lengths = checked_labels(labels, len(values)), lengths_of(values)
+        groups, weights = group_codes(groups, len(values)), checked_weights(sample_weight, len(values))
+        rows_with_values(lengths)
+        self.classes_ = checked_classes(labels) if classes is None else distinct_classes(np.asarray(classes))
+        limits.check("classes", len(self.classes_))
+        known = Labels(self._encode(labels), len(self.classes_), groups, weights)
+        counted = known.counted(lengths)
+        if not counted.any():
+            raise InputError("every series that has values has a sample_weight of zero")
+        self.checkpoints_ = self.checkpoints_for(lengths[counted])
+        self.times_ = self.checkpoints_ / self.checkpoints_[-1]
+        first = np.take_along_axis(values, np.isnan(values).argmin(axis=-1)[..., None], axis=-1)[counted, :, 0]
         self.start_ = np.ma.median(np.ma.masked_invalid(first), axis=0).filled(0.0)
-        return self.filled(values), self._encode(labels)
+        values, lengths = self._measured(values)
+        self._learn_lengths(lengths[counted], known[counted])
+        return values, lengths, known
+
+    def _learn_lengths(self, lengths: np.ndarray, labels: Labels) -> None:
+        counts = labels.counts
+        self.shares_ = np.bincount(labels.truth, labels.relative_weights, labels.n_classes) / len(labels)
+        self.shortest_ = int(lengths.min())
+        self.closing_points_ = int(np.median(lengths)) if self.shortest_ < self.checkpoints_[-1] else 0
+        reaching = np.array([labels[lengths >= point].counts for point in self.checkpoints_])
+        judged = reaching >= np.minimum(ENOUGH_OF_A_CLASS, counts / 2)
+        judged[(judged & (counts > 0)).sum(axis=1) < min(2, np.count_nonzero(counts))] = False  # nothing to tell apart
+        self.judged_ = None if judged.all() else judged
 
     def _encode(self, labels: np.ndarray) -> np.ndarray:
         codes = pd.Index(self.classes_).get_indexer(labels)
@@ -103,48 +286,3 @@ class CheckpointClassifier(BaseEstimator, ABC):
                 f"classes {self.classes_.tolist()}; give fit every class as classes="
             )
         return codes
-
-    def _each_checkpoint(self, work: Callable[[int], Any], progress: Progress | None) -> Any:
-        """`work(step)` for every step. Checkpoints share the cores, one thread each, so nothing is oversubscribed."""
-        n_steps, results = len(self.checkpoints_), []
-        with threadpool_limits(1):
-            pool = Parallel(self.n_jobs, backend="threading", return_as="generator")
-            for result in pool(delayed(work)(step) for step in range(n_steps)):
-                results.append(result)
-                if progress:
-                    progress(len(results), n_steps)
-        return results
-
-
-def check_checkpoints(horizon: int, n_checkpoints: int) -> None:
-    """Raise unless both are whole numbers within their limits."""
-    for name, count, most in (("horizon", horizon, MAX_HORIZON), ("n_checkpoints", n_checkpoints, MAX_CHECKPOINTS)):
-        check_count(name, count)
-        if count > most:
-            raise InputError(f"{name} is {count:,}; the limit is {most:,}")
-
-
-def checked_labels(labels: Any, count: int) -> np.ndarray:
-    """`labels` as a 1-D array with a label for each of `count` series."""
-    if labels is None:
-        raise InputError("the series have no labels")
-    array = np.asarray(labels)
-    if array.shape not in ((count,), (count, 1)):
-        raise InputError(f"labels must have the shape ({count},), one per series; got {array.shape}")
-    missing = pd.isna(array.ravel())
-    if missing.any():
-        raise InputError(f"series {missing.argmax()} has no label")
-    return array.ravel()
-
-
-def checked_classes(labels: np.ndarray) -> np.ndarray:
-    """The distinct labels, sorted, if they make a classification problem."""
-    try:
-        classes = np.array(np.unique(labels).tolist())
-    except TypeError as error:
-        raise InputError("the labels mix text and numbers; make them all one or the other") from error
-    if len(classes) < 2:
-        raise InputError(f"the labels hold a single class, {classes.tolist()}; at least two classes are needed")
-    if len(classes) > MAX_CLASSES:
-        raise InputError(f"there are {len(classes):,} classes; the limit is {MAX_CLASSES:,}. Are these really labels?")
-    return classes

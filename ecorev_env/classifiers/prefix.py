@@ -1,31 +1,42 @@
 """The paper's classifier stage: features of the prefix, then one classifier per checkpoint."""
 
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy.special import softmax
-from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from ecorev_env.classifiers.base import CheckpointClassifier, Progress
-from ecorev_env.errors import InputError, check_choice
+from ecorev_env.classifiers.base import CheckpointClassifier
+from ecorev_env.classifiers.scikit import probabilities, template_of, trained
+from ecorev_env.classifiers.threads import Progress, run_all
+from ecorev_env.classifiers.training import Labels
+from ecorev_env.errors import check_choice
 from ecorev_env.features import feature_matrix
 
 FLOAT32_MAX = float(np.finfo(np.float32).max)
 
+View = Callable[[np.ndarray], np.ndarray]
+
 
 class PrefixClassifier(CheckpointClassifier):
-    """One classifier per checkpoint, each trained on prefixes of its length.
+    """One classifier per checkpoint, each trained on prefixes of its length. A class that training lacks gets 0.
 
     Args:
         classifier: any scikit-learn classifier, cloned for each checkpoint. XGBoost with its defaults if None.
         features: `"batched"` or `"tsfel"` for TSFEL's features from that backend, `"raw"` for the values themselves,
             or a TSFEL configuration. Each channel gets its own.
-        n_checkpoints: how many evenly spaced checkpoints. A short series has at most one per point.
+        n_checkpoints: how many checkpoints. A short series has at most one per point.
         horizon: the length L over which they are spread. The longest training series if None.
+        checkpoints: the prefix lengths themselves, in place of `n_checkpoints` and `spacing`.
+        spacing: `"even"`, or `"early"` for checkpoints that are denser at first.
+        ends: `"cut"` if the end of a series says nothing about its class, `"complete"` if it is evidence.
         seed: for a classifier whose `random_state` is not set.
         n_jobs: threads, as in joblib. The result does not depend on it.
     """
+
+    models_: list[Any]  # one for each checkpoint, or None where there is nothing to tell apart
+    closing_model_: Any = None
 
     def __init__(
         self,
@@ -34,6 +45,9 @@ class PrefixClassifier(CheckpointClassifier):
         features: str | dict[str, Any] = "batched",
         n_checkpoints: int = 20,
         horizon: int | None = None,
+        checkpoints: Sequence[int] | None = None,
+        spacing: str = "even",
+        ends: str = "cut",
         seed: int = 0,
         n_jobs: int | None = -1,
     ) -> None:
@@ -41,42 +55,52 @@ class PrefixClassifier(CheckpointClassifier):
         self.features = features
         self.n_checkpoints = n_checkpoints
         self.horizon = horizon
+        self.checkpoints = checkpoints
+        self.spacing = spacing
+        self.ends = ends
         self.seed = seed
         self.n_jobs = n_jobs
 
-    def fit(self, series: Any, labels: Any, *, classes: Any = None, progress: Progress | None = None) -> Self:
-        """Train on labelled series. `classes` lists every class, should `labels` lack some: those get probability 0."""
+    def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:
+        known = self.trained_classes_[self._judged(step)[self.trained_classes_]]
+        return self._asked(self.models_[step], known, self._table, prefixes)
+
+    def _fit(self, values: np.ndarray, lengths: np.ndarray, labels: Labels, progress: Progress | None) -> None:
         if not isinstance(self.features, dict):
             check_choice("features", self.features, ["batched", "tsfel", "raw"])
-        values, codes = self._prepare(series, labels, classes)
-        self.trained_classes_, dense = np.unique(codes, return_inverse=True)  # XGBoost refuses a gap in the labels
-        template = self._template()
+        template, counted = template_of(self.classifier, self.seed), labels.counted(lengths)
+        self.trained_classes_ = np.unique(labels.truth[counted])
         self.allow_nan_ = get_tags(template).input_tags.allow_nan
 
-        def train(step: int) -> Any:
-            if len(self.trained_classes_) == 1:
+        def train(view: View, series: np.ndarray, labels: Labels) -> Any:
+            if np.count_nonzero(labels.counts) < 2:
                 return None
-            return clone(template).fit(self._table(values[..., : self.checkpoints_[step]]), dense)
+            return trained(template, view(series), labels, self.classes_)
 
-        self.models_ = self._each_checkpoint(train, progress)
-        return self
+        def train_at(step: int) -> Any:
+            rows = self._teachers(lengths, labels, step)
+            return train(self._table, self._prefixes(values, rows, step), labels[rows])
 
-    def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:
-        probas = np.zeros((len(prefixes), len(self.classes_)), dtype=np.float32)
-        model = self.models_[step]
-        probas[:, self.trained_classes_] = 1 if model is None else _probabilities(model, self._table(prefixes))
+        def train_closing() -> Any:
+            if not self.knows_ends_:
+                return None
+            return train(self._closing_table, self._ended(values[counted], lengths[counted]), labels[counted])
+
+        tasks = [partial(train_at, step) for step in range(len(self.checkpoints_))]
+        self.closing_model_, *self.models_ = run_all([train_closing, *tasks], self.n_jobs, progress)
+
+    def _closing(self, ended: np.ndarray, last: np.ndarray) -> np.ndarray:
+        return self._asked(self.closing_model_, self.trained_classes_, self._closing_table, ended)
+
+    def _asked(self, model: Any, known: np.ndarray, view: View, series: np.ndarray) -> np.ndarray:
+        """(series, classes) from a model that knows only the classes `known`."""
+        probas = np.zeros((len(series), len(self.classes_)), dtype=np.float32)
+        probas[:, known] = 1 if model is None else probabilities(model, view(series))
         return probas
 
-    def _template(self) -> Any:
-        if self.classifier is None:
-            from xgboost import XGBClassifier
-
-            return XGBClassifier(n_jobs=1, random_state=self.seed)
-        if isinstance(self.classifier, type) or not hasattr(self.classifier, "get_params"):
-            raise InputError(f"classifier must be an instance of a scikit-learn classifier; got {self.classifier!r}")
-        template = clone(self.classifier)
-        unseeded = [k for k, v in template.get_params().items() if k.endswith("random_state") and v is None]
-        return template.set_params(**dict.fromkeys(unseeded, self.seed))
+    def _closing_table(self, ended: np.ndarray) -> np.ndarray:
+        """The channel of the length needs no more than one column."""
+        return np.hstack([self._table(ended[:, :-1]), ended[:, -1, :1]])
 
     def _table(self, prefixes: np.ndarray) -> np.ndarray:
         """(series, channels, length) → (series, features), within float32's range."""
@@ -87,14 +111,3 @@ class PrefixClassifier(CheckpointClassifier):
             table = feature_matrix(table, backend=self.features, n_jobs=1)
         table = table.reshape(len(prefixes), -1).clip(-FLOAT32_MAX, FLOAT32_MAX)
         return table if self.allow_nan_ else np.nan_to_num(table)
-
-
-def _probabilities(model: Any, table: np.ndarray) -> np.ndarray:
-    """A classifier's probabilities, or the nearest thing that it offers."""
-    if hasattr(model, "predict_proba"):
-        probas = model.predict_proba(table)
-        return np.where(np.isfinite(probas).all(axis=1, keepdims=True), probas, 1 / probas.shape[1])
-    if hasattr(model, "decision_function"):
-        margins = model.decision_function(table)
-        return softmax(np.column_stack([0 * margins, margins]) if margins.ndim == 1 else margins, axis=1)
-    return model.predict(table)[:, None] == model.classes_

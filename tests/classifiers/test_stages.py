@@ -53,10 +53,10 @@ def test_the_result_does_not_depend_on_the_number_of_threads(make):
     assert np.array_equal(one, two)
 
 
-def test_a_gap_and_the_time_after_the_end_hold_the_last_value(make):
+def test_a_gap_holds_the_last_value(make):
     classifier, series = make().fit(*waves(40)), waves(1, seed=1)[0][0, 0]
-    gappy, held = series[:20].copy(), series.copy()
-    gappy[5:9], held[5:9], held[20:] = np.nan, series[4], series[19]
+    gappy, held = series.copy(), series.copy()
+    gappy[5:9], held[5:9] = np.nan, series[4]
     assert np.array_equal(classifier.predict_proba([gappy]), classifier.predict_proba([held]))
 
 

@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from ecorev_env.classifiers.experts.forest import Forest
-from ecorev_env.classifiers.experts.ridge import KernelRidge, fit_ridge
+from ecorev_env.classifiers.experts.ridge import KernelRidge, fit_labels
 from ecorev_env.classifiers.experts.views import Filters, Scaling, Whitening, binned, interval_summaries, on_grid
+from ecorev_env.classifiers.training import Labels
 from ecorev_env.features import feature_matrix
 
 N_EXPERTS = 4
@@ -41,14 +42,12 @@ class Panel:
     detail: KernelRidge
 
     @classmethod
-    def fit(
-        cls, prefixes: np.ndarray, truth: np.ndarray, n_classes: int, effort: float, seed: list[int]
-    ) -> tuple[Self, np.ndarray]:
+    def fit(cls, prefixes: np.ndarray, labels: Labels, effort: float, seed: list[int]) -> tuple[Self, np.ndarray]:
         """The panel, and out-of-sample scores (series, classes, experts) for the series that it was trained on.
 
         `effort`, from 0 to 1, scales the time spent on the trees and the kernels.
         """
-        rng, targets = np.random.default_rng(seed), np.eye(n_classes)[truth]
+        rng = np.random.default_rng(seed)
         centre, spread = _centre_and_spread(prefixes)
         prefixes = _standardised(prefixes, centre, spread)
         features, outline, coarse = _features(prefixes), _outline(prefixes, 64), _outline(prefixes, 32)
@@ -56,18 +55,18 @@ class Panel:
         whitening = Whitening.fit(coarse, MAX_COMPONENTS)
         components = whitening(coarse)
         table = _forest_table(prefixes, features, components)
-        forest, by_forest = Forest.fit(table, truth, n_classes, round(effort * N_TREES), rng)
+        forest, by_forest = Forest.fit(table, labels, round(effort * N_TREES), rng)
 
         filters, columns = Filters.fit(prefixes, rng), rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
         design = np.hstack([filters(prefixes), features[:, columns]])
         linear_scaling, penalty = Scaling.fit(design), 0.1 * design.shape[1] * np.eye(design.shape[1])
-        weights, by_ridge = fit_ridge(linear_scaling(design), targets, penalty)
+        weights, by_ridge = fit_labels(linear_scaling(design), labels, penalty)
 
         outline_scaling = Scaling.fit(outline)
-        n_landmarks = int(np.sqrt(effort) * min(MAX_LANDMARKS, LANDMARKS_PER_ROOT * np.sqrt(len(truth))))
-        some, others = (rng.permutation(len(truth))[:n_landmarks] for _ in range(2))
-        shape, by_shape = KernelRidge.fit(on_grid(outline_scaling(outline)), targets, some, penalty=0.1, sharpness=1.5)
-        detail, by_detail = KernelRidge.fit(components, targets, others, penalty=0.05, sharpness=1.0)
+        n_landmarks = int(np.sqrt(effort) * min(MAX_LANDMARKS, LANDMARKS_PER_ROOT * np.sqrt(len(labels))))
+        some, others = (rng.permutation(len(labels))[:n_landmarks] for _ in range(2))
+        shape, by_shape = KernelRidge.fit(on_grid(outline_scaling(outline)), labels, some, penalty=0.1, sharpness=1.5)
+        detail, by_detail = KernelRidge.fit(components, labels, others, penalty=0.05, sharpness=1.0)
         panel = cls(
             centre, spread, forest, filters, columns, linear_scaling, weights, outline_scaling, shape, whitening, detail
         )
@@ -85,6 +84,11 @@ class Panel:
             self.detail(components),
         ]
         return np.stack(scores, axis=-1)
+
+    def verify(self, n_channels: int, length: int) -> None:
+        """Raise unless the trees stay within themselves, and within the table of prefixes of this shape."""
+        prefix = np.zeros((1, n_channels, length))
+        self.forest.verify(_forest_table(prefix, _features(prefix), self.whitening(_outline(prefix, 32))).shape[1])
 
 
 def _centre_and_spread(prefixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
