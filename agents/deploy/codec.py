@@ -18,10 +18,12 @@ from agents.registry import STORED as STORED_AGENTS
 from ecorev_env import Costs, InputError, classifiers
 from ecorev_env.costs import CostTable
 from ecorev_env.delays import ExponentialDelay, LinearDelay, TabulatedDelay
+from ecorev_env.flags import Ranges
 
 CLASSES: dict[str, type] = {
     **classifiers.STORED,
     **STORED_AGENTS,
+    "ranges": Ranges,
     "cost-table": CostTable,
     "linear-delay": LinearDelay,
     "exponential-delay": ExponentialDelay,

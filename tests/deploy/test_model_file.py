@@ -226,9 +226,9 @@ def test_a_tree_that_points_outside_itself_is_refused(small, tmp_path):
 
     model = small(classifier=DecisionTreeClassifier())
     model.save(tmp_path / "model")
-    members, tree = members_of(tmp_path / "model"), model.classifier_.models_[-1]
+    members, tree = members_of(tmp_path / "model"), model.classifier_.models_[0]
     tree.tree_.children_left[0] = 10**6
-    members[[name for name in members if name.endswith(".skops")][-1]] = skops.io.dumps(tree)
+    members[[name for name in members if name.endswith(".skops")][1]] = skops.io.dumps(tree)
     with pytest.raises(InputError, match="points outside itself"):
         EarlyClassifier.load(write(tmp_path / "model", members))
 
