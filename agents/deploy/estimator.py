@@ -1,7 +1,7 @@
 """`EarlyClassifier`: a classifier stage and an agent, joined as one scikit-learn estimator."""
 
 import os
-from numbers import Integral
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -14,16 +14,17 @@ from agents.deploy.codec import stored_as
 from agents.deploy.model_file import Saved
 from agents.deploy.play import Play
 from agents.deploy.session import LiveSession
+from agents.deploy.settings import agent_from, check_jobs, costs_from, sentinels_from
 from agents.deploy.verify import verify
 from agents.presets import PRESETS, fit_stage
-from agents.registry import fit_each, make_agent
+from agents.registry import fit_each
 from ecorev_env import Costs, Episodes, InputError, RolloutResult, SeriesSet, rollout
-from ecorev_env.classifiers.base import Progress, check_checkpoints, checked_classes, checked_labels
-from ecorev_env.data import as_values, limits
+from ecorev_env.classifiers.base import Progress, checked_classes, checked_labels
+from ecorev_env.classifiers.checkpoints import place_checkpoints
+from ecorev_env.data import as_values
 from ecorev_env.errors import check_choice, check_count
-from ecorev_env.prefixes import checkpoint_lengths
-
-DEFAULT_ALPHA, DEFAULT_BETA = 0.1, 0.01
+from ecorev_env.flags import Ranges, common_start
+from ecorev_env.prefixes import lengths_of
 
 
 class _NotFitted(InputError, NotFittedError):
@@ -56,6 +57,11 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         classifier_, agent_, costs_: the fitted stage, the fitted policy, and the `Costs` it was fitted to.
     """
 
+    ranges_: Ranges | None = None
+    gap_values_: tuple[float, ...] = ()
+    roles_: dict[str, Any] | None = None
+    time_origin_: float | None = None
+
     def __init__(
         self,
         costs: Costs | str | os.PathLike[str] | None = None,
@@ -69,6 +75,10 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         horizon: int | None = None,
         seed: int = 0,
         n_jobs: int | None = -1,
+        checkpoints: Sequence[int] | None = None,
+        spacing: str = "even",
+        ends: str = "cut",
+        gap_values: float | Sequence[float] | None = None,
     ) -> None:
         self.costs = costs
         self.alpha = alpha
@@ -80,24 +90,31 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         self.horizon = horizon
         self.seed = seed
         self.n_jobs = n_jobs
+        self.checkpoints = checkpoints
+        self.spacing = spacing
+        self.ends = ends
+        self.gap_values = gap_values
 
     def fit(self, X: Any, y: Any = None, *, progress: Progress | None = None) -> Self:
         """Learn from labelled series. A `SeriesSet` brings its own labels. `progress` is called with (done, total)."""
         check_choice("preset", self.preset, PRESETS)
         check_count("seed", self.seed, least=0)
-        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
-            raise InputError(f"n_jobs must be a number of threads, or -1 for all cores; got {self.n_jobs!r}")
-        costs, agent = self._costs(), self._agent()
-        values = as_values(X)
+        check_jobs(self.n_jobs)
+        costs, agent = costs_from(self.costs, self.alpha, self.beta), agent_from(self.agent, self.seed)
+        gap_values = sentinels_from(self.gap_values)
+        values = _blanked(as_values(X), gap_values)
         labels, length = _labels(X, y, len(values)), _longest(values)
-        horizon, channels = self._horizon(values, length), channel_names(X)
+        timing = {name: getattr(self, name) for name in ("n_checkpoints", "horizon", "checkpoints", "spacing")}
+        points = place_checkpoints(lengths_of(values), **timing)
         # Costs that do not fit the classes or the checkpoints fail now, not after training.
-        costs.table(checkpoint_lengths(horizon, self.n_checkpoints) / horizon, checked_classes(labels))
+        costs.table(points / points[-1], checked_classes(labels))
         preset, own = (self.preset, {}) if self.classifier is None else ("paper", {"classifier": self.classifier})
-        settings = {"n_checkpoints": self.n_checkpoints, "horizon": horizon, "n_jobs": self.n_jobs, **own}
+        settings = {"ends": self.ends, "n_jobs": self.n_jobs, **timing, **own}
         stage = fit_stage(preset, values, labels, seed=self.seed, progress=progress, **settings)
         (self.agent_,) = fit_each(agent, stage.estimation, [costs], stage.validation)
-        self.classifier_, self.costs_, self.channels_, self.length_ = stage.classifier, costs, channels, length
+        self.classifier_, self.costs_, self.channels_, self.length_ = stage.classifier, costs, channel_names(X), length
+        self.ranges_, self.gap_values_ = Ranges.fit(values[..., : points[-1]]), gap_values
+        self.time_origin_ = common_start(getattr(X, "starts", None))
         return self
 
     @property
@@ -139,9 +156,9 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         """−AvgCost, so that higher is better. Not accuracy, by which a search would always choose to wait."""
         return -float(np.average(self.evaluate(X, y).costs, weights=sample_weight))
 
-    def live(self, *, max_open: int | None = None) -> LiveSession:
+    def live(self, *, max_open: int | None = None, **options: Any) -> LiveSession:
         """A new session, to decide on points as they come."""
-        return LiveSession(self._fitted(), max_open=max_open)
+        return LiveSession(self._fitted(), max_open=max_open, **options)
 
     def _verify(self) -> None:
         verify(self)
@@ -154,43 +171,20 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
     def _probe(self, series: np.ndarray) -> np.ndarray:
         return self.classifier_.predict_proba(series)
 
-    def _agent(self) -> Any:
-        if isinstance(self.agent, str):
-            return make_agent(self.agent, seed=self.seed)
-        if isinstance(self.agent, type) or not any(hasattr(self.agent, a) for a in ("act", "fit", "__call__")):
-            raise InputError(
-                f"agent must be a name, a function, or an instance with an `act` method; got {self.agent!r}"
-            )
-        return self.agent
-
-    def _costs(self) -> Costs:
-        if self.costs is None:
-            alpha = DEFAULT_ALPHA if self.alpha is None else self.alpha
-            return Costs.linear(alpha, DEFAULT_BETA if self.beta is None else self.beta)
-        if self.alpha is not None or self.beta is not None:
-            raise InputError("costs takes the place of alpha and beta: give one or the other")
-        if isinstance(self.costs, str | os.PathLike):
-            return Costs.from_toml(self.costs)
-        if not isinstance(self.costs, Costs):
-            raise InputError(f"costs must be a Costs or the path of a TOML file; got {type(self.costs).__name__}")
-        return self.costs
-
-    def _horizon(self, values: np.ndarray, longest: int) -> int:
-        horizon = longest if self.horizon is None else self.horizon
-        check_checkpoints(horizon, self.n_checkpoints)
-        limits.check_shape(len(values), values.shape[1], horizon)
-        return horizon
-
     def _fitted(self) -> Self:
         if not hasattr(self, "classifier_"):
             raise _NotFitted("this EarlyClassifier is not fitted yet: call fit first")
         return self
 
     def _values(self, X: Any) -> np.ndarray:
-        return in_order(as_values(X), channel_names(X), self._fitted().channels_)
+        return in_order(_blanked(as_values(X), self.gap_values_), channel_names(X), self._fitted().channels_)
 
     def _play(self, X: Any) -> Play:
         return Play.of(self._fitted().classifier_, self.agent_, self.costs_, self._values(X))
+
+
+def _blanked(values: np.ndarray, gap_values: tuple[float, ...]) -> np.ndarray:
+    return np.where(np.isin(values, gap_values), np.nan, values) if gap_values else values
 
 
 def _longest(values: np.ndarray) -> int:
