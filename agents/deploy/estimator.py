@@ -7,14 +7,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.exceptions import NotFittedError
 
 from agents.deploy.channels import channel_names, in_order
 from agents.deploy.codec import stored_as
 from agents.deploy.model_file import Saved
 from agents.deploy.play import Play
 from agents.deploy.session import LiveSession
-from agents.deploy.settings import agent_from, check_jobs, costs_from, sentinels_from
+from agents.deploy.settings import NotFitted, agent_from, check_jobs, costs_from, sentinels_from
 from agents.deploy.verify import verify
 from agents.presets import PRESETS, fit_stage
 from agents.registry import fit_each
@@ -25,10 +24,6 @@ from ecorev_env.data import as_values
 from ecorev_env.errors import check_choice, check_count
 from ecorev_env.flags import Ranges, common_start
 from ecorev_env.prefixes import lengths_of
-
-
-class _NotFitted(InputError, NotFittedError):
-    """Caught by whoever expects our error, and by whoever expects scikit-learn's."""
 
 
 @stored_as("early-classifier")
@@ -173,7 +168,7 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
 
     def _fitted(self) -> Self:
         if not hasattr(self, "classifier_"):
-            raise _NotFitted("this EarlyClassifier is not fitted yet: call fit first")
+            raise NotFitted("this EarlyClassifier is not fitted yet: call fit first")
         return self
 
     def _values(self, X: Any) -> np.ndarray:

@@ -5,11 +5,16 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import NotFittedError
 
 from agents.registry import make_agent
 from ecorev_env import Costs, InputError
 
 DEFAULT_ALPHA, DEFAULT_BETA = 0.1, 0.01
+
+
+class NotFitted(InputError, NotFittedError):
+    """Caught by whoever expects our error, and by whoever expects scikit-learn's."""
 
 
 def costs_from(costs: Any, alpha: float | None, beta: float | None) -> Costs:
