@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ecorev_env.prefixes import hold_last
+from ecorev_env.prefixes import hold_last, lengths_of
 
 Flags = tuple[str, ...]
 
@@ -70,7 +70,7 @@ class Ranges:
     @classmethod
     def fit(cls, values: np.ndarray) -> Self:
         """Learn from (series, channels, length), with NaN for gaps and after a series' end."""
-        lengths, faint_step, spread_lengths = _lengths(values), _faint_step(values), _ladder(values.shape[-1])
+        lengths, faint_step, spread_lengths = lengths_of(values), _faint_step(values), _ladder(values.shape[-1])
         parts = [_traits(values[rows], lengths[rows], faint_step) for rows in _batches(values)]
         seen = _Traits(*map(np.concatenate, zip(*parts, strict=True)))
         spreads = np.concatenate([_spreads(values[rows], spread_lengths) for rows in _batches(values)])
@@ -236,11 +236,6 @@ def _ladder(longest: int) -> np.ndarray:
     """0, 1, 2, 3, 4, 6, 8, 12, 16 and so on."""
     rungs = np.unique([0, 1, *(factor * 2**power for power in range(longest.bit_length()) for factor in (2, 3))])
     return rungs[rungs <= longest]
-
-
-def _lengths(values: np.ndarray) -> np.ndarray:
-    measured = ~np.isnan(values).all(axis=1)
-    return np.where(measured.any(axis=1), values.shape[-1] - measured[:, ::-1].argmax(axis=1), 0)
 
 
 def _batches(values: np.ndarray) -> Iterator[slice]:
