@@ -38,7 +38,7 @@ class Series:
     def __init__(self, id: Hashable) -> None:
         self.id, self.points = id, 0
         self.timestamp: Any = None  # of the latest point
-        self.flagged: Flags = ()  # what has been warned of
+        self.flagged: Flags = ()  # all that it has had
 
 
 Kept = TypeVar("Kept", bound=Series)
@@ -79,7 +79,7 @@ class Session(ABC, Generic[Kept]):
             check_choice("each of events", kind, OPTIONAL_KINDS)
         self.horizon, self.idle_timeout = horizon, idle_timeout
         self.attached: dict[str, Any] = {}
-        self._learned, self._channels = learned, channels
+        self._learned, self.channels = learned, channels
         self._open: dict[Hashable, Kept] = {}
         self._finished: OrderedDict[Hashable, int] = OrderedDict()  # id → points pushed, the longest silent first
         self._heard: OrderedDict[Hashable, float] = OrderedDict()  # id → when, likewise; only with an idle timeout
@@ -99,7 +99,7 @@ class Session(ABC, Generic[Kept]):
 
     def checked(self, point: Any) -> list[float]:
         """A point as one finite number or NaN per channel. Raises what `push` would raise for it."""
-        return self._channels.checked(point)
+        return self.channels.checked(point)
 
     def push(self, point: Any, id: Hashable = None, *, timestamp: Any = None, defer: bool = False) -> list[Event]:
         """Add the next point of a series, and return the decisions that it brings.
@@ -112,7 +112,7 @@ class Session(ABC, Generic[Kept]):
 
         A point that is refused leaves the session as it was.
         """
-        numbers, id = self._channels.checked(point), checked_id(id)
+        numbers, id = self.channels.checked(point), checked_id(id)
         if self._heard and not defer:
             self._end_idle()
         self._take(numbers, id, timestamp)
@@ -122,7 +122,7 @@ class Session(ABC, Generic[Kept]):
         """`push` each point to the series of its id, but far faster. If any point is refused, none is added."""
         if isinstance(points, pd.DataFrame):
             points = points.to_dict("records")
-        rows = list(map(self._channels.checked, points.tolist() if isinstance(points, np.ndarray) else points))
+        rows = list(map(self.channels.checked, points.tolist() if isinstance(points, np.ndarray) else points))
         names = [None] * len(rows) if ids is None else [checked_id(id) for id in ids]
         if len(names) != len(rows):
             raise InputError(f"{len(rows):,} points need as many ids; got {len(names):,}")
@@ -206,9 +206,10 @@ class Session(ABC, Generic[Kept]):
         """The inverse of `_dump`, on a series from `_start` that has its `points`. It may raise if they disagree."""
 
     def _report(self, series: Series, flags: Flags, points: int) -> Flags:
-        """Warn of the flags that the series has not had before, and return them."""
-        new = tuple(flag for flag in flags if flag not in series.flagged and flag != FORCED)
-        series.flagged += new
+        """Warn of the faults among `flags` that the series has not had before, and return them."""
+        unseen = tuple(flag for flag in flags if flag not in series.flagged)
+        series.flagged += unseen
+        new = tuple(flag for flag in unseen if flag != FORCED)
         for flag in new:
             self._warnings.append(InputWarning(printable(f"{series_name(series.id)}, point {points}: {explain(flag)}")))
         return new

@@ -4,6 +4,7 @@ from typing import Any, Protocol
 
 from ecorev_env import Costs
 from ecorev_env.classifiers.base import CheckpointClassifier
+from ecorev_env.flags import Ranges
 
 
 class Fitted(Protocol):
@@ -13,3 +14,6 @@ class Fitted(Protocol):
     agent_: Any
     costs_: Costs
     channels_: tuple[str, ...] | None
+    ranges_: Ranges | None
+    gap_values_: tuple[float, ...]
+    time_origin_: float | None  # where each training series' clock started, if all started alike
