@@ -1,16 +1,20 @@
 """`ecorev stream`: points on standard input, decisions on standard output."""
 
-import io
+import signal
 import sys
-from typing import Annotated, Any, cast
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from experiments.cli.predict import Model
 
+if TYPE_CHECKING:
+    from agents import Event
 
-def _input(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Reading the input (worked out from its first lines unless given)")
+_input = partial(typer.Option, rich_help_panel="Reading the input (worked out from its first lines unless given)")
+_lasting = partial(typer.Option, rich_help_panel="Running for long")
 
 
 def stream(
@@ -19,42 +23,84 @@ def stream(
         float | None, typer.Option(help="The time between points, in seconds for dates. Skipped times become gaps.")
     ] = None,
     max_open: Annotated[
-        int | None, typer.Option(min=1, help="How many series may be open at once.", show_default="what fits in 4 GB")
+        int | None, _lasting(min=1, help="How many series may be open at once.", show_default="what fits in 4 GB")
     ] = None,
-    id_column: Annotated[str | None, _input("What names the series: a name, a position from 1, or none.")] = None,
-    time_column: Annotated[str | None, _input("The time stamp, given likewise.")] = None,
-    ignore_columns: Annotated[str | None, _input("Columns to leave out, comma-separated.")] = None,
-    delimiter: Annotated[str | None, _input("One character, tab or space.")] = None,
-    decimal: Annotated[str | None, _input("The decimal mark: . or ,")] = None,
-    encoding: Annotated[str | None, _input("Such as utf-8 or cp1250.")] = None,
+    id_column: Annotated[str | None, _input(help="What names the series: a name, a position from 1, or none.")] = None,
+    time_column: Annotated[str | None, _input(help="The time stamp, given likewise.")] = None,
+    ignore_columns: Annotated[str | None, _input(help="Columns to leave out, comma-separated.")] = None,
+    delimiter: Annotated[str | None, _input(help="One character, tab or space.")] = None,
+    decimal: Annotated[str | None, _input(help="The decimal mark: . or ,")] = None,
+    encoding: Annotated[str | None, _input(help="Such as utf-8 or cp1250.")] = None,
+    gap_values: Annotated[
+        str | None, _input(help="Numbers that mean no reading, comma-separated, beside the model's own.")
+    ] = None,
+    ends: Annotated[
+        str | None, typer.Option(help="What the end of a series means: cut or complete.", show_default="the model's")
+    ] = None,
+    events: Annotated[str | None, typer.Option(help="More kinds of event, comma-separated: final, flag.")] = None,
+    state: Annotated[
+        Path | None, _lasting(help="Keep the open series in this file, and go on from it after a restart.")
+    ] = None,
+    save_every: Annotated[float, _lasting(min=0, help="Seconds between saves of --state.")] = 5,
+    idle_timeout: Annotated[
+        float | None, _lasting(help="Cut a series that has had no point for so many seconds.")
+    ] = None,
 ) -> None:
     """Decide live: a point per line comes in, as CSV or JSON, and each decision goes out at once as a JSON line.
 
-    The line `ID,end` or {"id": ID, "end": true} ends a series. The end of the input ends them all.
+    The line `ID,end` or {"id": ID, "end": true} ends a series, and `ID,abandon` drops it. The end of the input ends
+    them all, unless there is --state.
     """
-    from agents import EarlyClassifier
+    from agents.deploy import model_file
     from ecorev_env.data.formats.lines import waiting_lines
     from ecorev_env.data.points.csv_points import CsvPoints
     from ecorev_env.data.points.layout import Expected
-    from ecorev_env.errors import InputError, printable
-    from experiments.live.stream import Stream, as_json
-
-    def note(text: str) -> None:
-        print(printable(text), file=sys.stderr, flush=True)  # not through Rich, which would slow a noisy stream
+    from ecorev_env.errors import InputError, check_choice
+    from experiments.live import process
+    from experiments.live.stream import Stream
 
     if sys.stdin is None:
         raise InputError("standard input is closed: the points are read from it")
-    fitted = EarlyClassifier.load(model)
-    ignored = [name.strip() for name in (ignore_columns or "").split(",") if name.strip()]
-    expected = Expected(len(fitted.classifier_.start_), fitted.channels_, id_column, time_column, ignored)
+    if ends is not None:
+        check_choice("--ends", ends, ("cut", "complete"))
+    fitted: Any = model_file.load(model)
+    try:
+        fitted.gap_values_ = (*fitted.gap_values_, *map(float, _items(gap_values)))
+    except ValueError:
+        raise InputError(f"--gap-values takes numbers, comma-separated; got {gap_values!r}") from None
+    resume = state if state and state.exists() and state.stat().st_size else None
+    session = fitted.live(max_open=max_open, resume=resume, idle_timeout=idle_timeout, events=_items(events))
+    if resume:
+        _note(f"resumed {session.open_series:,} open series from {resume}")
+    expected = Expected(session.channels.count, session.channels.names, id_column, time_column, _items(ignore_columns))
     reader = CsvPoints(expected, delimiter, decimal)
-    feed = Stream(fitted.live(max_open=max_open), fitted.horizon_, reader, interval, note)
+    feed = Stream(session, reader, _note, interval=interval, ends=ends, keeps_state=state is not None)
     if sys.stdin.isatty():
-        note("ready: type a point per line, and Ctrl-D to end")
-    for events in feed.events(waiting_lines(cast(io.BufferedIOBase, sys.stdin.buffer), encoding)):
-        sys.stdout.buffer.write("".join(map(as_json, events)).encode())
-        sys.stdout.buffer.flush()
-    if feed.bad_lines and not feed.points:
+        _note("ready: type a point per line, and Ctrl-D to end")
+    batches, stopped_by = waiting_lines(process.Unlocked(sys.stdin.buffer), encoding), None
+    if state is None:
+        process.run(feed, batches, _emit)
+    else:
+        stopped_by = process.run_with_state(feed, batches, _emit, state, save_every)
+    if feed.bad_lines and not (feed.points or feed.repeats or resume):
         raise InputError("no line held a point")
-    skipped = f"; lines skipped: {feed.bad_lines:,}" if feed.bad_lines else ""
-    note(f"read {feed.points:,} points of {feed.series:,} series{skipped}")
+    _note(feed.summary() + (f"; {session.open_series:,} series left open in {state}" if state else ""))
+    if stopped_by == signal.SIGINT:
+        raise typer.Exit(128 + signal.SIGINT)
+
+
+def _items(text: str | None) -> list[str]:
+    return [item.strip() for item in (text or "").split(",") if item.strip()]
+
+
+def _emit(events: list["Event"]) -> None:
+    from experiments.live.stream import as_json
+
+    sys.stdout.buffer.write("".join(map(as_json, events)).encode())
+    sys.stdout.buffer.flush()
+
+
+def _note(text: str) -> None:
+    from ecorev_env.errors import printable
+
+    print(printable(text), file=sys.stderr, flush=True)  # not through Rich, which would slow a noisy stream

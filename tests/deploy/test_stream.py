@@ -13,7 +13,10 @@ from ecorev_env import InputError, SeriesSet
 from ecorev_env.data.formats.lines import MAX_LINE, waiting_lines
 from ecorev_env.data.points.csv_points import CsvPoints
 from ecorev_env.data.points.layout import Expected
+from experiments.live.process import run
 from experiments.live.stream import Stream
+
+pytestmark = pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
 
 TWO = [("a", 1.5, 2), ("b", None, -4), ("a", 5, 6.25)]
 NO_ID = [(None, *point[1:]) for point in TWO]
@@ -34,7 +37,7 @@ class Recording(LiveSession):
         self.log.append((id, "end"))
         return super().end(id, **settings)
 
-    def end_all(self):
+    def end_all(self, **settings):
         return []
 
 
@@ -54,16 +57,15 @@ def read():
         for count in (1, 2)
     }
 
-    def run(content, channels=("x", "y"), source=io.BytesIO, decimal=None, interval=None, encoding=None, **columns):
+    def feed(content, channels=("x", "y"), source=io.BytesIO, decimal=None, interval=None, encoding=None, **columns):
         count, names = (channels, None) if isinstance(channels, int) else (len(channels), channels)
         session, notes = Recording(models[count]), []
-        stream = Stream(session, 8, CsvPoints(Expected(count, names, **columns), None, decimal), interval, notes.append)
-        list(
-            stream.events(waiting_lines(source(content if isinstance(content, bytes) else content.encode()), encoding))
-        )
+        reader = CsvPoints(Expected(count, names, **columns), None, decimal)
+        lines = waiting_lines(source(content if isinstance(content, bytes) else content.encode()), encoding)
+        run(Stream(session, reader, notes.append, interval=interval), lines, list)
         return session.log, [note for note in notes if not note.startswith("reading")]
 
-    return run
+    return feed
 
 
 @pytest.mark.parametrize("channels", [("x", "y"), 2])
@@ -194,9 +196,37 @@ def test_times_show_gaps_and_points_out_of_order(read, stamp):
     assert len(points) == 3 and "give --interval" in notes[1]
 
 
-def test_the_horizon_is_noted_once_and_a_leap_in_time_stops_there(read):
-    points, (note,) = read("time,v\n0,1\n1e14,1\n2e14,1\n", 1, interval=1)
-    assert len(points) == 10 and note.startswith("line 3: the series is past the horizon of 8")
+def timed(times):
+    return "time,v\n" + "".join(f"{time},{value}\n" for value, time in enumerate(times))
+
+
+def test_an_outage_is_filled_up_to_the_horizon_which_is_noted_once(read):
+    points, (note,) = read(timed([0, 1, 2, 9, 10, 11]), 1, interval=1)
+    assert [value for _, value in points] == [0, 1, 2, *[None] * 5, 3, 4, 5]
+    assert note.startswith("line 5: the series is past the horizon of 8")
+
+
+@pytest.mark.parametrize("interval", [None, 1])
+@pytest.mark.parametrize("wild", [1e12, -1e12, 50])
+@pytest.mark.parametrize("place", range(7))
+def test_one_wild_time_stamp_costs_at_most_its_line(read, place, wild, interval):
+    points, notes = read(timed([wild if time == place else time for time in range(7)]), 1, interval=interval)
+    values = [value for _, value in points]
+    assert [value for value in values if value not in (place, None)] == [v for v in range(7) if v != place]
+    assert notes and len(values) <= 7 and (place < 2 or place not in values)
+
+
+@pytest.mark.parametrize("interval", [None, 1])
+@pytest.mark.parametrize("jump", [10**9, -3600])
+@pytest.mark.parametrize("place", [1, 2, 4])
+def test_a_true_jump_of_the_clock_loses_nothing(read, place, jump, interval):
+    points, _ = read(timed([time + jump * (time >= place) for time in range(7)]), 1, interval=interval)
+    assert [value for _, value in points] == list(range(7))
+
+
+def test_lines_that_are_sent_again_are_skipped_and_a_last_line_after_a_pause_is_not(read):
+    points, _ = read(timed([0, 1, 2, 3, 1, 2, 3, 4, 11]), 1)
+    assert [value for _, value in points] == [0, 1, 2, 3, 7, 8]
 
 
 @pytest.mark.parametrize("as_json", [False, True])
