@@ -1,11 +1,13 @@
-"""What the figures share: a style, names that fit, the α × β axes, and saving."""
+"""What the figures share: a style, names that fit, the α × β axes, saving, and the page around them."""
 
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+import jinja2
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
@@ -67,3 +69,16 @@ def rendered(figure: Figure, kind: str) -> bytes:
     figure.savefig(buffer, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None)
     figure.set_layout_engine("none")  # laying out is half of the time, and another format needs none
     return buffer.getvalue()
+
+
+def template(name: str) -> jinja2.Template:
+    """The template in this folder's file `name`. Whatever it is given stays text."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: value if hasattr(value, "__html__") else printable(value),
+    )
+    return environment.get_template(name)

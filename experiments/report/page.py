@@ -7,10 +7,8 @@ from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
 from matplotlib.figure import Figure
 
-from ecorev_env.errors import printable
 from ecorev_env.files import atomic_write
 from experiments.report import drawing, findings, measure_figures, published, rank_figures, tables
 from experiments.report.analysis import Analysis
@@ -31,7 +29,7 @@ def write_report(analysis: Analysis, folder: Path) -> None:
     leader = analysis.leaderboard.index[0]
     folded = [pair for pair in maps if leader not in pair and len(maps) > MAPS_SHOWN]
     suite = analysis.settings.suite
-    page = _template().render(
+    page = drawing.template("report.html.jinja").render(
         analysis=analysis,
         settings=analysis.settings,
         scope=findings.scope(analysis),
@@ -98,15 +96,3 @@ def _saved(figure: Figure, description: str, folder: Path, name: str) -> Picture
 def _write(path: Path, content: bytes) -> None:
     with atomic_write(path) as file:
         file.write(content)
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: value if hasattr(value, "__html__") else printable(value),
-    )
-    return environment.get_template("report.html.jinja")
