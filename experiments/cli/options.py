@@ -34,6 +34,7 @@ def in_panel(panel: str, text: str, **settings: Any) -> Any:
 
 _costs = functools.partial(in_panel, "Costs")
 _agents = functools.partial(in_panel, "Agents")
+_stage = functools.partial(in_panel, "Checkpoints and ends")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,6 +82,43 @@ class AgentOptions:
         check_choice("--criterion", self.criterion or CRITERIA[0], CRITERIA)
         check_choice("--score", self.score or SCORES[0], SCORES)
         return {name: value for name, value in vars(self).items() if value is not None}
+
+
+@dataclasses.dataclass(frozen=True)
+class StageOptions:
+    """When decisions can be made, and what the end of a series means."""
+
+    ends: Annotated[
+        str | None,
+        _stage("A series' end is cut (the recording stopped) or complete (the thing is over).", show_default="cut"),
+    ] = None
+    horizon: Annotated[
+        int | None, _stage("The points within which to decide.", min=1, show_default="the longest training series")
+    ] = None
+    checkpoints: Annotated[int | None, _stage("How many times a decision can be made.", min=1, show_default="20")] = (
+        None
+    )
+    checkpoints_at: Annotated[str | None, _stage("Or the points at which it can, such as 5,10,20,50.")] = None
+    spacing: Annotated[str | None, _stage("even, or early: denser at the start.", show_default="even")] = None
+
+    def given(self) -> dict[str, Any]:
+        """The checked settings that were set, as arguments of `fit_stage` and of `EarlyClassifier`."""
+        from ecorev_env.classifiers.checkpoints import ENDS, SPACINGS
+        from ecorev_env.errors import InputError, check_choice
+
+        check_choice("--ends", self.ends or ENDS[0], ENDS)
+        check_choice("--spacing", self.spacing or SPACINGS[0], SPACINGS)
+        points = None
+        if self.checkpoints_at is not None:
+            if self.checkpoints or self.spacing:
+                raise InputError("--checkpoints-at takes the place of --checkpoints and --spacing: give it or them")
+            items = split_list("--checkpoints-at", self.checkpoints_at)
+            if not all(item.isdecimal() for item in items):
+                raise InputError(f"--checkpoints-at takes whole numbers of points; got {self.checkpoints_at!r}")
+            points = [int(item) for item in items]
+        settings = {"ends": self.ends, "horizon": self.horizon, "spacing": self.spacing}
+        named = settings | {"n_checkpoints": self.checkpoints, "checkpoints": points}
+        return {name: value for name, value in named.items() if value is not None}
 
 
 def split_list(flag: str, text: str) -> list[str]:
