@@ -25,16 +25,22 @@ class Agent(BaseEstimator, ABC):
 
     times_: np.ndarray
     n_classes_: int
+    revocable_ = True  # set before `_learn` is called
     _cost_aware = True  # whether change costs have any bearing on what it learns
 
-    def fit(self, episodes: Episodes, costs: Costs, validation: Episodes | None = None) -> Self:
-        """Learn from episodes that the classifiers were not trained on, and from `validation` episodes if given."""
-        (fitted,) = self.fit_many(episodes, [costs], validation)
+    def fit(
+        self, episodes: Episodes, costs: Costs, validation: Episodes | None = None, *, revocable: bool = True
+    ) -> Self:
+        """Learn from episodes that the classifiers were not trained on, and from `validation` episodes if given.
+
+        With `revocable=False`, the agent learns that its first decision is final, and never revokes.
+        """
+        (fitted,) = self.fit_many(episodes, [costs], validation, **regime(revocable))
         self.__dict__.update({name: value for name, value in vars(fitted).items() if name.endswith("_")})
         return self
 
     def fit_many(
-        self, episodes: Episodes, costs: Sequence[Costs], validation: Episodes | None = None
+        self, episodes: Episodes, costs: Sequence[Costs], validation: Episodes | None = None, *, revocable: bool = True
     ) -> Iterator[Self]:
         """A fitted copy for each of `costs`, equal to what `fit` gives. Work that they have in common is done once.
 
@@ -47,9 +53,11 @@ class Agent(BaseEstimator, ABC):
                 episodes.check_alike(validation)
         tables = [each.table(episodes.times, episodes.classes) for each in costs]
         blank = clone(self)
+        blank.revocable_ = bool(revocable)
+        learner = copy(blank)
         for _, like_errors in groupby(tables, key=lambda table: table.misclassification.tobytes()):
-            runs = [list(run) for _, run in groupby(like_errors, key=self._what_matters)]
-            for run, learned in zip(runs, self._learn(episodes, validation, [run[0] for run in runs]), strict=True):
+            runs = [list(run) for _, run in groupby(like_errors, key=learner._what_matters)]
+            for run, learned in zip(runs, learner._learn(episodes, validation, [run[0] for run in runs]), strict=True):
                 agent = copy(blank)
                 vars(agent).update(learned, times_=episodes.times, n_classes_=episodes.n_classes)
                 yield from repeat(agent, len(run))
@@ -57,7 +65,7 @@ class Agent(BaseEstimator, ABC):
     def act(self, observation: Observation | ArrayLike) -> Any:
         """The action for one observation, or an array of actions for a batch."""
         batch = self._batch(observation)
-        actions = announcing_action(batch.held_label, batch.label)
+        actions = announcing_action(batch.held_label, batch.label, self.revocable_)
         open_rows = actions.nonzero()[0]  # elsewhere the held label is h_t, and there is nothing to decide
         if len(open_rows) == len(actions):
             actions *= self._announces(batch)
@@ -75,8 +83,12 @@ class Agent(BaseEstimator, ABC):
     def _announces(self, seen: Observation) -> np.ndarray:
         """Whether to announce h_t, for a batch in which each row holds nothing or a label other than h_t."""
 
+    @property
+    def _minds_changes(self) -> bool:
+        return self._cost_aware and self.revocable_
+
     def _what_matters(self, table: CostTable) -> bytes:
-        return table.delay.tobytes() + (table.change.tobytes() if self._cost_aware else b"")
+        return table.delay.tobytes() + (table.change.tobytes() if self._minds_changes else b"")
 
     def _batch(self, observation: Observation | ArrayLike) -> Observation:
         if not hasattr(self, "n_classes_"):
@@ -84,6 +96,11 @@ class Agent(BaseEstimator, ABC):
         if getattr(observation, "n_classes", self.n_classes_) != self.n_classes_:
             raise InputError(f"the agent was fitted on {self.n_classes_} classes; the observation has another number")
         return Observation(np.atleast_2d(observation), self.n_classes_)
+
+
+def regime(revocable: bool) -> dict[str, bool]:
+    """`revocable` as keywords, left out at its default: a user's `fit` or `fit_many` need not know it."""
+    return {} if revocable else {"revocable": False}
 
 
 def pooled(episodes: Episodes, validation: Episodes | None) -> Episodes:

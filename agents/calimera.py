@@ -4,10 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import expit
-from sklearn.kernel_approximation import Nystroem
-from sklearn.linear_model import LogisticRegression
 
 from agents.base import Agent, pooled
 from agents.baselines import top_two
@@ -42,6 +39,8 @@ class Calimera(Agent):
     def _learn(
         self, episodes: Episodes, validation: Episodes | None, tables: list[CostTable]
     ) -> Iterator[dict[str, Any]]:
+        from sklearn.kernel_approximation import Nystroem
+
         episodes, misclassification = pooled(episodes, validation), tables[0].misclassification
         delay = np.stack([table.delay for table in tables], axis=1)  # (steps, tables)
         platt, landmarks, weights = [], [], []
@@ -84,6 +83,8 @@ def _logits(probas: np.ndarray) -> np.ndarray:
 
 def _fit_platt(probas: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """(2, classes): each class's slope and intercept against the rest. One that cannot be fitted is left as it is."""
+    from sklearn.linear_model import LogisticRegression
+
     scaling = np.tile([[1.0], [0.0]], probas.shape[1])
     for label, logits in enumerate(_logits(probas).T):
         if 0 < (truth == label).sum() < len(truth):
@@ -102,4 +103,6 @@ def _features(probas: np.ndarray, platt: np.ndarray) -> np.ndarray:
 
 def _kernel(features: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
     """The Gaussian kernel with scikit-learn's default width, as `Nystroem` uses it."""
+    from scipy.spatial.distance import cdist
+
     return np.exp(-cdist(features, landmarks, "sqeuclidean") / features.shape[1])

@@ -63,7 +63,7 @@ class Planner(Agent):
         paths = _Paths(labels, risks, hindsight / unit, list(map(_wait_features, beliefs, risks, labels)))
         for table in tables:
             costs = CostTable(errors / unit, table.delay / unit, table.change / unit)
-            wait, revoke = _plan(paths, costs)
+            wait, revoke = _plan(paths, costs, self.revocable_)
             yield {"belief_": belief, "costs_": costs, "wait_": wait, "revoke_": revoke}
 
     def _announces(self, seen: Observation) -> np.ndarray:
@@ -105,7 +105,7 @@ class _FadingRidge:
         return np.linalg.solve(self.gram + self.penalty, self.moments)
 
 
-def _plan(paths: _Paths, costs: CostTable) -> tuple[np.ndarray, np.ndarray]:
+def _plan(paths: _Paths, costs: CostTable, revocable: bool) -> tuple[np.ndarray, np.ndarray]:
     """Backward induction: the weights for waiting and for revoking, each (steps, features)."""
     labels, (n_steps, count) = paths.labels, paths.labels.shape
     everyone = np.arange(count)
@@ -120,7 +120,7 @@ def _plan(paths: _Paths, costs: CostTable) -> tuple[np.ndarray, np.ndarray]:
             delay = _next_delay(costs)[t]
             wait[t] = waiting.fit(paths.wait_features[t], held[t] - free + delay)
             free = np.where(cheaper(delay, paths.wait_features[t] @ wait[t]), free, held[t])
-        if t > 0:
+        if t > 0 and revocable:
             k, i = (labels[:t] != labels[t]).nonzero()
             old, new = paths.risks[t, i, labels[k, i]], paths.risks[t, i, labels[t, i]]
             late, fee = costs.delay[t] - costs.delay[k], costs.change[labels[k, i], labels[t, i]]

@@ -1,19 +1,17 @@
-"""Agents by the names that the command line uses, a user's own `module:name` included."""
+"""Agents by the names that the command line uses, a user's own included."""
 
 import copy
-import importlib
 import inspect
-import sys
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from agents.base import pooled
+from agents.base import pooled, regime
 from agents.baselines import First, Last, StoppingRule, Threshold
 from agents.calimera import Calimera
 from agents.economy import EconomyGamma, EcoRevCA, EcoRevCU
 from agents.economy.groups import ChangeForecast, Groups
 from agents.economy.rule import Rule
+from agents.own import load
 from agents.planner import Planner
 from agents.rl import DQNAgent, PPOAgent, check_installed
 from ecorev_env import Costs, Episodes, InputError
@@ -64,9 +62,9 @@ def make_agent(name: str, **settings: Any) -> Any:
         if name in ("dqn", "ppo"):
             check_installed()  # now, not after the classifiers have been trained
     elif ":" in name:
-        found = _import(name)
+        found = load(name)
     else:
-        raise InputError(f"no agent is called {name!r}; use {', '.join(AGENTS)}, or module:name for your own")
+        raise InputError(f"no agent is called {name!r}; use {', '.join(AGENTS)}, or FILE.py:NAME for your own")
     if inspect.isclass(found):
         accepted = inspect.signature(found).parameters
         try:
@@ -79,29 +77,35 @@ def make_agent(name: str, **settings: Any) -> Any:
 
 
 def fit_each(
-    agent: Any, episodes: Episodes, costs: Sequence[Costs], validation: Episodes | None = None
+    agent: Any,
+    episodes: Episodes,
+    costs: Sequence[Costs],
+    validation: Episodes | None = None,
+    *,
+    revocable: bool = True,
 ) -> Iterator[PolicyLike]:
-    """A ready policy for each of `costs`. `agent` is left as it is, and need not have a `fit`."""
+    """A ready policy for each of `costs`. `agent` is left as it is, and need not have a `fit`.
+
+    It is told that decisions are final if it has an argument `revocable`.
+    """
+
+    def told(method: Callable[..., Any]) -> dict[str, bool]:
+        return regime(revocable) if _takes(method, "revocable") else {}
+
     if hasattr(agent, "fit_many"):
-        yield from agent.fit_many(episodes, costs, validation)
+        yield from agent.fit_many(episodes, costs, validation, **told(agent.fit_many))
         return
     for each in costs:
         if not hasattr(agent, "fit"):
             yield agent
             continue
         fresh = copy.deepcopy(agent)
-        if "validation" in inspect.signature(fresh.fit).parameters:
-            fitted = fresh.fit(episodes, each, validation=validation)
+        if _takes(fresh.fit, "validation"):
+            fitted = fresh.fit(episodes, each, validation=validation, **told(fresh.fit))
         else:
-            fitted = fresh.fit(pooled(episodes, validation), each)
+            fitted = fresh.fit(pooled(episodes, validation), each, **told(fresh.fit))
         yield fresh if fitted is None else fitted
 
 
-def _import(name: str) -> Any:
-    module, _, attribute = name.rpartition(":")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))  # last, so that a folder called `agents` there shadows nothing
-    try:
-        return getattr(importlib.import_module(module.removesuffix(".py").replace("/", ".")), attribute)
-    except Exception as error:  # importing runs the user's code, which may raise anything
-        raise InputError(f"cannot load agent {name!r}: {type(error).__name__}: {error}") from error
+def _takes(method: Callable[..., Any], argument: str) -> bool:
+    return argument in inspect.signature(method).parameters

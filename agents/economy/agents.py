@@ -95,7 +95,7 @@ class EconomyGamma(Agent):
             yield {
                 "n_groups_": n_groups,
                 "rule_": make_rule(n_groups, table),
-                "change_scale_": float(table.change.max()) if self._cost_aware else 0.0,
+                "change_scale_": float(table.change.max()) if self._minds_changes else 0.0,
             }
 
     def _rule_maker(self, episodes: Episodes, misclassification: np.ndarray) -> RuleMaker:
@@ -105,7 +105,7 @@ class EconomyGamma(Agent):
         changes: dict[tuple[int, bytes], ChangeForecast] = {}
 
         def make_rule(n_groups: int, table: CostTable) -> Rule:
-            if not self._cost_aware:
+            if not self._minds_changes:
                 return Rule(groups(n_groups), table.delay, criterion)
             fees = _unit_fees(table)
             key = n_groups, fees.tobytes()
@@ -128,7 +128,7 @@ class EconomyGamma(Agent):
             for members in families.values():
                 table = replace(tables[members[0]], change=_unit_fees(tables[members[0]]))
                 rule = make_rule(n_groups, table)
-                rule = rule if self._cost_aware else replace(rule, criterion=None)
+                rule = rule if self._minds_changes else replace(rule, criterion=None)
                 costs[n_groups - 1, members] = avg_costs(rule, sample, group, table, scales[members])
         return (cheaper(costs.min(axis=0), costs).argmin(axis=0) + 1).tolist()
 
@@ -152,9 +152,9 @@ class EcoRevCU(EconomyGamma):
         super().__init__(n_groups, score=score, seed=seed)
         self.criterion = criterion
 
-    def _criterion(self) -> str:
+    def _criterion(self) -> str | None:
         check_choice("criterion", self.criterion, CRITERIA)
-        return self.criterion
+        return self.criterion if self.revocable_ else None
 
 
 class EcoRevCA(EcoRevCU):
