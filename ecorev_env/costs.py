@@ -3,13 +3,14 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ecorev_env.delays import LinearDelay
-from ecorev_env.episodes import numbers
+from ecorev_env.episodes import Episodes, numbers
 from ecorev_env.errors import InputError
 
 TOLERANCE = 1e-12
@@ -30,6 +31,23 @@ class CostTable:
     misclassification: np.ndarray  # (classes, classes), [true, predicted]
     delay: np.ndarray  # (steps,)
     change: np.ndarray  # (classes, classes), [from, to]
+    curve: Callable[[float], float] | None = None  # the delay at any t/L
+
+    def delay_at(self, times: ArrayLike) -> np.ndarray:
+        """The delay at `times` of any shape, also between checkpoints. Values given per checkpoint are interpolated."""
+        if self.curve is None:
+            raise InputError("this table knows the delay at its checkpoints only: make it with Costs.table")
+        distinct, places = np.unique(times, return_inverse=True)
+        return _delays_at(self.curve, distinct)[places].reshape(np.shape(times))
+
+    def step_delays(self, episodes: Episodes) -> np.ndarray:
+        """(episodes, steps) the delay at `episodes.step_times`. A forced decision pays that of the last column."""
+        delays, short = np.broadcast_to(self.delay, episodes.probas.shape[:2]), episodes.short
+        if not short.any():
+            return delays
+        at_end = np.zeros(len(episodes))
+        at_end[short] = self.delay_at(episodes.ends[short])
+        return np.where(episodes.step_times < episodes.times, at_end[:, None], delays)
 
     def of_change(self, held: Any, label: Any) -> Any:
         """The fee for announcing `label` while holding `held`, which is −1 for nothing."""
@@ -80,7 +98,8 @@ class Costs:
         if len(delay) != len(times):
             raise InputError(f"delay has {len(delay)} values, but there are {len(times)} checkpoints")
         misclassification = _matrix_for("misclassification", self.misclassification, names)
-        return CostTable(misclassification, delay, _matrix_for("change", self.change, names))
+        curve = self.delay if callable(self.delay) else partial(np.interp, xp=times, fp=delay)
+        return CostTable(misclassification, delay, _matrix_for("change", self.change, names), curve)
 
     def __repr__(self) -> str:
         parts = (f"{k}={v.tolist() if isinstance(v, np.ndarray) else v}" for k, v in vars(self).items())

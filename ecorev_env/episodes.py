@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecorev_env.data import as_values
-from ecorev_env.errors import InputError
+from ecorev_env.errors import InputError, check_choice, check_count
 from ecorev_env.files import atomic_write
-from ecorev_env.prefixes import hold_last
+from ecorev_env.prefixes import checkpoint_lengths, hold_last, lengths_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+FIELDS = ("probas", "labels", "times", "classes", "series", "ends", "complete", "groups")
+PER_EPISODE = ("probas", "labels", "series", "ends", "groups")
+ROUNDING = 1e-9  # an end this near a checkpoint reaches it
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -27,6 +30,14 @@ class Episodes:
         times: (steps,) t/L at each checkpoint, increasing within [0, 1]. Evenly spaced by default.
         classes: the names of the classes, by index. The indices themselves by default.
         series: the raw series, (episodes, channels, length). Only needed to observe or draw the prefix.
+        ends: (episodes,) t/L at each series' last point, 1 by default. A series that ends early is *short*.
+        complete: what an early end means. If false the recording was cut: the episode stops at the last checkpoint
+            reached. If true the thing is over: the slot of `probas` after that checkpoint is one more step, the
+            *closing step*, at the time `ends`. A series that reaches no checkpoint has slot 0 alone, at that time.
+        groups: (episodes,) the machine, subject or place of each series. Policies never see it.
+
+    Attributes:
+        last_steps: (episodes,) the slot at which each episode stops. Later slots are overwritten with it.
     """
 
     probas: np.ndarray
@@ -34,6 +45,10 @@ class Episodes:
     times: np.ndarray
     classes: np.ndarray
     series: np.ndarray | None
+    ends: np.ndarray
+    complete: bool
+    groups: np.ndarray | None
+    last_steps: np.ndarray
 
     def __init__(
         self,
@@ -43,20 +58,59 @@ class Episodes:
         *,
         classes: ArrayLike | None = None,
         series: ArrayLike | None = None,
+        ends: ArrayLike | None = None,
+        complete: bool = False,
+        groups: ArrayLike | None = None,
     ) -> None:
-        probas = _checked_probas(probas)
+        probas = _shaped_probas(probas)
         count, n_steps, n_classes = probas.shape
+        times, ends = _checked_times(times, n_steps), _checked_ends(ends, count)
+        check_choice("complete", complete, (False, True))
+        reached = np.searchsorted(times, ends + ROUNDING, side="right")
+        last_steps = (reached if complete else reached - 1).clip(0, n_steps - 1)
         fields = {
-            "probas": probas,
+            "probas": _checked_probas(probas, last_steps),
             "labels": _checked_labels(labels, count, n_classes),
-            "times": _checked_times(times, n_steps),
+            "times": times,
             "classes": _checked_classes(classes, n_classes),
             "series": None if series is None else _checked_series(series, count),
+            "ends": ends,
+            "complete": bool(complete),
+            "groups": None if groups is None else _checked_groups(groups, count),
+            "last_steps": last_steps,
         }
-        for name, array in fields.items():
-            if array is not None:
-                array.flags.writeable = False
-            object.__setattr__(self, name, array)
+        for name, value in fields.items():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_series(
+        cls,
+        series: ArrayLike,
+        labels: ArrayLike,
+        n_checkpoints: int = 20,
+        *,
+        classes: ArrayLike | None = None,
+        complete: bool = False,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Episodes with no classifier, for policies that read the raw prefix and name the class themselves.
+
+        Every class has the same probability throughout. `labels` are names, among `classes` if that is given. A
+        series ends at its last value.
+        """
+        check_count("n_checkpoints", n_checkpoints)
+        values, names = as_values(series), np.asarray(labels)
+        known = np.unique(names) if classes is None else np.asarray(classes)
+        matches = names[..., None] == known
+        if not matches.any(axis=-1).all():
+            raise InputError(f"the label {names[~matches.any(axis=-1)].tolist()[0]!r} is not among the classes {known}")
+        length = values.shape[-1]
+        times, ends = checkpoint_lengths(length, n_checkpoints) / length, lengths_of(values) / length
+        probas = np.full((len(values), len(times), len(known)), 1 / len(known))
+        truth = matches.argmax(axis=-1)
+        return cls(probas, truth, times, classes=known, series=values, ends=ends, complete=complete, groups=groups)
 
     @property
     def n_steps(self) -> int:
@@ -66,21 +120,46 @@ class Episodes:
     def n_classes(self) -> int:
         return self.probas.shape[2]
 
+    @property
+    def short(self) -> np.ndarray:
+        """(episodes,) whether the series ends before the last checkpoint."""
+        return self.ends + ROUNDING < self.times[-1]
+
+    @property
+    def step_times(self) -> np.ndarray:
+        """(episodes, steps) t/L at each slot: the checkpoint's, or the series' end if that comes first."""
+        if not self.short.any():
+            return np.broadcast_to(self.times, self.probas.shape[:2])
+        return self.times_at(np.arange(len(self))[:, None], np.arange(self.n_steps))
+
+    def times_at(self, rows: Any, steps: Any) -> np.ndarray:
+        """`step_times[rows, steps]`, without laying out the rest."""
+        times, ends = self.times[steps], self.ends[rows]
+        return np.where(ends + ROUNDING < times, ends, times)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the constructor's arguments changed."""
+        return type(self)(**{name: getattr(self, name) for name in FIELDS} | changes)
+
     def __len__(self) -> int:
         return len(self.labels)
 
     def __getitem__(self, which: int | slice | Sequence[int] | np.ndarray) -> Self:
         """The episodes at an index, a slice, an array of indices or a mask."""
         rows = np.atleast_1d(np.arange(len(self))[which])
-        series = None if self.series is None else self.series[rows]
-        return type(self)(self.probas[rows], self.labels[rows], self.times, classes=self.classes, series=series)
+        return self.replace(**{name: part[rows] for name in PER_EPISODE if (part := getattr(self, name)) is not None})
 
     def __add__(self, other: "Episodes") -> Self:
-        """These episodes, followed by `other`."""
+        """These episodes, followed by `other`. Raw series and groups are kept if both have them."""
         self.check_alike(other)
-        series = None if self.series is None or other.series is None else np.concatenate([self.series, other.series])
-        probas, labels = np.concatenate([self.probas, other.probas]), np.concatenate([self.labels, other.labels])
-        return type(self)(probas, labels, self.times, classes=self.classes, series=series)
+        kinds = {each.complete for each in (self, other) if each.short.any()} or {self.complete}
+        if len(kinds) > 1:
+            raise InputError("episodes whose ends are cut cannot be joined to episodes whose ends are complete")
+        joined = {}
+        for name in PER_EPISODE:
+            ours, theirs = getattr(self, name), getattr(other, name)
+            joined[name] = None if ours is None or theirs is None else np.concatenate([ours, theirs])
+        return self.replace(complete=kinds.pop(), **joined)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # `gymnasium.make` deep-copies its arguments
@@ -95,7 +174,7 @@ class Episodes:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one versioned `.npz` file, atomically."""
-        arrays: dict[str, Any] = {name: array for name, array in vars(self).items() if array is not None}
+        arrays: dict[str, Any] = {name: part for name in FIELDS if (part := getattr(self, name)) is not None}
         with atomic_write(path) as file:
             np.savez(file, allow_pickle=False, ecorev_episodes=FORMAT_VERSION, **arrays)
 
@@ -108,8 +187,8 @@ class Episodes:
             with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 version = int(stored["ecorev_episodes"])
                 if version <= FORMAT_VERSION:
-                    required = (stored[name] for name in ("probas", "labels", "times"))
-                    return cls(*required, classes=stored["classes"], series=stored.get("series"))
+                    optional = {"series", "groups"} | ({"ends", "complete"} if version == 1 else set())
+                    return cls(**{name: stored[name] for name in FIELDS if name in stored or name not in optional})
         except Exception as error:  # zipfile and NumPy raise a dozen kinds on damaged input
             raise InputError(f"{path} is damaged, or is not a file of saved episodes: {error}") from error
         raise InputError(f"{path} has format version {version}, newer than {FORMAT_VERSION}: upgrade ecorev")
@@ -124,12 +203,19 @@ def numbers(name: str, value: ArrayLike, dtype: type = np.float64) -> np.ndarray
         raise InputError(f"{name} must be numbers in a regular array: {error}") from error
 
 
-def _checked_probas(value: ArrayLike) -> np.ndarray:
+def _shaped_probas(value: ArrayLike) -> np.ndarray:
     probas = numbers("probas", value, np.float32)
     if probas.ndim != 3 or 0 in probas.shape:
         raise InputError(f"probas must have the shape (episodes, steps, classes), none of them 0; got {probas.shape}")
     if probas.shape[2] < 2:
         raise InputError("probas has a single class; at least two classes are needed")
+    return probas
+
+
+def _checked_probas(probas: np.ndarray, last_steps: np.ndarray) -> np.ndarray:
+    steps = np.arange(probas.shape[1])
+    if last_steps.min() < steps[-1]:
+        probas = probas[np.arange(len(probas))[:, None], np.minimum(steps, last_steps[:, None])]
     for problem, bad in (
         ("NaN or infinite", ~np.isfinite(probas)),
         ("negative", probas < 0),
@@ -164,10 +250,34 @@ def _checked_times(value: ArrayLike | None, n_steps: int) -> np.ndarray:
     return times
 
 
+def _checked_ends(value: ArrayLike | None, count: int) -> np.ndarray:
+    ends = np.ones(count) if value is None else numbers("ends", value)
+    if ends.shape != (count,):
+        raise InputError(f"ends must have the shape ({count},), one per episode; got {ends.shape}")
+    within = (ends >= 0) & (ends <= 1)
+    if not within.all():
+        episode = int(np.argmin(within))
+        raise InputError(f"ends are fractions t/L within [0, 1], but episode {episode} has {ends[episode]}")
+    return ends
+
+
+def _names(value: ArrayLike) -> np.ndarray:
+    """A private copy that can be saved without pickling."""
+    names = np.array(value)
+    if names.dtype == object:
+        names = np.array(names.tolist())
+    return names.astype(str) if names.dtype == object else names
+
+
+def _checked_groups(value: ArrayLike, count: int) -> np.ndarray:
+    groups = _names(value)
+    if groups.shape != (count,):
+        raise InputError(f"groups must have the shape ({count},), one per episode; got {groups.shape}")
+    return groups
+
+
 def _checked_classes(value: ArrayLike | None, n_classes: int) -> np.ndarray:
-    classes = np.arange(n_classes) if value is None else np.array(np.asarray(value).tolist())
-    if classes.dtype == object:
-        classes = classes.astype(str)
+    classes = np.arange(n_classes) if value is None else _names(np.asarray(value).tolist())
     if classes.shape != (n_classes,) or len(np.unique(classes)) < n_classes:
         raise InputError(f"classes must be {n_classes} different names, one per column of probas; got {classes}")
     return classes

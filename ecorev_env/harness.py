@@ -1,36 +1,34 @@
 """The one harness: it plays any policy through episodes, a batch at a time."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 
 from ecorev_env import rules
 from ecorev_env.costs import Costs, CostTable
 from ecorev_env.episodes import Episodes
-from ecorev_env.errors import InputError
-from ecorev_env.observation import LABEL, PROBAS, Observation, describe, nothing_held, prefix_part
+from ecorev_env.errors import InputError, check_choice
+from ecorev_env.observation import LABEL, describe_episodes, nothing_held, prefix_part
 from ecorev_env.result import RolloutResult
+from ecorev_env.turn import Policy, PolicyLike, force, initial_memory, names_labels, observes_prefix, take_turn
+
+__all__ = ["OTHER_PROBLEMS", "Policy", "PolicyLike", "check_problem", "rollout", "rollout_many", "take_turn"]
 
 BATCH = 8192  # episodes played together: few enough for a step's arrays to stay in cache
+OTHER_PROBLEMS: dict[type, Callable[..., Any]] = {}  # what else `rollout` plays, and how: see `ecorev_env.endless`
 
-
-@runtime_checkable
-class Policy(Protocol):
-    """Anything that chooses actions from observations.
-
-    Episodes are played side by side, so a policy keeps nothing between calls: the observation holds the past.
-    """
-
-    def act(self, observation: Observation) -> Any:
-        """One action for each row of a batch of observations."""
-
-
-PolicyLike = Policy | Callable[[Observation], Any]
+Rows = slice | np.ndarray
 
 
 def rollout(
-    policy: PolicyLike, episodes: Episodes, costs: Costs, *, revocable: bool = True, observe_prefix: bool = False
+    policy: PolicyLike,
+    episodes: Episodes,
+    costs: Costs,
+    *,
+    revocable: bool = True,
+    observe_prefix: bool = False,
+    actions: str | None = None,
 ) -> RolloutResult:
     """Play `policy` through every episode, and score it.
 
@@ -39,14 +37,20 @@ def rollout(
         episodes: what to play.
         costs: what it costs.
         revocable: if false, the first decision is final.
-        observe_prefix: add the raw prefix to the observations, as the environment's option does.
+        observe_prefix: add the raw prefix to the observations, even if the policy does not declare that it needs it.
+        actions: "trigger" or "labels", as in the environment. By default, what the policy declares.
     """
+    check_choice("actions", actions, [None, *rules.ACTIONS])
+    if play := OTHER_PROBLEMS.get(type(episodes)):
+        chosen = {} if actions is None else {"actions": actions}
+        return play(policy, episodes, costs, revocable=revocable, observe_prefix=observe_prefix, **chosen)
     table = _table_for(policy, episodes, costs)
-    return RolloutResult(episodes, table, *_play(policy, episodes, _tracks(episodes, table), revocable, observe_prefix))
+    played = _play(policy, episodes, _tracks(episodes, table), revocable, observe_prefix, actions)
+    return RolloutResult(episodes, table, **played)
 
 
 def rollout_many(
-    plays: Iterable[tuple[PolicyLike, Costs]], episodes: Episodes
+    plays: Iterable[tuple[PolicyLike, Costs]], episodes: Episodes, *, revocable: bool = True
 ) -> Iterator[tuple[PolicyLike, RolloutResult]]:
     """`rollout` for each policy and its costs in turn, without repeating work.
 
@@ -59,8 +63,15 @@ def rollout_many(
         if errors is None or not np.array_equal(errors, table.misclassification):
             errors, tracks, played_by = table.misclassification, list(_tracks(episodes, table)), None
         if policy is not played_by:
-            played_by, play = policy, _play(policy, episodes, tracks)
-        yield policy, RolloutResult(episodes, table, *play)
+            played_by, played = policy, _play(policy, episodes, tracks, revocable)
+        yield policy, RolloutResult(episodes, table, **played)
+
+
+def check_problem(episodes: Episodes, costs: Costs) -> None:
+    """Raise unless the arguments are what their names say."""
+    for name, value, kind in (("episodes", episodes, Episodes), ("costs", costs, Costs)):
+        if not isinstance(value, kind):
+            raise InputError(f"{name} must be an ecorev_env.{kind.__name__}; got {type(value).__name__}")
 
 
 def _table_for(policy: PolicyLike, episodes: Episodes, costs: Costs) -> CostTable:
@@ -71,70 +82,45 @@ def _table_for(policy: PolicyLike, episodes: Episodes, costs: Costs) -> CostTabl
     return costs.table(episodes.times, episodes.classes)
 
 
-def _tracks(episodes: Episodes, table: CostTable) -> Iterator[tuple[slice, np.ndarray]]:
-    """Each batch's rows, and what `describe` makes of them."""
+def _tracks(episodes: Episodes, table: CostTable) -> Iterator[tuple[Rows, np.ndarray]]:
+    """Each batch's rows, longest episode first, and their observations."""
     for start in range(0, len(episodes), BATCH):
-        rows = slice(start, start + BATCH)
-        yield rows, describe(episodes.probas[rows], episodes.times, table.misclassification)
+        rows: Rows = slice(start, start + BATCH)
+        if np.ptp(last_steps := episodes.last_steps[rows]):
+            rows = start + np.argsort(-last_steps, kind="stable")
+        yield rows, describe_episodes(episodes, table.misclassification, rows)
 
 
 def _play(
     policy: PolicyLike,
     episodes: Episodes,
-    tracks: Iterable[tuple[slice, np.ndarray]],
-    revocable: bool = True,
+    tracks: Iterable[tuple[Rows, np.ndarray]],
+    revocable: bool,
     observe_prefix: bool = False,
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """h_t and whether it was announced, both (steps, episodes), and the number of invalid actions."""
-    labels = np.empty((episodes.n_steps, len(episodes)), dtype=np.int16)
-    announced, invalid_actions = np.empty(labels.shape, dtype=bool), 0
+    actions: str | None = None,
+) -> dict[str, Any]:
+    """What happened, as the arguments of `RolloutResult`."""
+    labels = names_labels(policy) if actions is None else actions == "labels"
+    observe_prefix = observe_prefix or observes_prefix(policy)
+    offered = np.empty((episodes.n_steps, len(episodes)), dtype=np.int16)
+    announced, forced = np.zeros(offered.shape, dtype=bool), np.zeros(len(episodes), dtype=bool)
+    named, invalid_actions = np.zeros_like(offered) if labels else None, 0
     for rows, track in tracks:
-        held = nothing_held(episodes.n_classes, track.shape[-1])
-        labels[:, rows] = track[:, LABEL]
-        for step, now in enumerate(track):
+        offered[:, rows], last_steps = track[:, LABEL], episodes.last_steps[rows]
+        held, memory = nothing_held(episodes.n_classes, len(last_steps)), initial_memory(policy, len(last_steps))
+        stops = np.bincount(last_steps).tolist()
+        for step, stopping in enumerate(stops):
+            now = track[step, :, : len(last_steps)]
             prefix = prefix_part(episodes, rows, step) if observe_prefix else None
-            last = step == episodes.n_steps - 1
-            announced[step, rows], invalid = take_turn(policy, now, held, last, revocable, prefix)
+            announces, invalid = take_turn(policy, now, held, False, revocable, prefix, memory, labels)
             invalid_actions += int(np.count_nonzero(invalid))
-    return labels, announced, invalid_actions
-
-
-def take_turn(
-    policy: PolicyLike,
-    now: np.ndarray,
-    held: np.ndarray,
-    last: bool,
-    revocable: bool = True,
-    prefix: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Play one checkpoint for a batch. Returns which episodes announced a label, and which actions were invalid.
-
-    `now` is a step of `describe`. `held` starts as `nothing_held`, and is updated in place.
-    """
-    parts = (now, held) if prefix is None else (now, held, prefix.T)
-    observation = Observation(np.concatenate(parts).T, n_classes=len(held) - PROBAS)
-    actions = rules.checked_actions(_ask(policy, observation), len(observation))
-    announces, invalid, _ = rules.resolve(actions, held[LABEL], now[LABEL], last, revocable)
-    rows = announces.nonzero()[0]
-    held[:, rows] = now[: len(held), rows]
-    return announces, invalid if revocable else invalid & (observation.held_label < 0)
-
-
-def check_problem(episodes: Episodes, costs: Costs) -> None:
-    """Raise unless the arguments are what their names say."""
-    for name, value, kind in (("episodes", episodes, Episodes), ("costs", costs, Costs)):
-        if not isinstance(value, kind):
-            raise InputError(f"{name} must be an ecorev_env.{kind.__name__}; got {type(value).__name__}")
-
-
-def _ask(policy: PolicyLike, batch: Observation) -> Any:
-    if hasattr(policy, "act"):
-        try:
-            return policy.act(batch)
-        except (TypeError, ValueError) as error:
-            if not isinstance(error, InputError):
-                error.add_note("`act` is given a batch of observations. A plain function is given one at a time.")
-            raise
-    if callable(policy):
-        return [policy(Observation(row, batch.n_classes)) for row in batch.array]
-    raise InputError(f"a policy is a function or an object with an `act` method; got {type(policy).__name__}")
+            if stopping:
+                forced[rows] = by_rule = force(now, held, last_steps == step)
+                announces |= by_rule
+            announced[step, rows] = announces
+            if named is not None:
+                named[step, rows] = held[LABEL]
+            if stopping and isinstance(rows, np.ndarray):  # those that go on come first
+                rows, last_steps, held = rows[:-stopping], last_steps[:-stopping], held[:, :-stopping]
+                memory = None if memory is None else memory[:-stopping]
+    return dict(offered=offered, announced=announced, invalid_actions=invalid_actions, forced=forced, named=named)  # noqa: C408

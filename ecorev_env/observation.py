@@ -45,6 +45,21 @@ def describe(probas: np.ndarray, times: np.ndarray, misclassification: np.ndarra
     return track
 
 
+def describe_episodes(episodes: Episodes, misclassification: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
+    """`describe` for the episodes at `rows`, with the steps that lie at a series' end shown as such.
+
+    A closing step shows the last checkpoint's index, as there is no later chance. A cut is never shown, unless it
+    comes before the first checkpoint.
+    """
+    track = describe(episodes.probas[rows], episodes.times, misclassification)
+    if episodes.short[rows].any():
+        times = episodes.times_at(rows, np.arange(episodes.n_steps)[:, None])
+        track[:, TIME] = times
+        if episodes.complete:
+            track[:, STEP][times < episodes.times[:, None]] = episodes.n_steps - 1
+    return track
+
+
 def nothing_held(n_classes: int, count: int) -> np.ndarray:
     """The `held` part before any decision, (parts, episodes)."""
     held = np.zeros((PROBAS + n_classes, count), dtype=np.float32)
@@ -53,11 +68,15 @@ def nothing_held(n_classes: int, count: int) -> np.ndarray:
 
 
 def prefix_part(episodes: Episodes, rows: Any, step: Any) -> np.ndarray:
-    """The raw values of the episodes at `rows` up to `step`, zeros after it: (..., channels · length)."""
+    """The raw values of the episodes at `rows` up to `step` or their end, then zeros: (..., channels · length)."""
     if episodes.series is None:
-        raise InputError("observe_prefix=True needs the raw series: build the Episodes with series=")
-    series, length = episodes.series[rows], episodes.series.shape[-1]
-    seen = np.arange(length) < np.round(episodes.times[step] * length)[..., None, None]
+        raise InputError("observing the prefix needs the raw series: build the Episodes with series=")
+    return shown_prefix(episodes.series[rows], np.round(episodes.times_at(rows, step) * episodes.series.shape[-1]))
+
+
+def shown_prefix(series: np.ndarray, points: ArrayLike) -> np.ndarray:
+    """The first `points` of gapless (..., channels, length) as the `prefix` part, (..., channels · length)."""
+    seen = np.arange(series.shape[-1]) < np.asarray(points)[..., None, None]
     prefix = np.where(seen, series.clip(-PREFIX_BOUND, PREFIX_BOUND), 0)
     return prefix.reshape(*series.shape[:-2], -1).astype(np.float32)
 
@@ -90,12 +109,12 @@ class Observation:
 
     @property
     def step(self) -> np.ndarray:
-        """The checkpoint's index, from 0."""
+        """The checkpoint's index, from 0. A closing step shows the last index."""
         return self.array.T[STEP].astype(np.intp)
 
     @property
     def time(self) -> np.ndarray:
-        """t/L at this checkpoint."""
+        """t/L at this checkpoint, or at the series' end in a closing step."""
         return self.array.T[TIME]
 
     @property
@@ -152,6 +171,11 @@ class Observation:
     def action_mask(self) -> np.ndarray:
         """1 for each valid action."""
         return rules.action_mask(self.held_label, self.label)
+
+    @property
+    def label_mask(self) -> np.ndarray:
+        """1 for each valid action under `actions="labels"`."""
+        return rules.label_mask(self.held_label, self.n_classes)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -1,6 +1,8 @@
 """What a rollout gives: every decision, and the measures drawn from them."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from ecorev_env.costs import CostTable, cheaper
 from ecorev_env.episodes import Episodes
 from ecorev_env.errors import InputError
+from ecorev_env.intervals import mean_interval
 from ecorev_env.rules import NOTHING
 
 MEASURES = (
@@ -26,35 +29,100 @@ MEASURES = (
 )
 
 
+class _Play(NamedTuple):
+    """All that scoring needs. Each array has a column per episode, and those with two axes a row per step."""
+
+    truth: np.ndarray
+    groups: np.ndarray | None
+    forced: np.ndarray
+    times: np.ndarray
+    delays: np.ndarray
+    offered: np.ndarray  # h_t
+    announced: np.ndarray
+    named: np.ndarray | None  # the labels announced, if the policy named them itself
+
+
 class RolloutResult:
     """A policy's decisions on a set of episodes, and what they cost. Made by `rollout`.
 
     Attributes:
         costs: (episodes,) the cost of each episode.
         labels: (episodes,) the class index of each episode's last decision.
-        steps: (episodes,) the checkpoint of each episode's last decision.
+        steps: (episodes,) the step of each episode's last decision.
+        times: (episodes,) its t/L. That of a forced decision is the series' end.
+        forced: (episodes,) whether the rules made it, because nothing was held at the end.
+        truth: (episodes,) the index of each episode's true class.
         invalid_actions: how many actions were invalid, and so taken as WAIT.
     """
 
     def __init__(
-        self, episodes: Episodes, table: CostTable, offered: np.ndarray, announced: np.ndarray, invalid_actions: int = 0
+        self,
+        episodes: Episodes,
+        table: CostTable,
+        offered: np.ndarray,
+        announced: np.ndarray,
+        invalid_actions: int = 0,
+        *,
+        forced: np.ndarray | None = None,
+        named: np.ndarray | None = None,
     ) -> None:
-        """`offered` is h_t and `announced` is whether it was announced, both (steps, episodes)."""
-        self._episodes, self._table, self._offered = episodes, table, offered
+        """`offered` is h_t and `announced` is whether a label was announced, both (steps, episodes).
+
+        That label is h_t, or under label actions the one in `named`, of the same shape.
+        """
+        forced = np.zeros(len(episodes), dtype=bool) if forced is None else forced
+        clock = episodes.step_times.T, table.step_delays(episodes).T
+        play = _Play(episodes.labels, episodes.groups, forced, *clock, offered, announced, named)
+        self._score(play, table, invalid_actions)
+
+    def _score(self, play: _Play, table: CostTable, invalid_actions: int = 0) -> Self:
+        self._play, self._table, self.invalid_actions = play, table, invalid_actions
+        self.truth, self.forced = play.truth, play.forced
         # One entry per decision, by episode and then by time. Every episode has at least one.
-        self._episode, self._step = np.divmod(np.flatnonzero(announced.T), len(announced))
-        self._label = offered[self._step, self._episode].astype(np.intp)
+        self._episode, self._step = np.divmod(np.flatnonzero(play.announced.T), len(play.announced))
+        self._label = (play.offered if play.named is None else play.named)[self._step, self._episode].astype(np.intp)
+        self._charged = np.where(play.forced[self._episode], -1, self._step)  # the slot whose time it has
+        self._delay = play.delays[self._charged, self._episode]
         self._first = np.diff(self._episode, prepend=-1) > 0
         self._fee = table.of_change(np.where(self._first, NOTHING, np.roll(self._label, 1)), self._label)
-        last = np.roll(self._first, -1)
-        self.labels, self.steps = self._label[last], self._step[last]
-        self.costs = table.total(episodes.labels, self.labels, self.steps, np.bincount(self._episode, self._fee))
-        self.invalid_actions = invalid_actions
+        self._last = np.flatnonzero(np.roll(self._first, -1))
+        self.labels, self.steps = self._label[self._last], self._step[self._last]
+        errors = table.misclassification[self.truth, self.labels]
+        self.costs = errors + self._delay[self._last] + np.bincount(self._episode, self._fee)
+        return self
+
+    @classmethod
+    def pooled(cls, results: Sequence["RolloutResult"]) -> Self:
+        """One result for the episodes of all `results` in turn, such as folds. Their checkpoints may differ."""
+        if not results:
+            raise InputError("there are no results to pool")
+        table = results[0]._table
+        for other in (result._table for result in results):
+            if not all(
+                np.array_equal(vars(table)[kind], vars(other)[kind]) for kind in ("misclassification", "change")
+            ):
+                raise InputError("results can be pooled only if they have the same classes and the same costs")
+        if len({result._play.named is None for result in results}) > 1:
+            raise InputError("results can be pooled only if they have the same kind of actions")
+        n_steps = max(len(result._play.times) for result in results)
+        fields = zip(*(_lengthened(result._play, n_steps) for result in results), strict=True)
+        joined = (None if any(part is None for part in parts) else np.concatenate(parts, axis=-1) for parts in fields)
+        return cls.__new__(cls)._score(_Play._make(joined), table, sum(result.invalid_actions for result in results))
+
+    @property
+    def times(self) -> np.ndarray:
+        return self._play.times[self._charged[self._last], self._episode[self._last]]
 
     @property
     def decisions(self) -> pd.DataFrame:
         """Every decision, in order: `episode`, `step` and `label` (a class index)."""
         return pd.DataFrame({"episode": self._episode, "step": self._step, "label": self._label})
+
+    @property
+    def timeline(self) -> pd.DataFrame:
+        """`decisions`, with each one's `time` (t/L) and whether it was `forced`."""
+        times = self._play.times[self._charged, self._episode]
+        return self.decisions.assign(time=times, forced=self.forced[self._episode])
 
     @property
     def avg_cost(self) -> float:
@@ -63,11 +131,11 @@ class RolloutResult:
 
     @property
     def misclassification_cost(self) -> float:
-        return float(self._table.misclassification[self._episodes.labels, self.labels].mean())
+        return float(self._table.misclassification[self.truth, self.labels].mean())
 
     @property
     def delay_cost(self) -> float:
-        return float(self._table.delay[self.steps].mean())
+        return float(self._delay[self._last].mean())
 
     @property
     def change_cost(self) -> float:
@@ -75,21 +143,19 @@ class RolloutResult:
 
     @property
     def accuracy(self) -> float:
-        return float((self.labels == self._episodes.labels).mean())
+        return float((self.labels == self.truth).mean())
 
     @property
     def kappa(self) -> float:
         """Cohen's κ of the last decisions; 0 where chance alone would always agree."""
-        shares = [
-            np.bincount(x, minlength=self._episodes.n_classes) / len(x) for x in (self.labels, self._episodes.labels)
-        ]
+        shares = [np.bincount(x, minlength=len(self._table.change)) / len(x) for x in (self.labels, self.truth)]
         chance = float(shares[0] @ shares[1])
         return (self.accuracy - chance) / (1 - chance) if chance < 1 else 0.0
 
     @property
     def earliness(self) -> float:
         """The mean t/L of the last decisions: lower is earlier."""
-        return float(self._episodes.times[self.steps].mean())
+        return float(self.times.mean())
 
     @property
     def revocations(self) -> int:
@@ -98,20 +164,18 @@ class RolloutResult:
     @property
     def useful_revocations(self) -> int:
         """How many revocations, their fee included, were cheaper than the decision they replaced."""
-        worth = self._table.total(self._episodes.labels[self._episode], self._label, self._step)
-        return int((cheaper(worth + self._fee, np.roll(worth, 1)) & ~self._first).sum())
+        return int((cheaper(self._worth + self._fee, np.roll(self._worth, 1)) & ~self._first).sum())
 
     @property
     def improvable(self) -> float:
         """The share of episodes whose first decision a later h_t would have made cheaper, the fee left out."""
-        first = self._step[self._first]
-        later = np.arange(len(self._options))[:, None] > first
-        return float((later & cheaper(self._options, self._options[first, np.arange(len(first))])).any(axis=0).mean())
+        later = np.arange(len(self._options))[:, None] > self._step[self._first]
+        return float((later & cheaper(self._options, self._worth[self._first])).any(axis=0).mean())
 
     @property
     def oracle_costs(self) -> np.ndarray:
-        """(episodes,) the least that any policy could pay with these classifiers."""
-        return self._options.min(axis=0)
+        """(episodes,) the least that any policy could pay with these classifiers, or under label actions with none."""
+        return self._options.min(axis=0) if self._play.named is None else self.oracle().costs
 
     @property
     def oracle_cost(self) -> float:
@@ -124,24 +188,28 @@ class RolloutResult:
     def interval(self, against: "RolloutResult | None" = None, level: float = 0.95) -> tuple[float, float]:
         """Student's confidence interval for AvgCost, or for its paired difference from that of `against`.
 
-        It covers the draw of the test series, not that of the training series. With one episode it is unbounded.
+        It covers the draw of the test series, not that of the training series. If the episodes have groups, it
+        covers the draw of the groups, by leaving each out in turn. With one episode or one group it is unbounded.
         """
-        from scipy.special import stdtrit
-
-        if not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1; got {level}")
-        if against is not None and not np.array_equal(self._episodes.labels, against._episodes.labels):
+        if against is not None and not np.array_equal(self.truth, against.truth):
             raise InputError("a paired interval needs two results on the same episodes")
         sample = self.costs if against is None else self.costs - against.costs
-        count = len(sample)
-        half = stdtrit(count - 1, (1 + level) / 2) * sample.std(ddof=1) / np.sqrt(count) if count > 1 else np.inf
-        low = float(sample.mean() - half)
-        return max(low, 0.0) if against is None else low, float(sample.mean() + half)
+        low, high = mean_interval(sample, self._play.groups, level)
+        return max(low, 0.0) if against is None else low, high
 
     def oracle(self) -> "RolloutResult":
-        """The oracle's play of the same episodes: knowing the class, it announces h_t once, at the cheapest step."""
-        announced = np.arange(len(self._options))[:, None] == self._options.argmin(axis=0)
-        return RolloutResult(self._episodes, self._table, self._offered, announced)
+        """The oracle's play of the same episodes: knowing the class, it announces h_t once, at the cheapest step.
+
+        Under label actions it names the cheapest label at the first step, and so bounds nothing but the first delay.
+        """
+        play = self._play._replace(forced=np.zeros_like(self.forced))
+        steps = np.arange(len(play.times))[:, None]
+        if play.named is None:
+            play = play._replace(announced=steps == self._options.argmin(axis=0))
+        else:
+            best = np.broadcast_to(self._table.misclassification.argmin(axis=1)[self.truth], play.named.shape)
+            play = play._replace(announced=np.broadcast_to(steps == 0, best.shape), named=best)
+        return RolloutResult.__new__(RolloutResult)._score(play, self._table)
 
     def summary(self) -> dict[str, float]:
         """The measures by name, with the 95% interval of AvgCost as `ci_low` and `ci_high`."""
@@ -153,6 +221,18 @@ class RolloutResult:
         return f"RolloutResult({shown}, revocations={self.revocations})"
 
     @cached_property
+    def _worth(self) -> np.ndarray:
+        """(decisions,) what each would cost if it were its episode's only one."""
+        return self._table.misclassification[self.truth[self._episode], self._label] + self._delay
+
+    @cached_property
     def _options(self) -> np.ndarray:
-        """(steps, episodes) the cost of a single decision at each step."""
-        return self._table.total(self._episodes.labels, self._offered, np.arange(len(self._offered))[:, None])
+        """(steps, episodes) the cost of announcing h_t once, at each step. After the end it never falls."""
+        return self._table.misclassification[self.truth, self._play.offered] + self._play.delays
+
+
+def _lengthened(play: _Play, n_steps: int) -> _Play:
+    """`play` with its last step repeated up to `n_steps`, and nothing announced there."""
+    added = (0, n_steps - len(play.times)), (0, 0)
+    repeated = _Play._make(np.pad(part, added, "edge") if np.ndim(part) == 2 else part for part in play)
+    return repeated._replace(announced=np.pad(play.announced, added))

@@ -28,6 +28,7 @@ WAIT, PREDICT, REVOKE = map(int, Action)  # NumPy compares far faster with these
 _ONE_BYTE = np.int8(PREDICT), np.int8(REVOKE)  # arrays made from these are an eighth of the size
 NOTHING = -1
 REWARDS = ("terminal", "incremental")
+ACTIONS = ("trigger", "labels")  # the three of `Action`, or 0 to wait and c + 1 to announce the class c
 
 _MASKS = np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1]], dtype=np.int8)
 
@@ -54,12 +55,31 @@ def action_mask(held: Any, label: Any, revocable: bool = True) -> np.ndarray:
     return _MASKS.take(announcing_action(held, label, revocable), axis=0)
 
 
+def label_mask(held: Any, n_classes: int, revocable: bool = True) -> np.ndarray:
+    """1 for each valid label action, (..., 1 + classes) int8."""
+    held, labels = np.asarray(held)[..., None], np.arange(NOTHING, n_classes)
+    return ((labels < 0) | (announcing_action(held, labels, revocable) != WAIT)).astype(np.int8)
+
+
+def as_trigger(action: Any, held: Any, label: Any, n_classes: int, revocable: bool) -> tuple[Any, Any]:
+    """A label action as the arguments of `resolve`: an `Action`, and the label on offer in place of h_t."""
+    names_a_class = (action >= 1) & (action <= n_classes) & (action % 1 == 0)
+    announcing = announcing_action(held, action - 1, revocable) * names_a_class
+    invalid = (action != WAIT) & (announcing == WAIT)
+    return announcing - invalid * 1, np.where(announcing, action - 1, label).astype(np.int16)
+
+
+def is_forced(held: Any, last: Any) -> Any:
+    """Whether the rules announce h_t themselves: at an episode's last step, if the action left nothing held."""
+    return last & (held < 0)
+
+
 def resolve(action: Any, held: Any, label: Any, last: Any, revocable: bool) -> tuple[Any, Any, Any]:
     """What an action does: whether `label` is announced, whether the action was invalid, whether the episode ends."""
     acts, valid = action != WAIT, announcing_action(held, label, revocable)
     announces = acts & (action == valid)
     if last is not False:  # a shortcut only
-        announces = announces | (last & (held < 0))
+        announces = announces | is_forced(held, last)
     return announces, acts & (action != valid), last if revocable else last | announces
 
 
@@ -77,7 +97,7 @@ def checked_actions(actions: Any, count: int) -> np.ndarray:
     array = np.asarray(actions)
     if array.dtype.kind not in "iufb" or array.shape not in ((), (count,)):
         raise InputError(
-            f"expected {count} actions (0 wait, 1 predict, 2 revoke), one per observation; "
+            f"expected {count} actions (whole numbers; 0 waits), one per observation; "
             f"got {array.dtype} values of shape {array.shape}, starting with {array.ravel()[:1].tolist()}"
         )
     return array if array.ndim else np.full(count, array)

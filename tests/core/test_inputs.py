@@ -77,7 +77,7 @@ def test_format_1_opens_and_a_newer_or_damaged_file_is_named(tmp_path):
     path.write_bytes(path.read_bytes()[:-40])
     with pytest.raises(InputError, match="damaged"):
         Episodes.load(path)
-    np.savez(path, ecorev_episodes=2, **arrays)
+    np.savez(path, ecorev_episodes=3, **arrays)
     with pytest.raises(InputError, match="upgrade"):
         Episodes.load(path)
 
