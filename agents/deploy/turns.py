@@ -8,10 +8,10 @@ import numpy as np
 
 from agents.deploy.base_session import Series
 from agents.deploy.fitted import Fitted
-from ecorev_env.harness import take_turn
-from ecorev_env.observation import LABEL, PROBAS, STEP, TIME, describe, nothing_held
+from ecorev_env.observation import LABEL, PROBAS, STEP, TIME, describe, nothing_held, shown_prefix
 from ecorev_env.prefixes import hold_last
-from ecorev_env.rules import NOTHING, WAIT
+from ecorev_env.rules import NOTHING
+from ecorev_env.turn import force, initial_memory, observes_prefix, take_turn
 
 
 class Episode(Series):
@@ -59,7 +59,7 @@ class Turns:
         self._horizon, self._n_channels = int(self._stage.checkpoints_[-1]), len(self._stage.start_)
         self._nothing = nothing_held(self._n_classes, 1).tobytes()
         self.knows_ends = self._stage.knows_ends_
-        self.observes_prefix = getattr(self._agent, "observes_prefix", False)
+        self.observes_prefix = observes_prefix(self._agent)
 
     def start(self, id: Hashable) -> Episode:
         return Episode(id, self._nothing)
@@ -77,7 +77,7 @@ class Turns:
         stage = self._stage
         outputs = stage.outputs(hold_last(values, values.shape[-1], stage.start_), step)
         now = self._observe(batch, stage.combine(_extended([series.outputs for series in batch], outputs)))
-        return self._turn(self._agent, batch, now, step, last=step == self._n_steps - 1)
+        return self._turn(batch, now, values, values.shape[-1], step, last=step == self._n_steps - 1)
 
     def end(
         self, batch: list[Episode], values: np.ndarray, lengths: np.ndarray, reached: int, *, complete: bool
@@ -90,7 +90,7 @@ class Turns:
         now[TIME] = lengths / self._horizon
         if complete:
             now[STEP] = self._n_steps - 1
-        return self._turn(self._agent, batch, now, reached, last=True)
+        return self._turn(batch, now, values, lengths, reached, last=True)
 
     def standing(self, series: Episode) -> tuple[Any, Any]:
         """The latest step played, and the held label's probability there. Either is None if there is none."""
@@ -119,17 +119,43 @@ class Turns:
             return {}
         undecided = [batch[row] for row in rows]
         now = self._now(_stacked([series.probas for series in undecided], self._n_classes))
-        return dict(zip(rows, self._turn(lambda _: WAIT, undecided, now, step, last=True).values(), strict=True))
+        held = _held(undecided)
+        forced = force(now, held)
+        return dict(zip(rows, _announce(undecided, now, held, step, forced, forced).values(), strict=True))
 
-    def _turn(self, policy: Any, batch: list[Episode], now: np.ndarray, step: int, last: bool) -> dict[int, Decision]:
-        held = np.frombuffer(b"".join(series.held for series in batch), np.float32).reshape(len(batch), -1).T.copy()
-        announces, _ = take_turn(policy, now, held, last)
-        decisions = {}
-        for row in announces.nonzero()[0].tolist():
-            series, label = batch[row], int(held[LABEL, row])
-            decisions[row] = Decision(series.label, step, float(now[PROBAS + label, row]), policy is not self._agent)
-            series.held, series.label = held[:, row].tobytes(), label
-        return decisions
+    def _turn(
+        self, batch: list[Episode], now: np.ndarray, values: np.ndarray, points: Any, step: int, last: bool
+    ) -> dict[int, Decision]:
+        held, prefix = _held(batch), None
+        if self.observes_prefix:
+            prefix = shown_prefix(hold_last(values, self._horizon, self._stage.start_), points)
+        if step == 0:
+            memory = initial_memory(self._agent, len(batch))
+        else:
+            memory = None if batch[0].memory is None else np.array([series.memory for series in batch])
+        announces, _ = take_turn(self._agent, now, held, False, prefix=prefix, memory=memory)
+        if memory is not None:
+            for series, row in zip(batch, memory, strict=True):
+                series.memory = np.array(row)
+        forced = force(now, held) if last else np.zeros(len(batch), dtype=bool)
+        return _announce(batch, now, held, step, announces | forced, forced)
+
+
+def _held(batch: list[Episode]) -> np.ndarray:
+    """(parts, series)."""
+    return np.frombuffer(b"".join(series.held for series in batch), np.float32).reshape(len(batch), -1).T.copy()
+
+
+def _announce(
+    batch: list[Episode], now: np.ndarray, held: np.ndarray, step: int, announces: np.ndarray, forced: np.ndarray
+) -> dict[int, Decision]:
+    """Let each series that announces keep its part of `held`."""
+    decisions = {}
+    for row in announces.nonzero()[0].tolist():
+        series, label = batch[row], int(held[LABEL, row])
+        decisions[row] = Decision(series.label, step, float(now[PROBAS + label, row]), bool(forced[row]))
+        series.held, series.label = held[:, row].tobytes(), label
+    return decisions
 
 
 def _extended(histories: list[bytearray], rows: np.ndarray) -> np.ndarray:
