@@ -45,6 +45,15 @@ def as_values(X: Any) -> np.ndarray:
     return values
 
 
+def blank(values: np.ndarray, gap_values: Sequence[float]) -> np.ndarray:
+    """`values` with NaN for each sentinel, also where float32 has rounded it. `values` itself is not changed."""
+    if not len(gap_values):
+        return values
+    with np.errstate(over="ignore"):
+        found = np.isin(values, [*gap_values, *np.asarray(gap_values, dtype=np.float32)])
+    return np.where(found, np.nan, values) if found.any() else values
+
+
 def pad(series: Sequence[np.ndarray]) -> np.ndarray:
     """Stack (channels, length) arrays of unequal lengths."""
     if not series:

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from ecorev_env.data import cells, limits
+from ecorev_env.data.arrays import blank
 from ecorev_env.data.assembly import long, wide
 from ecorev_env.data.formats import binary, delimited, table, text, ts
 from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Column, Options
 from ecorev_env.data.roles import layout as layouts
 from ecorev_env.data.roles.columns import Columns
+from ecorev_env.data.roles.record import Roles
 from ecorev_env.data.series import SeriesSet
 from ecorev_env.data.sources import archive
 from ecorev_env.data.sources.generated import cylinder_bell_funnel
@@ -42,6 +44,9 @@ def load_series(
     expected_length: int | None = None,
     expected_classes: Sequence[Any] | np.ndarray | None = None,
     expected_channels: int | Sequence[str] | None = None,
+    group_column: Column | None = None,
+    gap_values: str | Sequence[float] | None = None,
+    roles: Roles | None = None,
 ) -> SeriesSet:
     """Read series from a file, a data set's folder (TRAIN, then TEST) or an archive name.
 
@@ -66,12 +71,17 @@ def load_series(
         return cylinder_bell_funnel()
     if isinstance(ignore_columns, str):
         ignore_columns = [column for column in ignore_columns.split(",") if column.strip()]
+    if roles:
+        expected_length, expected_classes = roles.length, roles.classes
+        expected_channels = roles.channels or roles.n_channels
+    gaps = [float(one) for one in (gap_values.split(",") if isinstance(gap_values, str) else gap_values or ())]
     if expected_channels is not None and np.ndim(expected_channels):
         expected_channels = tuple(map(str, np.asarray(expected_channels))) or None
     options = Options(
         label_column="none" if labelled is False else _column(label_column),
         id_column=_column(id_column),
         time_column=_column(time_column),
+        group_column=_column(group_column),
         ignore_columns=ignore_columns or (),
         labelled=labelled,
         layout=layout,
@@ -92,7 +102,10 @@ def load_series(
         for place in archive.parts(path):
             parts.append(_read(place, options))
         place = path
-        return _pool(parts, path.resolve().name if path.is_dir() else archive.stem(path), options)
+        data = _pool(parts, path.resolve().name if path.is_dir() else archive.stem(path), options)
+        classes = () if data.labels is None else tuple(np.unique(data.labels))
+        found = Roles(data.channels, *data.values.shape[1:], classes, gap_values=tuple(gaps))
+        return replace(data, values=blank(data.values, gaps), roles=found)
     except (InputError, OSError, MemoryError) as error:
         cause = "it does not fit in memory." if isinstance(error, MemoryError) else getattr(error, "strerror", error)
         raise InputError(printable(f"{place}: {cause}")) from None
@@ -177,7 +190,9 @@ def _pool(parts: list[SeriesSet], name: str, options: Options) -> SeriesSet:
     if not all(np.array_equal(part.ids, np.arange(len(part))) for part in parts):
         ids = np.concatenate([part.ids for part in parts])
     values = np.ascontiguousarray(values[:, :, : seen[-1] + 1])
-    return SeriesSet(values, labels, ids, channels, name, notes=tuple(dict.fromkeys(notes)))
+    groups = None if parts[0].groups is None else np.concatenate([part.groups for part in parts])
+    is_test = np.arange(len(values)) >= len(parts[0]) if len(parts) == 2 else None
+    return SeriesSet(values, labels, ids, channels, name, False, tuple(dict.fromkeys(notes)), groups, None, is_test)
 
 
 def _stacked(blocks: list[np.ndarray]) -> np.ndarray:

@@ -17,6 +17,7 @@ class Options:
     label_column: Column | None
     id_column: Column | None
     time_column: Column | None
+    group_column: Column | None
     ignore_columns: Sequence[Column]
     labelled: bool | None
     layout: str | None

@@ -1,14 +1,17 @@
 """The record that every reader returns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ecorev_env.data.arrays import as_values
 from ecorev_env.data.messages import listed
+from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError, printable
+
+_PER_SERIES = ("labels", "ids", "groups", "starts", "is_test")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +26,10 @@ class SeriesSet:
         name: the data set's name.
         generated: whether the series were generated rather than measured.
         notes: what the reader decided, such as which column holds the labels.
+        groups: (series,) the machine, subject or place that each series comes from, or None.
+        starts: (series,) each series' first time, as numbers or datetime64, or None.
+        is_test: (series,) whether a series is in the data's own TEST part, or None if they have no such parts.
+        roles: how the data were read, or None.
     """
 
     values: np.ndarray
@@ -32,14 +39,19 @@ class SeriesSet:
     name: str = "series"
     generated: bool = False
     notes: tuple[str, ...] = ()
+    groups: np.ndarray | None = None
+    starts: np.ndarray | None = None
+    is_test: np.ndarray | None = None
+    roles: Roles | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", as_values(self.values))
         object.__setattr__(self, "ids", np.asarray(self.ids) if np.size(self.ids) else np.arange(len(self)))
-        if self.labels is not None:
-            object.__setattr__(self, "labels", np.asarray(self.labels))
-        for what, column in (("labels", self.labels), ("ids", self.ids)):
-            if column is not None and column.shape != (len(self),):
+        for what in _PER_SERIES:
+            if getattr(self, what) is None:
+                continue
+            object.__setattr__(self, what, column := np.asarray(getattr(self, what)))
+            if column.shape != (len(self),):
                 raise InputError(f"{len(self)} series need {len(self)} {what}, not an array of shape {column.shape}.")
         if self.channels is not None and len(self.channels) != self.values.shape[1]:
             raise InputError(f"there are {self.values.shape[1]} channels but {len(self.channels)} channel names.")
@@ -59,6 +71,12 @@ class SeriesSet:
         seen = ~np.isnan(self.values).all(axis=1)
         return np.where(seen.any(axis=1), seen.shape[1] - seen[:, ::-1].argmax(axis=1), 0)
 
+    def take(self, rows: ArrayLike | slice) -> "SeriesSet":
+        """The series at these positions, or where this mask is true, with all that is known of them."""
+        kept = np.arange(len(self))[rows if isinstance(rows, slice) else np.atleast_1d(rows)]
+        facts = {name: column[kept] for name in _PER_SERIES if (column := getattr(self, name)) is not None}
+        return replace(self, values=self.values[kept], **facts)
+
     def describe(self) -> str:
         """One line that says what was read, free of control characters."""
         lengths, n_channels = self.lengths, self.values.shape[1]
@@ -69,6 +87,8 @@ class SeriesSet:
         else:
             classes = np.unique(self.labels).tolist()
             facts.append(_counted(len(classes), "class", "classes", classes))
+        if self.groups is not None:
+            facts.append(_counted(len(np.unique(self.groups)), "group", "groups", None))
         if gaps := int(lengths.sum() * n_channels - np.count_nonzero(~np.isnan(self.values))):
             facts.append(_counted(gaps, "gap", "gaps", None))
         title = f"{self.name} (generated)" if self.generated else self.name

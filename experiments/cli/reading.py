@@ -29,6 +29,8 @@ class Reading:
     encoding: Annotated[str | None, _reading("Such as utf-8 or cp1250.")] = None
     time_format: Annotated[str | None, _reading("A strptime pattern, such as %d/%m/%Y.")] = None
     sheet: Annotated[str | None, _reading("A workbook's sheet, by name or position from 1.")] = None
+    group_column: Annotated[str | None, _reading("The column with each series' machine, subject or place.")] = None
+    gap_values: Annotated[str | None, _reading("Numbers that stand for gaps, such as -9999, comma-separated.")] = None
 
     def given(self) -> dict[str, Any]:
         """The options that were set, as arguments of `load_series`."""

@@ -40,7 +40,11 @@ def read(columns: Columns, keys: Keys) -> SeriesSet:
     values.reshape(len(ids), len(kinds), -1, length)[series, kind, :, point] = measured
     if (empty := np.isnan(values).all(axis=(1, 2))).any():
         raise InputError(f"series {shown(ids[empty.argmax()])} has no values. Fill it in or remove it.")
-    return SeriesSet(values, _labels(columns, series, ids), ids, tuple(channels) if table.names else None)
+    first = np.unique(series, return_index=True)[1]
+    groups = cell.typed(columns.text(columns.roles["group"]))[first] if columns.roles["group"] else None
+    return SeriesSet(
+        values, _labels(columns, series, ids), ids, tuple(channels) if table.names else None, groups=groups
+    )
 
 
 def _assign_roles(columns: Columns, keys: Keys) -> None:

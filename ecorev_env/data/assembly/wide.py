@@ -29,7 +29,8 @@ def read(columns: Columns, archive_style: bool) -> SeriesSet:
         where = table.place(columns.roles["label"])(int(missing.argmax()))
         raise InputError(f"{where}: the label is missing. Fill it in or remove the row.")
     ids = cell.typed(columns.text(columns.roles["id"])) if columns.roles["id"] else np.arange(len(values))
-    return SeriesSet(values, None if labels is None else np.array(labels, dtype=object), ids, channels)
+    groups = cell.typed(columns.text(columns.roles["group"])) if columns.roles["group"] else None
+    return SeriesSet(values, None if labels is None else np.array(labels, dtype=object), ids, channels, groups=groups)
 
 
 def align_last_labels(table: Table, options: Options) -> None:

@@ -94,8 +94,11 @@ class Columns:
         self._first_rows = [row.split(SEP) for row in table.rows[:5]]
         self._all = self._in_use()
         self.free = list(self._all)
-        self.roles: dict[str, list[int]] = {role: [] for role in ("label", "id", "time", "channel", "left out")}
+        self.roles: dict[str, list[int]] = {
+            role: [] for role in ("label", "id", "time", "channel", "group", "left out")
+        }
         wanted = {"label": options.label_column, "id": options.id_column, "time": options.time_column}
+        wanted["group"] = options.group_column
         self.settled = {role for role, column in wanted.items() if column is not None}
         for role, column in wanted.items():
             if column is not None and column != "none":
