@@ -5,8 +5,8 @@ import numpy as np
 from agents.deploy.fitted import Fitted
 from ecorev_env import Costs
 from ecorev_env.classifiers.base import CheckpointClassifier
-from ecorev_env.harness import take_turn
-from ecorev_env.observation import LABEL, STEP, describe, nothing_held
+from ecorev_env.observation import LABEL, STEP, describe, nothing_held, prefix_part
+from ecorev_env.turn import initial_memory, observes_prefix, take_turn
 
 
 def verify(model: Fitted) -> None:
@@ -29,10 +29,11 @@ def _try_out(model: Fitted) -> None:
     if not np.array_equal(getattr(model.agent_, "times_", ()), episodes.times):
         raise ValueError("its agent has other checkpoints than its classifier")
     errors = model.costs_.table(episodes.times, episodes.classes).misclassification
+    memory = initial_memory(model.agent_, 1)
     for step, now in enumerate(describe(episodes.probas, episodes.times, errors)):
-        held = nothing_held(episodes.n_classes, 1)
-        take_turn(model.agent_, now, held, last=False)
-        if step:
-            held = now[: len(held)].copy()
-            held[STEP], held[LABEL] = step - 1, (held[LABEL] + 1) % episodes.n_classes
-            take_turn(model.agent_, now, held, last=False)
+        prefix = prefix_part(episodes, slice(None), step) if observes_prefix(model.agent_) else None
+        free = nothing_held(episodes.n_classes, 1)
+        other = now[: len(free)].copy()
+        other[STEP], other[LABEL] = step - 1, (other[LABEL] + 1) % episodes.n_classes
+        for held in (free, other) if step else (free,):
+            take_turn(model.agent_, now, held, last=False, prefix=prefix, memory=memory)
