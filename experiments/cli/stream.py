@@ -52,9 +52,8 @@ def stream(
     them all, unless there is --state.
     """
     from agents.deploy import model_file
+    from ecorev_env.data import PointReader, Roles
     from ecorev_env.data.formats.lines import waiting_lines
-    from ecorev_env.data.points.csv_points import CsvPoints
-    from ecorev_env.data.points.layout import Expected
     from ecorev_env.errors import InputError, check_choice
     from experiments.live import process
     from experiments.live.stream import Stream
@@ -72,8 +71,9 @@ def stream(
     session = fitted.live(max_open=max_open, resume=resume, idle_timeout=idle_timeout, events=_items(events))
     if resume:
         _note(f"resumed {session.open_series:,} open series from {resume}")
-    expected = Expected(session.channels.count, session.channels.names, id_column, time_column, _items(ignore_columns))
-    reader = CsvPoints(expected, delimiter, decimal)
+    roles = Roles.from_dict(fitted.roles_) if fitted.roles_ else Roles(session.channels.names, session.channels.count)
+    columns = {"id_column": id_column, "time_column": time_column, "ignore_columns": _items(ignore_columns)}
+    reader = partial(PointReader, roles, delimiter=delimiter, decimal=decimal, **columns)
     feed = Stream(session, reader, _note, interval=interval, ends=ends, keeps_state=state is not None)
     if sys.stdin.isatty():
         _note("ready: type a point per line, and Ctrl-D to end")

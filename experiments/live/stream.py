@@ -10,18 +10,13 @@ from typing import Any
 from agents import Event
 from agents.deploy.base_session import PastHorizonWarning, Session
 from agents.deploy.points import series_name
-from ecorev_env.data.formats.lines import cleaned
-from ecorev_env.data.points.csv_points import CsvPoints
-from ecorev_env.data.points.json_points import JsonPoints
-from ecorev_env.data.points.layout import Point, Unclear
+from ecorev_env.data import Point, PointReader
 from ecorev_env.errors import InputError
 from experiments.live.clock import Clock, Reading, time_of
 from experiments.live.history import History
 
 LONGEST_GAP = 10_000  # points that an outage may fill, where no horizon limits it
 
-_COMMENT = re.compile(r"#( |$)")
-_JSON = re.compile(r'\s*(\{|\[\s*($|[-\d"{\[]|null|NaN))')  # not a title such as [Export]
 _UNSAFE = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff]")  # what JSON lets through, but a terminal or UTF-8 may not
 
 Batch = list[tuple[int, str]]  # numbered lines
@@ -32,7 +27,7 @@ class Stream:
 
     Args:
         session: what takes the points. If it was resumed from a stream's state, the stream goes on from there too.
-        csv: what makes points of lines.
+        reader: makes a `PointReader`, given its `note`, `skip` and `header`.
         note: takes each remark for the user.
         interval: the time between points, if skipped times are to become gaps.
         ends: what a plain end means; the model's setting if None.
@@ -42,7 +37,7 @@ class Stream:
     def __init__(
         self,
         session: Session[Any],
-        csv: CsvPoints,
+        reader: Callable[..., PointReader],
         note: Callable[[str], None],
         *,
         interval: float | None = None,
@@ -50,8 +45,7 @@ class Stream:
         keeps_state: bool = False,
     ) -> None:
         self.session, self.note, self.ends = session, note, ends
-        self.csv, self.json = csv, JsonPoints(csv.expected)
-        self.reader: CsvPoints | JsonPoints | None = None
+        self.reader = reader(note, self._skip, header=session.attached.get("header"))
         self.clock = Clock(interval, session.horizon or LONGEST_GAP, note, self._skip)
         self.history = History(session.attached.get("history")) if keeps_state else None
         if "clock" in session.attached:
@@ -71,7 +65,7 @@ class Stream:
 
     def finish(self, *, end_series: bool) -> list[Event]:
         """The input is over. Returns the events of ending the open series, if that is asked for."""
-        self._drop_preamble()
+        self.reader.finish()
         if not end_series:
             return self._flush()
         for id in self.clock.holding():
@@ -79,7 +73,8 @@ class Stream:
         return self._flush() + self.session.end_all(ends=self.ends)
 
     def save(self, path: Path) -> None:
-        self.session.attached = {"clock": self.clock.dump(), "history": self.history and self.history.dump()}
+        history = self.history and self.history.dump()
+        self.session.attached = {"header": self.reader.header, "clock": self.clock.dump(), "history": history}
         self.session.save(path)
         self.unsaved = False
 
@@ -93,42 +88,13 @@ class Stream:
         return f"read {self.points:,} points of {self.series:,} series{others}"
 
     def _take(self, number: int, line: str) -> None:
-        try:
-            line = cleaned(line)
-            if not line.strip() or _COMMENT.match(line):
-                return
-            if self.reader is not None:
-                self._apply(number, self.reader.read(line))
-            elif _JSON.match(line):
-                if line.strip() in ("{", "["):
-                    raise Unclear("the JSON is spread over lines. Give one object per line, as jq -c '.[]' prints them")
-                point = self.json.read(line)
-                self._drop_preamble()
-                self._begin(self.json, "JSON lines")
-                self._apply(number, point)
-            else:
-                for data in self.csv.start(number, line, self._skip):
-                    self._begin(self.csv, "CSV")
-                    self._take(*data)
-        except Unclear as error:
-            raise InputError(f"line {number}: {error}") from None
-        except InputError as error:
-            self._skip(number, str(error))
+        for place, point in self.reader.read(number, line):
+            try:
+                self._apply(place, point)
+            except InputError as error:
+                self._skip(place, str(error))
 
-    def _begin(self, reader: CsvPoints | JsonPoints, name: str) -> None:
-        if self.reader is None:
-            self.reader = reader
-            self.note("; ".join(filter(None, [f"reading {name}", reader.layout and reader.layout.describe()])))
-
-    def _drop_preamble(self) -> None:
-        if len(self.csv.preamble) > 1 or self.json.layout:  # a header alone is an empty stream
-            for number, _ in self.csv.preamble:
-                self._skip(number, "it holds no number")
-        self.csv.preamble = []
-
-    def _apply(self, number: int, point: Point | None) -> None:
-        if point is None:
-            return
+    def _apply(self, number: int, point: Point) -> None:
         id = point.id
         if point.values is not None:
             reading = Reading(number, self.session.checked(point.values), point.timestamp, time_of(point.timestamp))
