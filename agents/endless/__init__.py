@@ -1,0 +1,7 @@
+"""Policies for endless streams, and the `Monitor` that joins one to a classifier."""
+
+from agents.endless.baselines import Constant, Cusum, Debounce, Follow
+from agents.endless.monitor import Monitor
+from agents.endless.planner import StreamPlanner
+
+__all__ = ["Constant", "Cusum", "Debounce", "Follow", "Monitor", "StreamPlanner"]
