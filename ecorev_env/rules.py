@@ -83,10 +83,16 @@ def resolve(action: Any, held: Any, label: Any, last: Any, revocable: bool) -> t
     return announces, acts & (action != valid), last if revocable else last | announces
 
 
+def is_passive(action: Any, invalid: Any) -> Any:
+    """Whether an action was WAIT, or was taken as such. If `resolve` announces all the same, that was forced."""
+    return (action == WAIT) | invalid
+
+
 def amount_due(table: CostTable, reward: str, truth: Any, held: Any, step: Any, changes: Any, ended: Any) -> Any:
     """How much of its cost an episode has been charged so far. A step's reward is minus the rise in this.
 
-    `step` is the held decision's, or the current one while nothing is held.
+    `step` is the held decision's, or the current one while nothing is held. A forced decision is charged as the last
+    slot, whose time is the series' end.
     """
     final = table.total(truth, held, step, changes) * ended
     return final if reward == "terminal" else final + (table.delay[step] + changes) * (1 - ended)

@@ -10,7 +10,7 @@ from ecorev_env.costs import Costs
 from ecorev_env.envs.problem import RENDER_MODES, Problem
 from ecorev_env.envs.rendering import render_frame
 from ecorev_env.episodes import Episodes
-from ecorev_env.observation import Observation
+from ecorev_env.observation import LABEL, Observation
 
 
 class EcoRevEnv(gym.Env[np.ndarray, Any]):
@@ -24,6 +24,7 @@ class EcoRevEnv(gym.Env[np.ndarray, Any]):
     | 2 `REVOKE`  | invalid       | replace it by h_t; invalid if h_t is that label |
 
     An invalid action acts as `WAIT` and sets `info["invalid_action"]`. `info["action_mask"]` has the valid ones.
+    With `actions="labels"`, 0 waits and c + 1 announces the class c, which revokes any other; the held one is invalid.
 
     ## Observation
     A flat float32 `Box`; `view(observation)` names its parts. `observe_prefix=True` adds the raw series so far.
@@ -33,9 +34,9 @@ class EcoRevEnv(gym.Env[np.ndarray, Any]):
     delay and changes as they arise, and the error at the end.
 
     ## Start and end
-    `reset` draws an episode at random, or takes `options={"episode": index}`. The episode terminates after the last
-    checkpoint, where h_t is announced if nothing is held; with `revocable=False`, at the first decision. Only then
-    does `info` hold `true_label`, `decision`, `decision_step` and `cost`.
+    `reset` draws an episode at random, or takes `options={"episode": index}`. The episode terminates after its
+    series' last step, where h_t is forced if nothing is held; with `revocable=False`, at the first decision. Only then
+    does `info` hold `true_label`, `decision`, `decision_step`, `forced` and `cost`.
 
     Without `episodes`, a small generated problem is played. Without `costs`, α is 0.1 and β is 0.01.
     """
@@ -50,20 +51,20 @@ class EcoRevEnv(gym.Env[np.ndarray, Any]):
         reward: str = "terminal",
         revocable: bool = True,
         observe_prefix: bool = False,
+        actions: str = "trigger",
         render_mode: str | None = None,
     ) -> None:
-        self._problem = Problem(episodes, costs, reward, observe_prefix, render_mode)
+        self._problem = Problem(episodes, costs, reward, observe_prefix, actions, render_mode)
         self._reward, self._revocable, self.render_mode = reward, bool(revocable), render_mode
         self.episodes, self.costs = self._problem.episodes, self._problem.costs
-        self.observation_space = self._problem.observation_space
-        self.action_space = gym.spaces.Discrete(len(rules.Action))
+        self.observation_space, self.action_space = self._problem.observation_space, self._problem.action_space
         self._begin(0)
         self._ended = True
 
     def _begin(self, episode: int) -> None:
-        first = episode * self._problem.n_steps
         self._episode, self._truth = episode, int(self.episodes.labels[episode])
-        self._labels: list[int] = self._problem.labels[first : first + self._problem.n_steps].tolist()
+        self._first_row, self._last_step = episode * self._problem.n_steps, int(self.episodes.last_steps[episode])
+        self._labels: list[int] = self._problem.labels[self._first_row :][: self._last_step + 1].tolist()
         self._step, self._ended = 0, False
         self._held, self._held_label, self._held_step = self._problem.nothing_held, rules.NOTHING, rules.NOTHING
         self._changes = self._paid = 0.0
@@ -72,7 +73,8 @@ class EcoRevEnv(gym.Env[np.ndarray, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
-        self._begin(int(self._problem.choose(options, self.np_random, ())))
+        asked = self._problem.asked_for(options, ())
+        self._begin(int(self.np_random.integers(len(self.episodes)) if asked is None else asked))
         return self._observe(), {"action_mask": self._mask(), "episode_index": self._episode}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -81,20 +83,24 @@ class EcoRevEnv(gym.Env[np.ndarray, Any]):
         if not isinstance(action, int):
             action = np.asarray(action).item()
         problem, step, label = self._problem, self._step, self._labels[self._step]
-        last = step == problem.n_steps - 1
+        if problem.label_actions:
+            named = rules.as_trigger(action, self._held_label, label, self.episodes.n_classes, self._revocable)
+            action, label = map(int, named)
+        last = step == self._last_step
         announces, invalid, ended = rules.resolve(action, self._held_label, label, last, self._revocable)
         if announces:
-            self._changes += float(problem.table.of_change(self._held_label, label))
-            self._held_label, self._held_step = label, step
-            self._held = problem.rows[self._episode * problem.n_steps + step, : len(self._held)]
-        charged, paid = self._held_step if self._held_label >= 0 else step, self._paid
+            self._announce(label)
+        forced = announces and rules.is_passive(action, invalid)
+        charged = self._first_row + (self._held_step if self._held_label >= 0 else step)
+        charged, paid = problem.end_row(self._episode) if forced else charged, self._paid
         self._paid = float(
             rules.amount_due(problem.table, self._reward, self._truth, self._held_label, charged, self._changes, ended)
         )
         self._step, self._ended = step + (not ended), ended
         info = {"action_mask": self._mask(), "invalid_action": invalid}
         if ended:
-            info.update(true_label=self._truth, decision=self._held_label, decision_step=charged, cost=self._paid)
+            info.update(decision=self._held_label, decision_step=self._held_step, forced=forced)
+            info.update(true_label=self._truth, cost=self._paid)
         return self._observe(), paid - self._paid, ended, False, info
 
     def action_masks(self) -> np.ndarray:
@@ -106,10 +112,18 @@ class EcoRevEnv(gym.Env[np.ndarray, Any]):
         return Observation(observation, self.episodes.n_classes)
 
     def render(self) -> Any:
-        return render_frame(self.render_mode, self.episodes, self._episode, self.view(self._observe()))
+        return render_frame(self.render_mode, self.episodes, self._episode, self._step, self.view(self._observe()))
+
+    def _announce(self, label: int) -> None:
+        self._changes += float(self._problem.table.of_change(self._held_label, label))
+        self._held_label, self._held_step = label, self._step
+        self._held = self._problem.rows[self._first_row + self._step, : len(self._held)].copy()
+        self._held[LABEL] = label
 
     def _observe(self) -> np.ndarray:
-        return self._problem.observe(self._episode, self._step, self._held)
+        return self._problem.observe(self._first_row + self._step, self._held)
 
     def _mask(self) -> np.ndarray:
+        if self._problem.label_actions:
+            return rules.label_mask(self._held_label, self.episodes.n_classes, self._revocable)
         return rules.action_mask(self._held_label, self._labels[self._step], self._revocable)
