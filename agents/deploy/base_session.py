@@ -11,9 +11,6 @@ from itertools import takewhile
 from numbers import Real
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-import pandas as pd
-
 from agents.deploy import session_file
 from agents.deploy.codec import fingerprint
 from agents.deploy.event import OPTIONAL_KINDS, Event
@@ -120,9 +117,7 @@ class Session(ABC, Generic[Kept]):
 
     def push_many(self, points: Iterable[Any], ids: Iterable[Hashable] | None = None) -> list[Event]:
         """`push` each point to the series of its id, but far faster. If any point is refused, none is added."""
-        if isinstance(points, pd.DataFrame):
-            points = points.to_dict("records")
-        rows = list(map(self.channels.checked, points.tolist() if isinstance(points, np.ndarray) else points))
+        rows = self.channels.checked_many(points)
         names = [None] * len(rows) if ids is None else [checked_id(id) for id in ids]
         if len(names) != len(rows):
             raise InputError(f"{len(rows):,} points need as many ids; got {len(names):,}")

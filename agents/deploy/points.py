@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ecorev_env import InputError
 from ecorev_env.data.messages import listed, shown
@@ -36,6 +37,19 @@ class Channels:
         if math.inf in numbers or -math.inf in numbers:
             raise InputError("a value is infinite. Leave it out for a gap")
         return numbers
+
+    def checked_many(self, points: Iterable[Any]) -> list[list[float]]:
+        """`checked` for each point. A sound array of numbers is checked at once."""
+        if isinstance(points, pd.DataFrame):
+            points = points.to_dict("records")
+        elif isinstance(points, np.ndarray):
+            if type(points) is np.ndarray and points.dtype.kind in "iuf" and points.ndim in (1, 2):
+                rows = points.astype(float) if points.ndim == 2 else points.astype(float)[:, None]
+                rows[np.isin(rows, list(self._gap_values))] = np.nan
+                if rows.shape[1] == self.count and not np.isinf(rows).any():
+                    return rows.tolist()
+            points = points.tolist()
+        return [self.checked(point) for point in points]
 
     def _by_name(self, point: Any) -> list[Any]:
         keys = list(point.keys())
