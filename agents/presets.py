@@ -93,9 +93,7 @@ def _settle_horizon(classifier: CheckpointClassifier, lengths: np.ndarray) -> No
 def _paper_parts(labels: np.ndarray, groups: np.ndarray | None, seed: int) -> list[np.ndarray]:
     """The positions for the classifiers, for estimation and for validation. Of two groups, the agent gets one."""
     codes = group_codes(groups, len(labels))
-    if codes is None:
-        return stratified_split(labels, PAPER_SHARES, seed)
-    if codes.max() >= 2:
+    if codes is None or codes.max() >= 2:
         return stratified_split(labels, PAPER_SHARES, seed, codes)
     own, others = sorted(stratified_split(labels, (1, 1), seed, codes), key=len)
     return [own, *(others[part] for part in stratified_split(labels[others], PAPER_SHARES[1:], seed))]

@@ -8,11 +8,14 @@ scikit-learn has no such model.
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import log_softmax, softmax
+from scipy.special import softmax
 
-POOLED_CELLS = 200_000  # (series, step, class) cells in the fit that all steps share
+POOLED_CELLS = 100_000  # (series, step, class) cells in the fit that all steps share
 BIAS_PENALTY = 0.6
+MAX_EXACT_CLASSES = 200
 MAX_ITERATIONS, TOLERANCE = 50, 0.01  # the tolerance is in log-likelihood
+DOUBTS = np.geomspace(1e-7, 0.9, 60)
+DOUBT_PRIOR = 0.5 * np.log(DOUBTS) + 3 * np.log1p(-DOUBTS)  # Beta(½, 4), on that grid
 
 
 def believe(evidence: np.ndarray, parameters: np.ndarray) -> np.ndarray:
@@ -63,30 +66,44 @@ def fit_belief(
     floors: np.ndarray,
     row_weights: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The parameters of greatest likelihood, under a quadratic penalty for leaving `centre`, by Newton's method."""
-    from scipy.optimize import lsq_linear
+    """The parameters of greatest likelihood, under a quadratic penalty for leaving `centre`, by Newton's method.
 
+    Only the weights heed their `floors`. `row_weights` must be positive.
+    """
     if not len(truth):
         return centre
     everyone, (_, n_classes, kinds) = np.arange(len(truth)), evidence.shape
     mass = np.ones(len(truth)) if row_weights is None else row_weights
     # (kinds, classes, series), less the true class's evidence. With the series last, every sum runs along memory.
-    margins = np.ascontiguousarray(evidence.T, dtype=np.float64) - evidence[everyone, truth].T[:, None]
+    margins = np.array(evidence.T, dtype=np.float64, order="C")
+    margins -= evidence[everyone, truth].T[:, None]
     flat, counts = margins.reshape(kinds, -1), np.bincount(truth, mass, n_classes)
 
     def loss_and_belief(parameters: np.ndarray) -> tuple[float, np.ndarray]:
-        logs = log_softmax((parameters[:kinds] @ flat).reshape(n_classes, -1) + parameters[kinds:, None], axis=0)
-        return penalties @ (parameters - centre) ** 2 / 2 - mass @ logs[truth, everyone], np.exp(logs)
+        logits = (parameters[:kinds] @ flat).reshape(n_classes, -1) + parameters[kinds:, None]
+        logits -= logits.max(axis=0)
+        odds = np.exp(logits)
+        total = odds.sum(axis=0)
+        surprise = np.log(total) - logits[truth, everyone]
+        return penalties @ (parameters - centre) ** 2 / 2 + mass @ surprise, odds / total
 
     def newton_step(parameters: np.ndarray, belief: np.ndarray) -> tuple[np.ndarray, float]:
         """The step to the least of the loss's quadratic model above the floors, and the slope along it."""
-        belief = belief * mass
-        weighted = margins * belief
-        means, cross = np.vstack([weighted.sum(axis=1), belief]), weighted.sum(axis=2)
-        gradient = means.sum(axis=1) - np.r_[np.zeros(kinds), counts] + penalties * (parameters - centre)
-        squares = np.block([[weighted.reshape(kinds, -1) @ flat.T, cross], [cross.T, np.diag(belief.sum(axis=1))]])
-        root = np.linalg.cholesky(squares - (means / mass) @ means.T + np.diag(penalties))
-        step = lsq_linear(root.T, -np.linalg.solve(root, gradient), (floors - parameters, np.inf), method="bvls").x
+        counted = belief * mass
+        weighted = margins * counted
+        means, totals = weighted.sum(axis=1), counted.sum(axis=1)
+        gradient = np.r_[means.sum(axis=1), totals - counts] + penalties * (parameters - centre)
+        # The curvature in three blocks: among the weights, between weights and biases, and among the biases.
+        among = weighted.reshape(kinds, -1) @ flat.T - (means / mass) @ means.T + np.diag(penalties[:kinds])
+        between, diagonal = weighted.sum(axis=2) - means @ belief.T, totals + penalties[kinds:]
+        pulls = np.column_stack([between.T, gradient[kinds:]])
+        if n_classes > MAX_EXACT_CLASSES:  # a bound on the last block: shorter steps, at a fraction of the cost
+            follow = pulls / diagonal[:, None]
+        else:
+            follow = np.linalg.solve(np.diag(diagonal) - counted @ belief.T, pulls)
+        rest = np.column_stack([among, gradient[:kinds]]) - between @ follow  # with the biases solved for
+        weights = _least(rest[:, :-1], rest[:, -1], (floors - parameters)[:kinds])
+        step = np.r_[weights, -follow @ np.r_[weights, 1]]
         return step, gradient @ step
 
     parameters, (loss, belief) = centre, loss_and_belief(centre)
@@ -98,3 +115,29 @@ def fit_belief(
             break
         parameters, (loss, belief) = parameters + step, trial
     return parameters
+
+
+def fit_doubt(believed: np.ndarray, usual: np.ndarray, row_weights: np.ndarray) -> float:
+    """The chance that a belief knows nothing about a series, given the probabilities that it and the classes' shares
+    gave to each true class.
+
+    It is a posterior mean, so a clean record on n series leaves a doubt of about 1 / (2·n), not none.
+    """
+    rows = row_weights > 0
+    mixed = np.outer(1 - DOUBTS, believed[rows]) + np.outer(DOUBTS, usual[rows])
+    return float(softmax(np.log(mixed) @ row_weights[rows] + DOUBT_PRIOR) @ DOUBTS)
+
+
+def _least(curvature: np.ndarray, gradient: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """The x above `floors` that minimises gradient·x + x·curvature·x / 2."""
+    from scipy.optimize import nnls
+
+    bound, x = np.isfinite(floors), np.zeros(len(floors))
+    across = curvature[~bound][:, bound]
+    solved = np.linalg.solve(curvature[~bound][:, ~bound], np.column_stack([across, gradient[~bound]]))
+    if bound.any():
+        root = np.linalg.cholesky(curvature[bound][:, bound] - across.T @ solved[:, :-1])
+        slope = np.linalg.solve(root, gradient[bound] - across.T @ solved[:, -1])
+        x[bound] = floors[bound] + nnls(root.T, -slope - root.T @ floors[bound], maxiter=1000)[0]
+    x[~bound] = -solved @ np.r_[x[bound], 1]
+    return x

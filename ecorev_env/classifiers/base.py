@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from ecorev_env.classifiers.checkpoints import ENDS, MAX_CHECKPOINTS, check_checkpoints, place_checkpoints
-from ecorev_env.classifiers.threads import Progress, run_all
+from ecorev_env.classifiers.threads import Progress, affordable, run_all
 from ecorev_env.classifiers.training import (
     MAX_CLASSES,
     Labels,
@@ -188,7 +188,7 @@ class CheckpointClassifier(BaseEstimator, ABC):
         if values.shape[1] != len(self.start_):
             raise InputError(f"the series have {values.shape[1]} channels; the classifier knows {len(self.start_)}")
         limits.check_shape(len(values), values.shape[1], horizon)
-        return hold_last(values, horizon, self.start_), np.minimum(lengths_of(values), horizon)
+        return hold_last(values, horizon, self.start_), lengths_of(values[..., :horizon])
 
     def _probas(self, values: np.ndarray, lengths: np.ndarray, close: bool, progress: Progress | None) -> np.ndarray:
         def judge(step: int) -> np.ndarray:
@@ -196,7 +196,7 @@ class CheckpointClassifier(BaseEstimator, ABC):
             return self.outputs(self._prefixes(values, reaching, step), step)
 
         steps = range(np.count_nonzero(self.checkpoints_ <= lengths.max()))
-        answers = run_all([partial(judge, step) for step in steps], self.n_jobs, progress)
+        answers = run_all([partial(judge, step) for step in steps], affordable(self.n_jobs, values), progress)
         outputs = np.zeros((len(values), len(answers), answers[0].shape[1] if answers else 0), dtype=np.float32)
         for step, answer in enumerate(answers):
             outputs[lengths >= self.checkpoints_[step], step] = answer
@@ -242,8 +242,6 @@ class CheckpointClassifier(BaseEstimator, ABC):
     ) -> Episodes:
         ends = lengths / self.checkpoints_[-1]
         known = {"classes": self.classes_, "series": values, "groups": groups}
-        if not hasattr(Episodes, "replace"):  # until episodes have ends
-            return Episodes(probas, truth, self.times_, classes=self.classes_, series=values)
         return Episodes(probas, truth, self.times_, ends=ends, complete=self._completes, **known)
 
     def _prepare(

@@ -7,23 +7,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecorev_env.calibration import believe, fit_beliefs
 from ecorev_env.classifiers.base import CheckpointClassifier
 from ecorev_env.classifiers.experts import N_EXPERTS, Panel
-from ecorev_env.classifiers.threads import Progress, run_all
+from ecorev_env.classifiers.experts.views import in_chunks
+from ecorev_env.classifiers.pooling import (
+    CLOSING_PRIOR,
+    RUNNING_PRIOR,
+    closing_evidence,
+    fit_pooling,
+    pool,
+    running_evidence,
+)
+from ecorev_env.classifiers.threads import Progress, affordable, run_all
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.episodes import Episodes
 
-MAX_TRAINING_SERIES = 20_000  # the experts learn from at most so many; the belief and the agents learn from all
-CHUNK = 2048
+MAX_TRAINING_SERIES = 20_000  # the experts learn from at most so many
+MAX_POOLING_CELLS = 400_000  # and the beliefs from at most so many (series, class) pairs
 N_FOLDS = 4
 FULL_EFFORT_SHARE, LATER_EFFORT = 0.25, 0.4
-# Without data, believe the forest and a little of the others, as they judge now.
-BELIEF_PRIOR = np.r_[0.6, 0.4, 0.4, 0.4, np.zeros(2 * N_EXPERTS)]
-# At an end, believe half of that, and half of what was believed at the last checkpoint.
-CLOSING_PRIOR = np.r_[BELIEF_PRIOR[:N_EXPERTS] / 2, 0.5]
-BELIEF_PENALTY = 10.0
-LEAST_PROBABILITY = 1e-4
 
 
 class Scores(NamedTuple):
@@ -52,8 +54,10 @@ class EnsembleClassifier(CheckpointClassifier):
 
     panels_: list[Panel]  # for the checkpoints at which any class is judged
     belief_: np.ndarray  # (panels, 3 · experts + classes): see `ecorev_env.calibration`
+    doubt_: np.ndarray | None = None  # (panels,)
     closing_panel_: Panel
     closing_belief_: np.ndarray  # (experts + 1 + classes,)
+    closing_doubt_: float
 
     def __init__(
         self,
@@ -93,24 +97,24 @@ class EnsembleClassifier(CheckpointClassifier):
         scores = self._fit(values, lengths, known, progress)
         probas = np.empty((len(known), len(self.times_), len(self.classes_)), dtype=np.float32)
 
-        def pool(fold: np.ndarray) -> None:
+        def judge(fold: np.ndarray) -> None:
             other, reached = copy(self), lengths[fold]
-            other._fit_beliefs(scores, lengths, known, left_out=fold)
+            other._fit_pooling(scores, lengths, known, np.delete(np.arange(len(known)), fold))
             unseen = other._until_cut(scores.running[fold], reached)
             if self._completes and (rows := self._closable(reached)).any():
                 self._close(unseen, reached, other._closed(scores.ended[fold[rows]], unseen[rows, -1]))
             probas[fold] = unseen
 
         folds = known.split([1] * min(N_FOLDS, known.n_units), self.seed)
-        run_all([partial(pool, fold) for fold in folds], self.n_jobs)
+        run_all([partial(judge, fold) for fold in folds], self.n_jobs)
         return self._episodes(probas, known.truth, values, lengths, groups)
 
     def verify(self) -> None:
         super().verify()
-        for panel, length in zip(self.panels_, self.checkpoints_[: self._n_panels], strict=True):
-            panel.verify(len(self.start_), length)
-        if self.knows_ends_:
-            self.closing_panel_.verify(len(self.start_) + 1, self.closing_points_)
+        if len(self.panels_) != self._n_panels:
+            raise ValueError("it has too many panels of experts, or too few")
+        for panel in [*self.panels_, self.closing_panel_] if self.knows_ends_ else self.panels_:
+            panel.forest.verify()
 
     def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:
         if step >= len(self.panels_):
@@ -122,13 +126,15 @@ class EnsembleClassifier(CheckpointClassifier):
         return len(self.checkpoints_) if self.judged_ is None else int(self.judged_.any(axis=1).sum())
 
     def _believed(self, outputs: np.ndarray) -> np.ndarray:
-        return believe(_evidence(outputs), self.belief_[outputs.shape[1] - 1]).astype(np.float32)
+        step = outputs.shape[1] - 1
+        doubt = 0.0 if self.doubt_ is None else self.doubt_[step]
+        return pool(running_evidence(outputs), self.belief_[step], doubt, self.prior_)
 
     def _closing(self, ended: np.ndarray, last: np.ndarray) -> np.ndarray:
         return self._closed(_scores(self.closing_panel_, ended), last)
 
     def _closed(self, scores: np.ndarray, last: np.ndarray) -> np.ndarray:
-        return believe(_closing_evidence(scores, last), self.closing_belief_).astype(np.float32)
+        return pool(closing_evidence(scores, last), self.closing_belief_, self.closing_doubt_, self.prior_)
 
     def _fit(self, values: np.ndarray, lengths: np.ndarray, labels: Labels, progress: Progress | None) -> Scores:
         n_steps, width = len(self.checkpoints_), len(self.classes_) * N_EXPERTS
@@ -149,8 +155,8 @@ class EnsembleClassifier(CheckpointClassifier):
                 self.closing_panel_, scores.ended[rows] = self._train(ended, labels[rows], teachers, 1.0, n_steps)
 
         tasks = [partial(train_at, step) for step in range(self._n_panels)]
-        _, *self.panels_ = run_all([train_closing, *tasks], self.n_jobs, progress)
-        self._fit_beliefs(scores, lengths, labels, left_out=np.arange(0))
+        _, *self.panels_ = run_all([train_closing, *tasks], affordable(self.n_jobs, values), progress)
+        self._fit_pooling(scores, lengths, labels, np.arange(len(labels)))
         return scores
 
     def _train(
@@ -168,36 +174,24 @@ class EnsembleClassifier(CheckpointClassifier):
             scores[spare] = _scores(panel, prefixes[spare])
         return panel, scores
 
-    def _fit_beliefs(self, scores: Scores, lengths: np.ndarray, labels: Labels, left_out: np.ndarray) -> None:
-        """No weight may be negative. Among identical prefixes, a score that leaves a series out leans away from its
-        label, and a negative weight would read the label back from that."""
-        mass = labels.relative_weights * labels.counted(lengths)
-        mass[left_out] = 0
-        fit = partial(fit_beliefs, truth=labels.truth, penalty=BELIEF_PENALTY, floor=0)
-        self.belief_ = np.empty((0, 0))
-        if n_steps := self._n_panels:
-            taught = np.column_stack([mass * self._teachers(lengths, labels, step) for step in range(n_steps)])
-            self.belief_ = fit(
-                lambda step: _evidence(scores.running[:, : step + 1]), n_steps, prior=BELIEF_PRIOR, row_weights=taught
+    def _fit_pooling(self, scores: Scores, lengths: np.ndarray, labels: Labels, rows: np.ndarray) -> None:
+        """Learn the beliefs and the doubts from the series at `rows`."""
+        rows = rows[labels.counted(lengths)[rows]]
+        most = MAX_POOLING_CELLS // labels.n_classes
+        rows = np.random.default_rng(self.seed).permutation(rows)[:most] if len(rows) > most else rows
+        running, lengths, labels = scores.running[rows], lengths[rows], labels[rows]
+        self.belief_, self.doubt_ = np.empty((0, 0)), np.empty(0)
+        if self._n_panels:
+            taught = np.column_stack([self._teachers(lengths, labels, step) for step in range(self._n_panels)])
+            self.belief_, self.doubt_ = fit_pooling(
+                lambda step: running_evidence(running[:, : step + 1]), labels, taught, RUNNING_PRIOR, self.prior_
             )
         if self.knows_ends_:
-            evidence = _closing_evidence(scores.ended, self._until_cut(scores.running, lengths)[:, -1])
-            taught = (mass * self._closable(lengths))[:, None]
-            (self.closing_belief_,) = fit(lambda _: evidence, 1, prior=CLOSING_PRIOR, row_weights=taught)
+            evidence = closing_evidence(scores.ended[rows], self._until_cut(running, lengths)[:, -1])
+            (self.closing_belief_,), (self.closing_doubt_,) = fit_pooling(
+                lambda _: evidence, labels, self._closable(lengths)[:, None], CLOSING_PRIOR, self.prior_
+            )
 
 
 def _scores(panel: Panel, prefixes: np.ndarray) -> np.ndarray:
-    chunks = [panel(prefixes[start : start + CHUNK]) for start in range(0, len(prefixes), CHUNK)]
-    return np.concatenate(chunks, dtype=np.float32).reshape(len(prefixes), -1)
-
-
-def _evidence(outputs: np.ndarray) -> np.ndarray:
-    """(series, classes, 3 · experts): each expert's current, previous and mean score."""
-    scores = outputs.reshape(*outputs.shape[:2], outputs.shape[2] // N_EXPERTS, N_EXPERTS)
-    previous = scores[:, max(0, scores.shape[1] - 2)]
-    return np.concatenate([scores[:, -1], previous, scores.mean(axis=1, dtype=np.float64)], axis=-1)
-
-
-def _closing_evidence(scores: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """(series, classes, experts + 1): each expert's score for the ended series, and the last belief."""
-    return np.dstack([scores.reshape(*last.shape, N_EXPERTS), np.log(last.astype(np.float64) + LEAST_PROBABILITY)])
+    return in_chunks(panel, prefixes).astype(np.float32).reshape(len(prefixes), -1)

@@ -9,7 +9,7 @@ from sklearn.utils import get_tags
 
 from ecorev_env.classifiers.base import CheckpointClassifier
 from ecorev_env.classifiers.scikit import probabilities, template_of, trained
-from ecorev_env.classifiers.threads import Progress, run_all
+from ecorev_env.classifiers.threads import Progress, affordable, run_all
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.errors import check_choice
 from ecorev_env.features import feature_matrix
@@ -87,7 +87,7 @@ class PrefixClassifier(CheckpointClassifier):
             return train(self._closing_table, self._ended(values[counted], lengths[counted]), labels[counted])
 
         tasks = [partial(train_at, step) for step in range(len(self.checkpoints_))]
-        self.closing_model_, *self.models_ = run_all([train_closing, *tasks], self.n_jobs, progress)
+        self.closing_model_, *self.models_ = run_all([train_closing, *tasks], affordable(self.n_jobs, values), progress)
 
     def _closing(self, ended: np.ndarray, last: np.ndarray) -> np.ndarray:
         return self._asked(self.closing_model_, self.trained_classes_, self._closing_table, ended)

@@ -3,11 +3,21 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from joblib import Parallel, delayed
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import threadpool_limits
+
+WORKING_BYTES, COPIES_PER_THREAD = 1_000_000_000, 3
 
 Progress = Callable[[int, int], None]
 """Called with (done, total) as checkpoints are finished."""
+
+
+def affordable(n_jobs: int | None, values: np.ndarray) -> int | None:
+    """`n_jobs`, unless it asks for all cores and so many threads' copies of `values` would take too much memory."""
+    if n_jobs is None or n_jobs > 0:
+        return n_jobs
+    return min(effective_n_jobs(n_jobs), max(2, WORKING_BYTES // (COPIES_PER_THREAD * values.nbytes)))
 
 
 def run_all(tasks: Sequence[Callable[[], Any]], n_jobs: int | None, progress: Progress | None = None) -> list:

@@ -52,15 +52,22 @@ class Labels:
         """The weights with a mean of 1: their unit must not pass for more data or less."""
         return np.ones(len(self)) if self.weights is None else self.weights / self.weights.mean()
 
+    @property
+    def row_weights(self) -> np.ndarray | None:
+        return None if self.weights is None else self.relative_weights
+
+    @property
+    def indicators(self) -> np.ndarray:
+        """(series, classes) 1 for the true class."""
+        return np.eye(self.n_classes)[self.truth]
+
     def counted(self, lengths: np.ndarray) -> np.ndarray:
         """The mask of the series to learn from: those with a value and a weight."""
         return (lengths > 0) & (self.relative_weights > 0)
 
     def split(self, shares: Sequence[float], seed: int) -> list[np.ndarray]:
         """The positions, dealt into stratified parts of these relative sizes. Groups stay whole."""
-        if self.n_units == len(self):
-            return stratified_split(self.truth, shares, seed)
-        return stratified_split(self.truth, shares, seed, self.groups)
+        return stratified_split(self.truth, shares, seed, None if self.n_units == len(self) else self.groups)
 
 
 def checked_labels(labels: Any, count: int) -> np.ndarray:

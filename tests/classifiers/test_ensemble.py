@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 from scipy.special import softmax
+from sklearn.datasets import make_classification
+from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import Ridge
 
-from ecorev_env import EnsembleClassifier
-from ecorev_env.calibration import believe, fit_beliefs
+from ecorev_env import EnsembleClassifier, calibration
+from ecorev_env.calibration import believe, fit_beliefs, fit_doubt
 from ecorev_env.classifiers import ensemble
-from ecorev_env.classifiers.experts import forest, ridge, views
+from ecorev_env.classifiers.experts import forest, growth, panel, ridge, views
+from ecorev_env.classifiers.training import Labels
 
 
 def accuracy(episodes):
@@ -37,24 +40,112 @@ def test_training_episodes_look_like_fresh_ones_and_are_calibrated(monkeypatch, 
     assert fresh.probas.max(axis=2).mean(axis=0) == pytest.approx(accuracy(fresh), abs=0.05)
 
 
-def test_closed_form_leave_one_out_equals_refitting():
-    rng = np.random.default_rng(0)
-    design, targets = rng.normal(size=(12, 5)), np.eye(3)[np.arange(12) % 3]
-    _, scores = ridge.fit_ridge(design, targets, 0.5 * np.eye(5))
-    centred = ridge.SCORE_SCALE * (targets - 1 / 3)
-    for row in range(12):
-        model = Ridge(0.5, fit_intercept=False).fit(np.delete(design, row, 0), np.delete(centred, row, 0))
-        assert scores[row] == pytest.approx(model.predict(design[[row]])[0])
+GROUPINGS = {"none": np.arange(24), "small": np.arange(24) // 2 % 7, "large": np.arange(24) // 10}
 
 
-def test_the_flat_forest_votes_as_scikit_learns_trees_do():
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("grouping", GROUPINGS)
+@pytest.mark.parametrize(("intercept", "width"), [(False, 5), (True, 5), (True, 60)])
+def test_closed_form_scores_equal_refitting_without_the_group(intercept, width, grouping, weighted):
+    rng, groups = np.random.default_rng(0), GROUPINGS[grouping]
+    design, targets = rng.normal(0.1, size=(24, width)), np.eye(3)[np.arange(24) % 3]
+    mass = rng.uniform(0.2, 3, size=24) if weighted else np.ones(24)
+    fit, penalty = (ridge.fit_linear, 0.5) if intercept else (ridge.fit_ridge, 0.5 * np.eye(width))
+    weights, scores = fit(design, targets, penalty, groups, mass if weighted else None)
+    centred = ridge.SCORE_SCALE * (targets - np.average(targets, axis=0, weights=mass))
+    whole = Ridge(0.5, fit_intercept=intercept).fit(design, centred, mass)
+    assert weights == pytest.approx(whole.coef_.T, abs=1e-3)
+    for group in np.unique(groups):
+        out = groups == group
+        model = Ridge(0.5, fit_intercept=intercept).fit(design[~out], centred[~out], mass[~out])
+        assert scores[out] == pytest.approx(model.predict(design[out]) - whole.intercept_, abs=1e-3)
+
+
+def test_a_large_system_is_inverted_by_halves():
+    table = np.random.default_rng(0).normal(size=(300, 131))
+    root = ridge._inverse_root(table.T @ table)
+    assert root.T @ root == pytest.approx(np.linalg.inv(table.T @ table))
+
+
+def shares(grown, table, voting=None):
+    return np.exp(grown(table, voting)) - forest.SMOOTHING
+
+
+def test_a_tree_learns_its_rows_by_heart_and_weighs_those_that_it_cannot_tell_apart():
     rng = np.random.default_rng(0)
-    table, truth = rng.integers(4, size=(200, 3)).astype(np.float32), rng.choice([0, 2, 3], size=200)  # mixed leaves
-    trees = forest._grow(table, truth, rng.random((200, 5)) < 0.7, rng)
-    fresh = rng.uniform(-1, 4, size=(50, 3)).astype(np.float32)
-    shares = np.exp(forest.Forest._flatten(trees, np.array([0, 2, 3]), 4)(fresh)) - forest.SMOOTHING
-    expected = np.insert(np.mean([tree.predict(fresh) for tree in trees], axis=0), 1, 0, axis=1)
-    assert shares == pytest.approx(expected, abs=1e-6)
+    table, truth = rng.normal(size=(200, 6)).astype(np.float32), rng.choice([0, 2, 3], size=200)
+    table[1], truth[:2] = table[0], (0, 3)
+    seen = np.ones((200, 5))
+    seen[0] = 3
+    votes = shares(forest.Forest.grow(table, truth, seen, 4, rng), table)
+    assert votes[2:] == pytest.approx(np.eye(4)[truth[2:]], abs=1e-6)
+    assert votes[0] == pytest.approx([0.75, 0, 0, 0.25], abs=1e-6)
+
+
+def test_no_leaf_is_smaller_than_asked():
+    rng = np.random.default_rng(0)
+    table, truth = rng.normal(size=(300, 4)).astype(np.float32), rng.integers(2, size=300)
+    nodes = growth.grow(table, truth, rng.random((300, 3)) < 0.8, rng, min_leaf=10)
+    sizes = np.unique(nodes.settled.node, return_counts=True)[1]
+    assert 10 <= sizes.min() <= np.median(sizes) < 20
+
+
+def test_the_trees_are_as_accurate_as_scikit_learn_s():
+    table, truth = make_classification(1500, 100, n_informative=8, n_classes=4, random_state=0)
+    table, rng = table.astype(np.float32), np.random.default_rng(0)
+    ours = forest.Forest.grow(table[:500], truth[:500], np.ones((500, 60), dtype=bool), 4, rng)
+    theirs = ExtraTreesClassifier(60, criterion="entropy", random_state=0).fit(table[:500], truth[:500])
+    assert (ours(table[500:]).argmax(axis=1) == truth[500:]).mean() > theirs.score(table[500:], truth[500:]) - 0.03
+
+
+@pytest.mark.parametrize("n_groups", [2, 3, 20, 100])
+def test_no_tree_scores_a_group_that_it_saw_any_of(monkeypatch, n_groups):
+    monkeypatch.setattr(forest, "MAX_TREE_ROWS", 40)
+    groups = np.arange(100) % n_groups
+    seen, unseen = forest._bags(Labels(np.zeros(100, int), 2, groups), 12, np.random.default_rng(0))
+    assert unseen.any(axis=1).all()
+    assert seen.sum(axis=0).tolist() == [min(40, count) for count in seen.sum(axis=0) if count]
+    assert not any(np.intersect1d(groups[one], groups[other]).size for one, other in zip(seen.T, unseen.T, strict=True))
+
+
+def test_a_clean_record_on_few_series_leaves_doubt():
+    def doubt(count, believed=1.0):
+        return fit_doubt(np.full(count, believed), np.full(count, 0.5), np.ones(count))
+
+    assert doubt(20) == pytest.approx(1 / 30, rel=0.2)
+    assert doubt(2000) == pytest.approx(1 / 2000, rel=0.2)
+    wrong_one_in_ten = np.tile([1.0] * 9 + [0.0], 200)
+    assert fit_doubt(wrong_one_in_ten, np.full(2000, 0.5), np.ones(2000)) == pytest.approx(0.2, abs=0.03)
+
+
+def test_it_is_less_sure_with_little_data():
+    def surest(count):
+        rng, labels = np.random.default_rng(0), np.arange(count) % 2
+        values = rng.normal(size=(count, 8)) + 6 * labels[:, None]
+        return EnsembleClassifier(n_checkpoints=1).fit(values, labels).predict_proba(3 * values).max()
+
+    assert surest(10) < 0.98
+    assert surest(400) > 0.995
+
+
+def test_long_prefixes_and_many_channels_are_seen_in_bounded_views(monkeypatch):
+    monkeypatch.setattr(panel, "MAX_POINTS", 16)
+    monkeypatch.setattr(panel, "DETAILED_CHANNELS", (2, 2))
+    rng, labels = np.random.default_rng(0), np.arange(120) % 2
+    values = rng.normal(size=(120, 6, 160))
+    values[:, 4] *= 1 + labels[:, None]  # the means of stretches hide most of this
+    classifier = EnsembleClassifier(n_checkpoints=1).fit(values[:60], labels[:60])
+    assert len(classifier.panels_[0].detailed) == 2
+    assert accuracy(classifier.episodes(values[60:], labels[60:])) > 0.95
+
+
+def test_the_belief_over_many_classes_is_as_likely_as_the_exact_one(monkeypatch):
+    rng = np.random.default_rng(0)
+    truth = rng.integers(30, size=300)
+    evidence = rng.normal(size=(300, 30, 2)) + 1.5 * np.eye(30)[truth][..., None]
+    (exact,) = fit_beliefs(lambda _: evidence, 1, truth, np.zeros(2), 1.0)
+    monkeypatch.setattr(calibration, "MAX_EXACT_CLASSES", 10)
+    assert fit_beliefs(lambda _: evidence, 1, truth, np.zeros(2), 1.0)[0] == pytest.approx(exact, abs=0.05)
 
 
 def test_bins_are_means_of_equal_stretches():

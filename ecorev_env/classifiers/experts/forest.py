@@ -1,21 +1,22 @@
-"""Extra trees, grown by scikit-learn and kept as arrays: its own `predict` takes milliseconds for a single row."""
+"""Randomised trees, kept as arrays: scikit-learn's `predict` takes milliseconds for a single row."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from sklearn import config_context
+from scipy.sparse import csr_array
 
+from ecorev_env.classifiers.experts.growth import Members, grow
 from ecorev_env.classifiers.training import Labels
 
 MAX_TREE_ROWS = 4000
-SPLIT_SHARE, MAX_SPLIT_FEATURES = 0.1, 48
 SMOOTHING = 0.02  # a class without a vote is unlikely, not impossible
 
 
 @dataclass(frozen=True)
 class Forest:
-    """The nodes of all trees, one tree after another. A leaf is its own child on both sides."""
+    """The nodes of all trees, each before its children. A leaf is its own child on both sides."""
 
     roots: np.ndarray  # (trees,)
     feature: np.ndarray  # (nodes,)
@@ -42,27 +43,36 @@ class Forest:
         min_leaf: int = 1,
     ) -> Self:
         """A tree for each column of `seen` (rows, trees), which masks or weighs the rows of the float32 `table`."""
-        return cls._flatten(_grow(table, truth, seen, rng, min_leaf), np.unique(truth), n_classes)
+        feature, threshold, children, settled = grow(table, truth, seen, rng, min_leaf)
+        votes = _votes(settled, len(feature), n_classes)
+        return cls(np.arange(seen.shape[1]), feature, threshold, children.astype(np.int32), *votes)
 
     def __call__(self, table: np.ndarray, voting: np.ndarray | None = None) -> np.ndarray:
         """(rows, classes): the logarithm of each class's share of the votes. `voting` (rows, trees) masks them."""
+        if self._last_feature >= table.shape[1]:
+            raise ValueError("a tree points outside its table")
         voting = np.ones((len(table), len(self.roots)), dtype=bool) if voting is None else voting
         rows, trees = voting.nonzero()
         leaves = self._leaves(table, rows, self.roots[trees])
-        totals = [np.bincount(rows, column, len(table)) for column in self.votes.T.take(self.vote[leaves], axis=1)]
-        return np.log(np.column_stack(totals) / voting.sum(axis=1, keepdims=True) + SMOOTHING)
+        n_votes = voting.sum(axis=1, keepdims=True)
+        cast = (np.ones(len(rows)), self.vote[leaves], np.append(0, n_votes.cumsum()))
+        return np.log(csr_array(cast, shape=(len(table), len(self.votes))) @ self.votes / n_votes + SMOOTHING)
 
-    def verify(self, n_features: int) -> None:
-        """Raise if a node points outside the forest or the table. Trying a row out visits too few of them to tell."""
+    def verify(self) -> None:
+        """Raise if a node points outside the forest. Trying a row out visits too few of them to tell."""
         count = len(self.children)
         if not (
             self.feature.shape == self.threshold.shape == self.vote.shape == (count,)
             and self.children.shape == (count, 2)
             and ((self.children >= np.arange(count)[:, None]) & (self.children < count)).all()
             and 0 <= self.vote.min() <= self.vote.max() < len(self.votes)
-            and 0 <= self.feature.min() <= self.feature.max() < n_features
+            and self.feature.min() >= 0
         ):
             raise ValueError("a tree points outside itself")
+
+    @cached_property
+    def _last_feature(self) -> int:
+        return int(self.feature.max())
 
     def _leaves(self, table: np.ndarray, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """Where each of `rows` ends up, starting from its node."""
@@ -77,24 +87,6 @@ class Forest:
             deeper = (nodes > before).nonzero()[0]
             moving, starts, nodes = moving[deeper], starts[deeper], nodes[deeper]
         return leaves
-
-    @classmethod
-    def _flatten(cls, trees: list, classes: np.ndarray, n_classes: int) -> Self:
-        def joined(name: str) -> np.ndarray:
-            return np.concatenate([getattr(tree, name) for tree in trees])
-
-        sizes = [tree.node_count for tree in trees]
-        roots, nodes = np.cumsum(sizes) - sizes, np.arange(sum(sizes))
-        children = np.column_stack([joined("children_left"), joined("children_right")])
-        leaf = children[:, 0] < 0
-        children = np.where(leaf[:, None], nodes[:, None], children + np.repeat(roots, sizes)[:, None])
-        shares = joined("value")[:, 0]
-        vote, mixed = classes[shares.argmax(axis=1)], leaf & (shares.max(axis=1) < 1)
-        vote[mixed] = n_classes + np.arange(mixed.sum())
-        votes = np.eye(n_classes + mixed.sum(), n_classes, dtype=np.float32)
-        votes[n_classes:, classes] = shares[mixed]
-        feature, threshold = joined("feature").clip(0).astype(np.int32), joined("threshold").astype(np.float32)
-        return cls(roots, feature, threshold, children.astype(np.int32), vote.astype(np.int32), votes)
 
 
 def _bags(labels: Labels, n_trees: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -112,15 +104,13 @@ def _bags(labels: Labels, n_trees: int, rng: np.random.Generator) -> tuple[np.nd
     return seen, ~seen if count == len(groups) else unseen
 
 
-def _grow(table: np.ndarray, truth: np.ndarray, seen: np.ndarray, rng: np.random.Generator, min_leaf: int = 1) -> list:
-    """`ExtraTreesClassifier` would spend longer on checks."""
-    from sklearn.tree import ExtraTreeClassifier
-
-    n_tried = min(MAX_SPLIT_FEATURES, int(np.ceil(max(SPLIT_SHARE * table.shape[1], np.sqrt(table.shape[1])))))
-    state = np.random.RandomState(rng.integers(2**31))
-    tree, by_column = (
-        ExtraTreeClassifier(criterion="entropy", max_features=n_tried, min_samples_leaf=min_leaf, random_state=state),
-        table.copy("F"),
-    )
-    with config_context(assume_finite=True, skip_parameter_validation=True):
-        return [tree.fit(by_column, truth, sample_weight=rows * 1.0, check_input=False).tree_ for rows in seen.T]
+def _votes(settled: Members, n_nodes: int, n_classes: int) -> tuple[np.ndarray, np.ndarray]:
+    """`Forest.vote` and `Forest.votes`, from the rows in the leaves."""
+    vote = np.zeros(n_nodes, dtype=np.int32)
+    vote[settled.node] = settled.truth
+    mixed = np.unique(settled.node[vote[settled.node] != settled.truth])
+    vote[mixed] = n_classes + np.arange(len(mixed))
+    votes = np.eye(n_classes + len(mixed), n_classes, dtype=np.float32)
+    shared = settled.at(vote[settled.node] >= n_classes)
+    np.add.at(votes, (vote[shared.node], shared.truth), shared.weight)
+    return vote, votes / votes.sum(axis=1, keepdims=True)

@@ -6,14 +6,30 @@ from typing import Self
 import numpy as np
 
 from ecorev_env.classifiers.experts.forest import Forest
-from ecorev_env.classifiers.experts.ridge import KernelRidge, fit_labels
-from ecorev_env.classifiers.experts.views import Filters, Scaling, Whitening, binned, interval_summaries, on_grid
+from ecorev_env.classifiers.experts.ridge import KernelRidge, fit_linear
+from ecorev_env.classifiers.experts.views import (
+    Filters,
+    Scaling,
+    Whitening,
+    binned,
+    condensed,
+    in_chunks,
+    interval_summaries,
+    on_grid,
+    sketches,
+)
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.features import feature_matrix
 
 N_EXPERTS = 4
 N_TREES, LANDMARKS_PER_ROOT, MAX_LANDMARKS = 60, 15, 700  # 15·√n landmarks cost about as much as the trees
 MAX_OUTLINE, MAX_COMPONENTS, MAX_LINEAR_FEATURES = 256, 64, 320
+FEW_SERIES = 150  # with fewer, trees are cheap and each is weak: grow up to three times as many
+MAX_POINTS = 8192
+SERIES_PER_COMPONENT = 4  # with nearly one each, all training series would lie equally far apart
+# So many (series, channel) pairs get every feature, within these numbers of channels. All channels get `sketches`.
+DETAILED_CURVES, DETAILED_CHANNELS = 10_000, (16, 32)
+SAMPLED_VALUES, SAMPLED_SERIES = 50_000, 50  # enough for a channel's centre and spread
 BOUND = 1e15  # features beyond it are cut, so that their squares stay within float32
 
 
@@ -40,55 +56,55 @@ class Panel:
     shape: KernelRidge
     whitening: Whitening
     detail: KernelRidge
+    max_points: int | None = None  # longer prefixes are `condensed`
+    detailed: np.ndarray | None = None  # the channels that get every feature, where they are too many for all to
 
     @classmethod
     def fit(cls, prefixes: np.ndarray, labels: Labels, effort: float, seed: list[int]) -> tuple[Self, np.ndarray]:
         """The panel, and out-of-sample scores (series, classes, experts) for the series that it was trained on.
 
-        `effort`, from 0 to 1, scales the time spent on the trees and the kernels.
+        `effort`, from 0 to 1, scales the time spent on the trees, the filters and the kernels.
         """
         rng = np.random.default_rng(seed)
+        prefixes = condensed(prefixes, MAX_POINTS)
         centre, spread = _centre_and_spread(prefixes)
-        prefixes = _standardised(prefixes, centre, spread)
-        features, outline, coarse = _features(prefixes), _outline(prefixes, 64), _outline(prefixes, 32)
+        prefixes, detailed = _standardised(prefixes, centre, spread), _choose_detailed(*prefixes.shape[:2], rng)
+        features, outline, coarse = _features(prefixes, detailed), _outline(prefixes, 64), _outline(prefixes, 32)
 
-        whitening = Whitening.fit(coarse, MAX_COMPONENTS)
+        whitening = Whitening.fit(coarse, min(MAX_COMPONENTS, max(2, len(labels) // SERIES_PER_COMPONENT)))
         components = whitening(coarse)
-        table = _forest_table(prefixes, features, components)
-        forest, by_forest = Forest.fit(table, labels, round(effort * N_TREES), rng)
+        table = _forest_table(prefixes, detailed, features, components)
+        n_trees = round(effort * N_TREES * np.clip(FEW_SERIES / len(labels), 1, 3))
+        forest, by_forest = Forest.fit(table, labels, n_trees, rng)
 
-        filters, columns = Filters.fit(prefixes, rng), rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
+        filters, columns = Filters.fit(prefixes, effort, rng), rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
         design = np.hstack([filters(prefixes), features[:, columns]])
-        linear_scaling, penalty = Scaling.fit(design), 0.1 * design.shape[1] * np.eye(design.shape[1])
-        weights, by_ridge = fit_labels(linear_scaling(design), labels, penalty)
+        linear_scaling, penalty = Scaling.fit(design), 0.1 * design.shape[1]
+        weights, by_ridge = fit_linear(
+            linear_scaling(design), labels.indicators, penalty, labels.units, labels.row_weights
+        )
 
         outline_scaling = Scaling.fit(outline)
         n_landmarks = int(np.sqrt(effort) * min(MAX_LANDMARKS, LANDMARKS_PER_ROOT * np.sqrt(len(labels))))
         some, others = (rng.permutation(len(labels))[:n_landmarks] for _ in range(2))
         shape, by_shape = KernelRidge.fit(on_grid(outline_scaling(outline)), labels, some, penalty=0.1, sharpness=1.5)
         detail, by_detail = KernelRidge.fit(components, labels, others, penalty=0.05, sharpness=1.0)
-        panel = cls(
-            centre, spread, forest, filters, columns, linear_scaling, weights, outline_scaling, shape, whitening, detail
-        )
+        linear, kernels = (filters, columns, linear_scaling, weights), (outline_scaling, shape, whitening, detail)
+        panel = cls(centre, spread, forest, *linear, *kernels, MAX_POINTS, detailed)
         return panel, np.stack([by_forest, by_ridge, by_shape, by_detail], axis=-1)
 
     def __call__(self, prefixes: np.ndarray) -> np.ndarray:
         """Each expert's score for each class: (series, classes, experts)."""
-        prefixes = _standardised(prefixes, self.centre, self.spread)
-        features, components = _features(prefixes), self.whitening(_outline(prefixes, 32))
+        prefixes = _standardised(condensed(prefixes, self.max_points), self.centre, self.spread)
+        features, components = _features(prefixes, self.detailed), self.whitening(_outline(prefixes, 32))
         design = np.hstack([self.filters(prefixes), features[:, self.linear_columns]])
         scores = [
-            self.forest(_forest_table(prefixes, features, components)),
+            self.forest(_forest_table(prefixes, self.detailed, features, components)),
             self.linear_scaling(design) @ self.linear_weights,
             self.shape(on_grid(self.outline_scaling(_outline(prefixes, 64)))),
             self.detail(components),
         ]
         return np.stack(scores, axis=-1)
-
-    def verify(self, n_channels: int, length: int) -> None:
-        """Raise unless the trees stay within themselves, and within the table of prefixes of this shape."""
-        prefix = np.zeros((1, n_channels, length))
-        self.forest.verify(_forest_table(prefix, _features(prefix), self.whitening(_outline(prefix, 32))).shape[1])
 
 
 def _centre_and_spread(prefixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -96,7 +112,8 @@ def _centre_and_spread(prefixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     A few wild values, such as a sensor's error code, move neither.
     """
-    channels = prefixes[:: 1 + prefixes[:, 0].size // 200_000].transpose(1, 0, 2).reshape(prefixes.shape[1], -1)
+    sample = prefixes[:: 1 + min(prefixes.size // SAMPLED_VALUES, len(prefixes) // SAMPLED_SERIES)]
+    channels = sample.transpose(1, 0, 2).reshape(prefixes.shape[1], -1)
     centre = np.median(channels, axis=1, keepdims=True)
     spread = [np.quantile(away[away > 0], 0.9) if away.any() else 1.0 for away in np.abs(channels - centre)]
     return centre, np.array(spread)[:, None]
@@ -104,18 +121,35 @@ def _centre_and_spread(prefixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _standardised(prefixes: np.ndarray, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
-        return ((prefixes - centre) / spread).clip(-1e6, 1e6)
+        standard = prefixes - centre
+        standard /= spread
+    return standard.clip(-1e6, 1e6, out=standard)
 
 
-def _features(prefixes: np.ndarray) -> np.ndarray:
-    table = feature_matrix(prefixes.reshape(-1, prefixes.shape[-1]), n_jobs=1).reshape(len(prefixes), -1)
-    return np.where(np.isnan(table), 0, table.clip(-BOUND, BOUND)).astype(np.float32)
+def _choose_detailed(count: int, n_channels: int, rng: np.random.Generator) -> np.ndarray | None:
+    most = np.clip(DETAILED_CURVES // count, *DETAILED_CHANNELS)
+    return None if n_channels <= most else np.sort(rng.permutation(n_channels)[:most])
+
+
+def _features(prefixes: np.ndarray, detailed: np.ndarray | None) -> np.ndarray:
+    def bounded(some: np.ndarray) -> np.ndarray:
+        table = feature_matrix(some.reshape(-1, some.shape[-1]), n_jobs=1).reshape(len(some), -1)
+        return np.where(np.isnan(table), 0, table.clip(-BOUND, BOUND)).astype(np.float32)
+
+    return in_chunks(bounded, prefixes if detailed is None else prefixes[:, detailed])
 
 
 def _outline(prefixes: np.ndarray, n_bins: int) -> np.ndarray:
-    return binned(prefixes.clip(-30, 30), max(1, min(n_bins, MAX_OUTLINE // prefixes.shape[1])))
+    n_bins = max(1, min(n_bins, MAX_OUTLINE // prefixes.shape[1]))
+    return in_chunks(lambda some: binned(some.clip(-30, 30), n_bins), prefixes)
 
 
-def _forest_table(prefixes: np.ndarray, features: np.ndarray, components: np.ndarray) -> np.ndarray:
+def _forest_table(
+    prefixes: np.ndarray, detailed: np.ndarray | None, features: np.ndarray, components: np.ndarray
+) -> np.ndarray:
     """The components stand twice, so that the trees try them twice as often."""
-    return np.hstack([interval_summaries(prefixes), features, components, components])
+    if detailed is None:
+        summaries = [in_chunks(interval_summaries, prefixes)]
+    else:
+        summaries = [in_chunks(interval_summaries, prefixes[:, detailed]), in_chunks(sketches, prefixes)]
+    return np.hstack([*summaries, features, components, components])

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from ecorev_env.classifiers.training import Labels
 
 SCORE_SCALE = 2.0  # brings a regression on indicators to about the scale of a log-probability
+JITTER = 1e-8
+SMALL_MATRIX = 48
 
 
 def fit_ridge(
@@ -23,20 +24,60 @@ def fit_ridge(
     With `groups`, codes from 0, those are the rows of the other groups. `row_weights` must be positive.
     """
     targets = SCORE_SCALE * (targets - np.average(targets, axis=0, weights=row_weights))
-    scale = 1.0
-    if row_weights is not None:
-        scale = np.sqrt(row_weights)[:, None]
-        design, targets = scale * design, scale * targets
-    factor = cholesky(design.T @ design + penalty, lower=True, check_finite=False)
-    weights = cho_solve((factor, True), design.T @ targets, check_finite=False)
-    whitened = solve_triangular(factor, design.T, lower=True, check_finite=False)
-    return weights, (targets - _unseen_errors(whitened.T, targets - design @ weights, groups)) / scale
+    scale = 1.0 if row_weights is None else np.sqrt(row_weights)[:, None]
+    weights, _, unseen = _solve(design if row_weights is None else scale * design, scale * targets, penalty, groups)
+    return weights, targets - unseen / scale
 
 
-def fit_labels(design: np.ndarray, labels: Labels, penalty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`fit_ridge` on the indicators of the classes."""
-    row_weights = None if labels.weights is None else labels.relative_weights
-    return fit_ridge(design, np.eye(labels.n_classes)[labels.truth], penalty, labels.units, row_weights)
+def fit_linear(
+    design: np.ndarray,
+    targets: np.ndarray,
+    penalty: float,
+    groups: np.ndarray | None = None,
+    row_weights: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `fit_ridge`, for standardised features.
+
+    Centred rows add up to zero, so the others give away the one left out, and its label with it. Here the centre is
+    an intercept, which is fitted again without that row.
+    """
+    targets = SCORE_SCALE * (targets - np.average(targets, axis=0, weights=row_weights))
+    scale = np.ones((len(design), 1)) if row_weights is None else np.sqrt(row_weights)[:, None]
+    centre = np.average(design, axis=0, weights=row_weights)
+    design = design - centre
+    design *= scale
+    columns = design
+    if 2 * len(design) < design.shape[1]:  # fewer columns with the same products give the same scores
+        columns = np.linalg.cholesky(design @ design.T + JITTER * penalty * np.eye(len(design)))
+    # The penalty keeps this system well conditioned, so single precision will do, at twice the speed.
+    columns, scaled = np.hstack([columns, scale], dtype=np.float32), (scale * targets).astype(np.float32)
+    penalties = np.diag(np.array([penalty] * (columns.shape[1] - 1) + [0], dtype=np.float32))
+    _, errors, unseen = _solve(columns, scaled, penalties, groups)
+    weights = design.T @ errors / penalty
+    return weights, targets - unseen / scale + centre @ weights
+
+
+def _solve(
+    design: np.ndarray, targets: np.ndarray, penalty: np.ndarray, groups: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The weights, each row's errors, and its errors had it been left out."""
+    root = _inverse_root(design.T @ design + penalty)
+    whitened = design @ root.T
+    solution = whitened.T @ targets
+    errors = targets - whitened @ solution
+    return root.T @ solution, errors, _unseen_errors(whitened, errors, groups)
+
+
+def _inverse_root(matrix: np.ndarray) -> np.ndarray:
+    """The inverse of the Cholesky factor, by halves. SciPy's triangular solvers are slower, and stop other threads."""
+    if len(matrix) <= SMALL_MATRIX:
+        return np.linalg.inv(np.linalg.cholesky(matrix))
+    half, root = len(matrix) // 2, np.zeros_like(matrix)
+    first = root[:half, :half] = _inverse_root(matrix[:half, :half])
+    across = matrix[half:, :half] @ first.T
+    second = root[half:, half:] = _inverse_root(matrix[half:, half:] - across @ across.T)
+    root[half:, :half] = -second @ (across @ first)
+    return root
 
 
 def _unseen_errors(whitened: np.ndarray, errors: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
@@ -74,7 +115,8 @@ class KernelRidge:
         distances = _distances(table, table[chosen])
         width = float(distances.mean() / sharpness) or 1.0
         kernel = _similarity(distances, width)
-        weights, scores = fit_labels(kernel, labels, penalty * kernel[chosen] + 1e-6 * np.eye(len(chosen)))
+        smoothness = penalty * kernel[chosen] + 1e-6 * np.eye(len(chosen))
+        weights, scores = fit_ridge(kernel, labels.indicators, smoothness, labels.units, labels.row_weights)
         return cls(table[chosen], width, weights), scores
 
     def __call__(self, table: np.ndarray) -> np.ndarray:

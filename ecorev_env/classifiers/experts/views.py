@@ -1,5 +1,6 @@
-"""Ways of looking at prefixes. Each turns (series, channels, length) into (series, features)."""
+"""Ways of looking at prefixes. Most turn (series, channels, length) into (series, features)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
@@ -13,6 +14,13 @@ MAX_POSITIONS = 48
 N_DILATIONS, MAX_FILTER_GROUPS = 6, 12
 FILTERS = np.array([[2 if tap in high else -1 for tap in range(9)] for high in combinations(range(9), 3)], np.float32)
 FILTER_ROWS = 64  # series filtered together: their responses stay in cache
+CHUNK_VALUES, SHORTEST_FOOTPRINT = 2**19, 256  # a short channel still has hundreds of features
+
+
+def in_chunks(view: Callable[[np.ndarray], np.ndarray], prefixes: np.ndarray) -> np.ndarray:
+    """`view(prefixes)`, taken of a few series at a time, so that what it makes on the way stays small."""
+    rows = max(1, CHUNK_VALUES // (prefixes.shape[1] * max(prefixes.shape[2], SHORTEST_FOOTPRINT)))
+    return np.concatenate([view(prefixes[start : start + rows]) for start in range(0, len(prefixes), rows)])
 
 
 def binned(values: np.ndarray, n_bins: int) -> np.ndarray:
@@ -22,6 +30,24 @@ def binned(values: np.ndarray, n_bins: int) -> np.ndarray:
         edges = np.arange(n_bins + 1) * length // n_bins
         values = np.add.reduceat(values, edges[:-1], axis=-1) / np.diff(edges).astype(values.dtype)
     return values.reshape(len(values), -1)
+
+
+def condensed(prefixes: np.ndarray, most: int | None) -> np.ndarray:
+    """Prefixes of more than `most` points as (series, 3 · channels, most): the mean and the range of equal stretches,
+    and the latest points, in which the fast detail survives."""
+    if most is None or prefixes.shape[-1] <= most:
+        return prefixes
+    edges = np.arange(most + 1) * prefixes.shape[-1] // most
+    with np.errstate(over="ignore", invalid="ignore"):
+        total, high, low = (each.reduceat(prefixes, edges[:-1], axis=-1) for each in (np.add, np.maximum, np.minimum))
+        return np.nan_to_num(np.hstack([total / np.diff(edges), high - low, prefixes[..., -most:]]))
+
+
+def sketches(prefixes: np.ndarray) -> np.ndarray:
+    """A few numbers for each channel: the means of its halves, its extremes, its spread and its roughness."""
+    values = prefixes.astype(np.float32)
+    roughness = np.abs(np.diff(values)).sum(axis=-1)
+    return np.hstack([binned(values, 2), values.min(axis=-1), values.max(axis=-1), values.std(axis=-1), roughness])
 
 
 def interval_summaries(prefixes: np.ndarray) -> np.ndarray:
@@ -58,25 +84,26 @@ class Filters:
     levels: np.ndarray  # (groups, 84), drawn from the training responses
 
     @classmethod
-    def fit(cls, prefixes: np.ndarray, rng: np.random.Generator) -> Self:
+    def fit(cls, prefixes: np.ndarray, effort: float, rng: np.random.Generator) -> Self:
         count, n_channels, length = prefixes.shape
-        n_groups = min(N_DILATIONS * n_channels, MAX_FILTER_GROUPS)
+        n_groups = round(np.sqrt(effort) * min(N_DILATIONS * n_channels, MAX_FILTER_GROUPS))
         channels = np.resize(rng.permutation(n_channels), n_groups)
         dilations = np.geomspace(1, max(1, (length - 1) / 8), n_groups).astype(int)
         taps = _evenly(length, MAX_POSITIONS) + dilations[:, None, None] * np.arange(-4, 5)[:, None]
         taps = taps.clip(0, length - 1)
-        points = _points(prefixes[rng.integers(count, size=128)])
-        sample = np.stack([_responses(points[channel], each) for channel, each in zip(channels, taps, strict=True)])
+        points = _points(prefixes[rng.integers(count, size=(FILTER_ROWS, 1)), channels])
+        sample = np.stack([_responses(channel, each) for channel, each in zip(points, taps, strict=True)])
         sample = sample.reshape(n_groups, len(FILTERS), -1)
         drawn = rng.integers(sample.shape[-1], size=(n_groups, len(FILTERS), 1))
         return cls(channels, taps, np.take_along_axis(sample, drawn, axis=-1)[..., 0])
 
     def __call__(self, prefixes: np.ndarray) -> np.ndarray:
         counts = np.empty((len(prefixes), *self.levels.shape), dtype=np.uint8)
+        used, places = np.unique(self.channels, return_inverse=True)
         for start in range(0, len(prefixes), FILTER_ROWS):
             rows = slice(start, start + FILTER_ROWS)
-            points = _points(prefixes[rows])
-            for group, (channel, taps, levels) in enumerate(zip(self.channels, self.taps, self.levels, strict=True)):
+            points = _points(prefixes[rows, used])
+            for group, (channel, taps, levels) in enumerate(zip(places, self.taps, self.levels, strict=True)):
                 above = _responses(points[channel], taps) > levels[:, None, None]
                 counts[rows, group] = above.view(np.uint8).sum(axis=1, dtype=np.uint8).T
         return counts.reshape(len(prefixes), -1)
@@ -95,7 +122,9 @@ class Scaling:
         return cls(centre, np.where(spread > 1e-9 * (1 + np.abs(centre)), spread, 1.0))
 
     def __call__(self, table: np.ndarray) -> np.ndarray:
-        return ((table - self.centre) / self.spread).clip(-5, 5)
+        standard = table - self.centre
+        standard /= self.spread
+        return standard.clip(-5, 5, out=standard)
 
 
 @dataclass(frozen=True)

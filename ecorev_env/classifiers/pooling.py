@@ -1,0 +1,49 @@
+"""From the experts' scores to probabilities: what counts as evidence, and how much it is believed."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ecorev_env.calibration import believe, fit_beliefs, fit_doubt
+from ecorev_env.classifiers.experts import N_EXPERTS
+from ecorev_env.classifiers.training import Labels
+
+# Without data, believe the forest and a little of the others, as they judge now.
+RUNNING_PRIOR = np.r_[0.6, 0.4, 0.4, 0.4, np.zeros(2 * N_EXPERTS)]
+# At an end, believe half of that, and half of what was believed at the last checkpoint.
+CLOSING_PRIOR = np.r_[RUNNING_PRIOR[:N_EXPERTS] / 2, 0.5]
+PENALTY = 10.0
+LEAST_PROBABILITY = 1e-4
+
+
+def running_evidence(outputs: np.ndarray) -> np.ndarray:
+    """(series, steps so far, outputs) → (series, classes, 3 · experts): each one's current, previous and mean score."""
+    scores = outputs.reshape(*outputs.shape[:2], outputs.shape[2] // N_EXPERTS, N_EXPERTS)
+    previous = scores[:, max(0, scores.shape[1] - 2)]
+    return np.concatenate([scores[:, -1], previous, scores.mean(axis=1, dtype=np.float64)], axis=-1)
+
+
+def closing_evidence(scores: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """(series, classes, experts + 1): each expert's score for the ended series, and the last belief."""
+    return np.dstack([scores.reshape(*last.shape, N_EXPERTS), np.log(last.astype(np.float64) + LEAST_PROBABILITY)])
+
+
+def pool(evidence: np.ndarray, belief: np.ndarray, doubt: float, shares: np.ndarray) -> np.ndarray:
+    """(series, classes) float32. With the chance `doubt`, the evidence says nothing, and the classes' shares hold."""
+    return ((1 - doubt) * believe(evidence, belief) + doubt * shares).astype(np.float32)
+
+
+def fit_pooling(
+    evidence_at: Callable[[int], np.ndarray], labels: Labels, taught: np.ndarray, prior: np.ndarray, shares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The belief and the doubt at each step, from the series in the mask `taught` (series, steps).
+
+    No weight may be negative. Among identical prefixes, a score that leaves a series out leans away from its label,
+    and a negative weight would read the label back from that.
+    """
+    mass, truth = taught * labels.relative_weights[:, None], labels.truth
+    beliefs = fit_beliefs(evidence_at, taught.shape[1], truth, prior, PENALTY, floor=0, row_weights=mass)
+    independence = np.sqrt(labels.n_units / len(labels))  # a group is worth more than one series, and less than all
+    believed = (believe(evidence_at(step), belief)[np.arange(len(truth)), truth] for step, belief in enumerate(beliefs))
+    doubts = [fit_doubt(each, shares[truth], independence * row) for each, row in zip(believed, mass.T, strict=True)]
+    return beliefs, np.array(doubts)
