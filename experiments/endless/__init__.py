@@ -1,0 +1,3 @@
+"""What the commands do with endless streams."""
+
+__all__: list[str] = []
