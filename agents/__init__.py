@@ -4,6 +4,7 @@ from agents.baselines import First, Last, StoppingRule, Threshold
 from agents.calimera import Calimera
 from agents.deploy import EarlyClassifier, Event, LiveSession
 from agents.economy import EconomyGamma, EcoRevCA, EcoRevCU
+from agents.endless import Monitor
 from agents.planner import Planner
 from agents.rl import DQNAgent, PPOAgent, SB3Policy
 
@@ -18,6 +19,7 @@ __all__ = [
     "First",
     "Last",
     "LiveSession",
+    "Monitor",
     "PPOAgent",
     "Planner",
     "SB3Policy",

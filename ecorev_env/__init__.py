@@ -1,6 +1,6 @@
 """The problem of early and revocable classification: series, classifiers, costs, environments and the harness.
 
-Importing this package registers `EcoRev-v0` with Gymnasium.
+Importing this package registers `EcoRev-v0` and `EcoRevStream-v0` with Gymnasium.
 """
 
 import gymnasium
@@ -33,4 +33,9 @@ __all__ = [
 
 gymnasium.register(
     "EcoRev-v0", entry_point="ecorev_env.envs:EcoRevEnv", vector_entry_point="ecorev_env.envs:EcoRevVectorEnv"
+)
+gymnasium.register(
+    "EcoRevStream-v0",
+    entry_point="ecorev_env.endless.envs:EcoRevStreamEnv",
+    vector_entry_point="ecorev_env.endless.envs:EcoRevStreamVectorEnv",
 )

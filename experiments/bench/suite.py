@@ -1,6 +1,6 @@
 """Every benchmark, as rows of figures with their targets."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ecorev_env import InputError, SeriesSet, load_series
 from ecorev_env.data import cylinder_bell_funnel, locate
-from experiments.bench import features, grid, live, stepping
+from experiments.bench import endless, features, grid, live, stepping
 from experiments.bench.timing import Figure
 from experiments.protocol import PAPER_GRID
 
@@ -103,7 +103,7 @@ def _memory(what: str, small: int, large: int) -> Figure:
     return Figure(what, large / small, "×", f"{small / 1e6:.1f} MB, then {large / 1e6:.1f} MB")
 
 
-PARTS: dict[str, Callable[[Setup], Iterator[Figure]]] = {
+PARTS: dict[str, Callable[[Setup], Iterable[Figure]]] = {
     "features": _features,
     "environments": _environments,
     "rollout": _rollout,
@@ -112,4 +112,5 @@ PARTS: dict[str, Callable[[Setup], Iterator[Figure]]] = {
     "scaling": _scaling,
     "tables": _tables,
     "live": _live,
+    "endless": lambda setup: endless.figures(setup.quick),
 }

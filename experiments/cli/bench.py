@@ -14,7 +14,10 @@ FORMAT_VERSION = 1
 def bench(
     only: Annotated[
         str | None,
-        typer.Option(help="Comma-separated: features, environments, rollout, grid, presets, scaling, tables, live."),
+        typer.Option(
+            help="Comma-separated: features, environments, rollout, grid, presets, fitting, scaling, tables, "
+            "reading, start, live, endless."
+        ),
     ] = None,
     data_dir: Annotated[
         Path | None,
