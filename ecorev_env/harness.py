@@ -8,7 +8,8 @@ import numpy as np
 from ecorev_env import rules
 from ecorev_env.costs import Costs, CostTable
 from ecorev_env.episodes import Episodes
-from ecorev_env.errors import InputError, check_choice
+from ecorev_env.errors import InputError, check_choice, warn
+from ecorev_env.hidden_state import ADVICE, Watch, sample
 from ecorev_env.observation import LABEL, describe_episodes, nothing_held, prefix_part
 from ecorev_env.result import RolloutResult
 from ecorev_env.turn import Policy, PolicyLike, force, initial_memory, names_labels, observes_prefix, take_turn
@@ -30,7 +31,7 @@ def rollout(
     observe_prefix: bool = False,
     actions: str | None = None,
 ) -> RolloutResult:
-    """Play `policy` through every episode, and score it.
+    """Play `policy` through every episode, and score it. It warns if it sees the policy keep undeclared state.
 
     Args:
         policy: an object whose `act` takes a batch of observations, or a function of a single observation.
@@ -41,12 +42,21 @@ def rollout(
         actions: "trigger" or "labels", as in the environment. By default, what the policy declares.
     """
     check_choice("actions", actions, [None, *rules.ACTIONS])
-    if play := OTHER_PROBLEMS.get(type(episodes)):
+    declared = getattr(policy, "actions", None)
+    if actions and isinstance(declared, str) and declared in rules.ACTIONS and declared != actions:
+        raise InputError(f"actions={actions!r} was asked for, but the policy declares actions={declared!r}")
+    if other := OTHER_PROBLEMS.get(type(episodes)):
         chosen = {} if actions is None else {"actions": actions}
-        return play(policy, episodes, costs, revocable=revocable, observe_prefix=observe_prefix, **chosen)
-    table = _table_for(policy, episodes, costs)
-    played = _play(policy, episodes, _tracks(episodes, table), revocable, observe_prefix, actions)
-    return RolloutResult(episodes, table, **played)
+        return other(policy, episodes, costs, revocable=revocable, observe_prefix=observe_prefix, **chosen)
+    table, watch = _table_for(policy, episodes, costs), Watch(policy)
+
+    def play(player: PolicyLike, these: Episodes) -> dict[str, Any]:
+        return _play(player, these, _tracks(these, table), revocable, observe_prefix, actions)
+
+    result = RolloutResult(episodes, table, **play(policy, episodes))
+    if len(episodes) > 1 and watch.confirms(lambda copy: play(copy, episodes[sample(len(episodes))])):
+        warn(f"the policy seems to keep state between calls. {ADVICE}")
+    return result
 
 
 def rollout_many(
@@ -100,7 +110,7 @@ def _play(
     actions: str | None = None,
 ) -> dict[str, Any]:
     """What happened, as the arguments of `RolloutResult`."""
-    labels = names_labels(policy) if actions is None else actions == "labels"
+    labels = names_labels(policy) or actions == "labels"
     observe_prefix = observe_prefix or observes_prefix(policy)
     offered = np.empty((episodes.n_steps, len(episodes)), dtype=np.int16)
     announced, forced = np.zeros(offered.shape, dtype=bool), np.zeros(len(episodes), dtype=bool)

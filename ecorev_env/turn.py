@@ -78,7 +78,7 @@ def take_turn(
     n_classes = len(held) - PROBAS
     parts = (now, held) if prefix is None else (now, held, prefix.T)
     observation = Observation(np.concatenate(parts).T, n_classes)
-    actions, offered = rules.checked_actions(_ask(policy, observation, memory), len(observation)), now[LABEL]
+    actions, offered = rules.checked_actions(ask(policy, observation, memory), len(observation)), now[LABEL]
     if labels := names_labels(policy) if labels is None else labels:
         actions, offered = rules.as_trigger(actions, held[LABEL], offered, n_classes, revocable)
     announces, invalid, _ = rules.resolve(actions, held[LABEL], offered, False, revocable)
@@ -99,7 +99,8 @@ def force(now: np.ndarray, held: np.ndarray, last: bool | np.ndarray = True) -> 
     return forced
 
 
-def _ask(policy: Any, batch: Observation, memory: np.ndarray | None) -> Any:
+def ask(policy: Any, batch: Observation, memory: np.ndarray | None) -> Any:
+    """The policy's answer to a batch, unchecked. `memory` is updated in place."""
     if hasattr(policy, "act"):
         try:
             return policy.act(batch) if memory is None else _remember(policy.act(batch, memory), memory)

@@ -23,14 +23,21 @@ def shared():
 
 @pytest.fixture(scope="session")
 def random_episodes():
-    """Makes episodes whose evidence for the true class grows with time."""
+    """Makes episodes whose evidence for the true class grows with time.
 
-    def make(seed, count=60, n_steps=6, n_classes=3, ties=False):
+    With `ends`, "cut" or "complete", their lengths vary from none to full.
+    """
+
+    def make(seed, count=60, n_steps=6, n_classes=3, ties=False, ends=None):
         rng = np.random.default_rng(seed)
         labels = rng.integers(n_classes, size=count)
         evidence = (rng.normal(size=(count, n_steps, n_classes)) + 0.6 * np.eye(n_classes)[labels, None]).cumsum(axis=1)
         probas = softmax(np.round(evidence / 2) if ties else evidence, axis=-1)
-        return Episodes(probas, labels, series=rng.normal(size=(count, 2, 2 * n_steps)))
+        series = rng.normal(size=(count, 2, 2 * n_steps))
+        lengths = None if ends is None else rng.integers(2 * n_steps + 4, size=count).clip(max=2 * n_steps)
+        return Episodes(
+            probas, labels, series=series, ends=ends and lengths / (2 * n_steps), complete=ends == "complete"
+        )
 
     return make
 

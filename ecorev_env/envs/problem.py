@@ -63,19 +63,20 @@ class Problem:
         """The row whose time is the series' end, and so whose delay a forced decision pays."""
         return (episode + 1) * self.n_steps - 1
 
-    def asked_for(self, options: dict[str, Any] | None, shape: tuple[int, ...]) -> np.ndarray | None:
-        """The episodes that a reset asks for, if it does."""
-        for option in options or {}:
-            check_choice("an option of reset", option, ["episode"])
-        wanted = (options or {}).get("episode")
-        if wanted is None:
-            return None
-        chosen = np.asarray(wanted)
-        if chosen.dtype.kind not in "iu" or chosen.shape not in ((), shape):
-            raise InputError(f"options['episode'] must be a whole number per environment; got {wanted!r}")
-        if chosen.min() < 0 or chosen.max() >= len(self.episodes):
-            raise InputError(f"options['episode'] must lie from 0 to {len(self.episodes) - 1}; got {wanted!r}")
-        return np.broadcast_to(chosen, shape).astype(np.intp)
+
+def asked_for(options: dict[str, Any] | None, count: int, shape: tuple[int, ...]) -> np.ndarray | None:
+    """Which of `count` episodes a reset asks for, if it does."""
+    for option in options or {}:
+        check_choice("an option of reset", option, ["episode"])
+    wanted = (options or {}).get("episode")
+    if wanted is None:
+        return None
+    chosen = np.asarray(wanted)
+    if chosen.dtype.kind not in "iu" or chosen.shape not in ((), shape):
+        raise InputError(f"options['episode'] must be a whole number per environment; got {wanted!r}")
+    if chosen.min() < 0 or chosen.max() >= count:
+        raise InputError(f"options['episode'] must lie from 0 to {count - 1}; got {wanted!r}")
+    return np.broadcast_to(chosen, shape).astype(np.intp)
 
 
 def demo_episodes(count: int = 1000, n_steps: int = 20, seed: int = 0) -> Episodes:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecorev_env import rules
 from ecorev_env.costs import Costs
-from ecorev_env.envs.problem import RENDER_MODES, Problem
+from ecorev_env.envs.problem import RENDER_MODES, Problem, asked_for
 from ecorev_env.envs.rendering import render_frame
 from ecorev_env.episodes import Episodes
 from ecorev_env.observation import LABEL, Observation
@@ -73,7 +73,7 @@ class EcoRevEnv(gym.Env[np.ndarray, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
-        asked = self._problem.asked_for(options, ())
+        asked = asked_for(options, len(self.episodes), ())
         self._begin(int(self.np_random.integers(len(self.episodes)) if asked is None else asked))
         return self._observe(), {"action_mask": self._mask(), "episode_index": self._episode}
 

@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode
 from ecorev_env import rules
 from ecorev_env.costs import Costs
 from ecorev_env.envs.batched import BatchedEnv, Info
-from ecorev_env.envs.problem import RENDER_MODES, Problem
+from ecorev_env.envs.problem import RENDER_MODES, Problem, asked_for
 from ecorev_env.envs.rendering import render_frame
 from ecorev_env.episodes import Episodes
 from ecorev_env.observation import LABEL, Observation
@@ -62,7 +62,7 @@ class EcoRevVectorEnv(BatchedEnv):
 
     def _begin(self, envs: np.ndarray, rng: np.random.Generator, options: Info | None) -> None:
         problem = self._problem
-        asked = problem.asked_for(options, (self.num_envs,))
+        asked = asked_for(options, len(self.episodes), (self.num_envs,))
         episodes = rng.integers(len(self.episodes), size=len(envs)) if asked is None else asked[envs]
         self._episode[envs], self._truth[envs] = episodes, self.episodes.labels[episodes]
         self._row[envs] = first = episodes * problem.n_steps

@@ -1,0 +1,144 @@
+"""What every policy must keep to, for its score to mean anything and for it to decide live as it does in a batch."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ecorev_env.costs import Costs
+from ecorev_env.episodes import Episodes
+from ecorev_env.harness import check_problem, rollout
+from ecorev_env.hidden_state import ADVICE, Recorder, depends_on_order, sample
+from ecorev_env.result import RolloutResult
+from ecorev_env.rules import NOTHING
+from ecorev_env.testing.scripts import DEFAULT_COSTS
+from ecorev_env.turn import PolicyLike
+
+Play = Callable[[Episodes], RolloutResult]
+
+
+def keeps_hidden_state(policy: PolicyLike, episodes: Episodes, costs: Costs, **settings: Any) -> bool:
+    """Whether the actions of `policy` seem to depend on earlier calls, other than through a declared memory.
+
+    It is played several times on a few of the episodes. A random policy does not count. `settings` are `rollout`'s.
+    """
+    check_problem(episodes, costs)
+    return depends_on_order(policy, partial(rollout, episodes=episodes[sample(len(episodes))], costs=costs, **settings))
+
+
+def check_policy(
+    policy: PolicyLike, episodes: Episodes | None = None, costs: Costs = DEFAULT_COSTS, **settings: Any
+) -> None:
+    """Raise an `AssertionError` that names each rule that `policy` is seen to break.
+
+    The rules are: valid actions; determinism; batch = single; no leak between episodes; no hidden state; no use of
+    the future; no use of the label. For the last two, `episodes` is altered in place for a moment, so that a policy
+    which holds on to it shows itself. One that took a copy cannot be told from one that was fitted on it.
+
+    Args:
+        policy: a policy that is ready to play.
+        episodes: what to try it on. By default generated ones of varying length, with its checkpoints and classes.
+            A policy that was fitted on raw series needs episodes like those.
+        costs: they decide h_t.
+        settings: those of `rollout`.
+    """
+    __tracebackhide__ = True
+    episodes = _generated(policy) if episodes is None else episodes
+    check_problem(episodes, costs)
+
+    def play(these: Episodes) -> RolloutResult:
+        return rollout(Recorder(policy), these, costs, **settings)
+
+    first = play(episodes)
+    broken = {}
+    if first.invalid_actions:
+        broken["valid actions"] = f"{first.invalid_actions} of its actions were invalid"
+    if where := _difference(_announced(first, episodes), _announced(play(episodes), episodes)):
+        broken["determinism"] = f"played again, it decides otherwise {where}"
+    broken |= _check_company(play, episodes)
+    if keeps_hidden_state(policy, episodes, costs, **settings):
+        broken["no hidden state"] = f"asked the same in another order, it answers otherwise. {ADVICE}"
+    if broken.keys() <= {"valid actions"}:  # otherwise any change of its decisions proves nothing
+        broken |= _check_peeking(play, episodes)
+    if broken:
+        raise AssertionError("\n".join(["the policy breaks:", *(f"- {rule}: {how}" for rule, how in broken.items())]))
+
+
+def _check_company(play: Play, episodes: Episodes) -> dict[str, str]:
+    """An episode's decisions must not depend on the episodes beside it or before it."""
+    rows = sample(len(episodes))
+    together = _announced(play(episodes[rows]), episodes)
+    alone = np.hstack([_announced(play(episodes[row]), episodes) for row in rows])
+    backwards = np.hstack([_announced(play(episodes[row]), episodes) for row in rows[::-1]])[:, ::-1]
+    broken = {}
+    if where := _difference(together, alone, rows):
+        broken["batch = single"] = f"played alone, it decides otherwise {where}"
+    if where := _difference(alone, backwards, rows):
+        broken["no leak between episodes"] = f"after another episode than before, it decides otherwise {where}"
+    return broken
+
+
+def _check_peeking(play: Play, episodes: Episodes) -> dict[str, str]:
+    """Decisions must not change with the true class, or with anything after them."""
+    before, broken = _announced(play(episodes), episodes), {}
+    with _altered(episodes.labels, (episodes.labels + 1) % episodes.n_classes):
+        if where := _difference(before, _announced(play(episodes), episodes)):
+            broken["no use of the label"] = f"with another true class, it decides otherwise {where}"
+    for kept in np.unique(np.linspace(1, episodes.n_steps - 1, 5 * (episodes.n_steps > 1)).astype(int)):
+        with _another_future(episodes, kept):
+            if where := _difference(before[:kept], _announced(play(episodes), episodes)[:kept]):
+                return broken | {
+                    "no use of the future": f"with other data from step {kept}, it decides otherwise {where}"
+                }
+    return broken
+
+
+@contextmanager
+def _another_future(episodes: Episodes, kept: int) -> Iterator[None]:
+    """From the step `kept` on, the probabilities favour other classes and the raw values are others."""
+    probas, series = episodes.probas[:, kept:], np.empty(0)
+    if episodes.series is not None:
+        series = episodes.series[..., round(episodes.times[kept - 1] * episodes.series.shape[-1]) :]
+    with _altered(probas, np.roll(probas, 1, axis=-1)), _altered(series, 1 - series):
+        yield
+
+
+@contextmanager
+def _altered(array: np.ndarray, values: np.ndarray) -> Iterator[None]:
+    """A read-only array, or a view of one, with other `values` for a while."""
+    original, owner = array.copy(), array if array.base is None else array.base
+    owner.flags.writeable = array.flags.writeable = True
+    try:
+        array[...] = values
+        yield
+    finally:
+        array[...] = original
+        owner.flags.writeable = array.flags.writeable = False
+
+
+def _announced(result: RolloutResult, like: Episodes) -> np.ndarray:
+    """(steps, episodes) the label announced at each step, or NOTHING."""
+    announced = np.full((like.n_steps, len(result.costs)), NOTHING)
+    episode, step, label = result.decisions.to_numpy().T
+    announced[step, episode] = label
+    return announced
+
+
+def _difference(one: np.ndarray, other: np.ndarray, rows: np.ndarray | None = None) -> str:
+    """Where two plays first differ, or nothing."""
+    for step, episode in np.argwhere(one != other)[:1]:
+        return f"at step {step} of episode {episode if rows is None else rows[episode]}"
+    return ""
+
+
+def _generated(policy: PolicyLike, count: int = 32) -> Episodes:
+    """Evidence that wanders toward the true class. A quarter of the series end early."""
+    times, n_classes = getattr(policy, "times_", np.arange(1, 11) / 10), getattr(policy, "n_classes_", 2)
+    rng = np.random.default_rng(0)
+    labels = rng.integers(n_classes, size=count)
+    steps = rng.normal(size=(count, len(times), n_classes)) + 0.4 * np.eye(n_classes)[labels, None]
+    odds = np.exp(steps.cumsum(axis=1) - steps.cumsum(axis=1).max(axis=-1, keepdims=True))
+    ends = np.where(np.arange(count) % 4, 1, rng.uniform(size=count))
+    return Episodes(odds / odds.sum(axis=-1, keepdims=True), labels, times, series=steps[..., 0], ends=ends)
