@@ -6,7 +6,7 @@ from ecorev_env import InputError
 
 
 def check_installed() -> None:
-    """Raise unless the libraries that train `dqn` and `ppo` are installed. It imports none of them."""
+    """Raise unless the libraries that train `dqn`, `ppo` and `ppo-raw` are installed. It imports none of them."""
     missing = [name for name in ("stable_baselines3", "sb3_contrib", "torch") if find_spec(name) is None]
     if missing:
         raise InputError(

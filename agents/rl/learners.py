@@ -1,17 +1,20 @@
-"""The learned baselines. Training needs the `rl` extra; a fitted agent is three arrays, and acts with NumPy alone."""
+"""The learned baselines. Training needs the `rl` extra; a fitted agent is a few arrays, and acts with NumPy alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import clone
+from numpy.typing import ArrayLike
 
 from agents.base import Agent, hold_out
 from agents.rl.extra import check_installed
-from agents.rl.network import inputs, preference
-from ecorev_env import Costs, Episodes, Observation, rollout
+from agents.rl.network import inputs, open_labels, preference, raw_inputs
+from ecorev_env import Costs, Episodes, InputError, Observation, rollout
 from ecorev_env.costs import CostTable
 from ecorev_env.errors import check_count
+from ecorev_env.observation import PREFIX_BOUND
 
 
 class _Learner(Agent):
@@ -36,19 +39,30 @@ class _Learner(Agent):
 
         if validation is None:
             episodes, validation = hold_out(episodes, self.seed)
+        known = self._prepare(episodes)
         for table in tables:
-            costs = Costs(table.misclassification, table.delay, table.change)
+            costs = Costs(table.misclassification, table.curve or table.delay, table.change)
+            make_env = self._env_maker(episodes, costs, known)
             snapshots = [
-                dict(zip(("first_layer_", "second_layer_", "output_layer_"), layers, strict=True))
-                for layers in train(self._algorithm, episodes, costs, int(self.total_steps), int(self.seed) % 2**32)
+                known | dict(zip(("first_layer_", "second_layer_", "output_layer_"), layers, strict=True))
+                for layers in train(self._algorithm, make_env, int(self.total_steps), int(self.seed) % 2**32)
             ]
             curve = np.array([self._cost_with(snapshot, validation, costs) for snapshot in snapshots])
             yield snapshots[curve.argmin()] | {"validation_costs_": curve}
 
-    def _cost_with(self, snapshot: dict[str, np.ndarray], episodes: Episodes, costs: Costs) -> float:
-        candidate = clone(self)
-        vars(candidate).update(snapshot, n_classes_=episodes.n_classes)
-        return rollout(candidate, episodes, costs).avg_cost
+    def _prepare(self, episodes: Episodes) -> dict[str, Any]:
+        """The attributes that are learned before any training."""
+        return {}
+
+    def _env_maker(self, episodes: Episodes, costs: Costs, known: dict[str, Any]) -> Callable[[int, float], Any]:
+        from agents.rl.vec_env import TrainingEnv
+
+        return partial(TrainingEnv, episodes, costs, revocable=self.revocable_)
+
+    def _cost_with(self, snapshot: dict[str, Any], episodes: Episodes, costs: Costs) -> float:
+        candidate = copy(self)
+        vars(candidate).update(snapshot, times_=episodes.times, n_classes_=episodes.n_classes)
+        return rollout(candidate, episodes, costs, revocable=self.revocable_).avg_cost
 
     def _announces(self, seen: Observation) -> np.ndarray:
         return preference(inputs(seen), self.first_layer_, self.second_layer_, self.output_layer_) > 0
@@ -78,3 +92,55 @@ class PPOAgent(_Learner):
 
     def __init__(self, total_steps: int = 500_000, seed: int = 0) -> None:
         self.total_steps, self.seed = total_steps, seed
+
+
+class RawPPOAgent(PPOAgent):
+    """`PPOAgent` end to end: it reads the raw series and names the class itself, with no use of the classifier.
+
+    It takes the arguments of `DQNAgent`, and needs episodes with `series`.
+    """
+
+    actions = "labels"
+    observes_prefix = True
+
+    centre_: np.ndarray  # (channels,)
+    spread_: np.ndarray  # (channels,)
+    length_: int
+
+    def act(self, observation: Observation | ArrayLike) -> Any:
+        """The label action for one observation, or an array of them for a batch."""
+        seen = self._batch(observation)
+        if seen.prefix.shape[1] != len(self.centre_) * self.length_:
+            raise InputError(
+                f"ppo-raw was fitted on series of {len(self.centre_)} channels and {self.length_} points, but the "
+                f"observed prefix has {seen.prefix.shape[1]} values; an environment needs observe_prefix=True"
+            )
+        layers = self.first_layer_, self.second_layer_, self.output_layer_
+        gains = np.pad(preference(raw_inputs(seen, self.centre_, self.spread_), *layers), ((0, 0), (1, 0)))
+        actions = np.where(open_labels(seen, len(self.times_)), gains, -np.inf).argmax(axis=1)
+        actions *= self.revocable_ | ~seen.holding
+        return actions if np.ndim(observation) == 2 else int(actions[0])
+
+    def _learn(
+        self, episodes: Episodes, validation: Episodes | None, tables: list[CostTable]
+    ) -> Iterator[dict[str, Any]]:
+        return super()._learn(_without_classifier(episodes), validation and _without_classifier(validation), tables)
+
+    def _prepare(self, episodes: Episodes) -> dict[str, Any]:
+        if episodes.series is None:
+            raise InputError("ppo-raw needs the raw series: build the Episodes with series=, or by from_series")
+        length = episodes.series.shape[-1]
+        real = np.arange(length) < np.maximum(np.round(episodes.ends * length), 1)[:, None]
+        values = episodes.series.transpose(1, 0, 2)[:, real].clip(-PREFIX_BOUND, PREFIX_BOUND)
+        spread = values.std(axis=1, dtype=np.float64)
+        return {"centre_": values.mean(axis=1), "spread_": np.where(spread > 0, spread, 1), "length_": length}
+
+    def _env_maker(self, episodes: Episodes, costs: Costs, known: dict[str, Any]) -> Callable[[int, float], Any]:
+        from agents.rl.vec_env import RawTrainingEnv
+
+        scales = {"centre": known["centre_"], "spread": known["spread_"]}
+        return partial(RawTrainingEnv, episodes, costs, **scales, revocable=self.revocable_)
+
+
+def _without_classifier(episodes: Episodes) -> Episodes:
+    return episodes.replace(probas=np.full(episodes.probas.shape, 1 / episodes.n_classes))

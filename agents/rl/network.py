@@ -7,6 +7,7 @@ from ecorev_env.observation import PROBA_FLOOR
 
 WIDTH = 64
 LOGIT_SCALE = 4.0
+RAW_INPUTS, LEAST_BINS, RAW_BOUND = 128, 4, 10.0
 
 
 def inputs(seen: Observation) -> np.ndarray:
@@ -30,13 +31,39 @@ def inputs(seen: Observation) -> np.ndarray:
     return np.column_stack([*columns, label[:, None] == classes, held[:, None] == classes]).astype(np.float32)
 
 
+def raw_inputs(seen: Observation, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """The raw prefix and what is held, with nothing of the classifier's: (series, 3 + classes + channels · bins).
+
+    Each channel is standardised by its `centre` and `spread`, and averaged over bins, with zeros for the future.
+    Saved agents' weights assume these very columns too.
+    """
+    prefix = np.ascontiguousarray(seen.prefix).reshape(len(seen), len(centre), -1)
+    length = prefix.shape[-1]
+    edges = np.linspace(0, length, 1 + min(length, max(LEAST_BINS, RAW_INPUTS // len(centre)))).astype(int)
+    arrived = (np.round(seen.time * length)[:, None, None] - edges[:-1]).clip(0, np.diff(edges))
+    sums = np.add.reduceat(prefix, edges[:-1], axis=-1, dtype=np.float64) - arrived * centre[:, None]
+    bins = (sums / (np.diff(edges) * spread[:, None])).clip(-RAW_BOUND, RAW_BOUND).reshape(len(seen), -1)
+    held = seen.held_label[:, None] == np.arange(seen.n_classes)
+    return np.column_stack([2 * seen.time - 1, seen.holding, 2 * seen.held_time, held, bins]).astype(np.float32)
+
+
 def preference(values: np.ndarray, first: np.ndarray, second: np.ndarray, output: np.ndarray) -> np.ndarray:
-    """How much the network prefers announcing to waiting, (series,). A layer is its weights, then a row of biases."""
+    """How much the network prefers announcing to waiting: (series,), or (series, classes) if it names the class.
+
+    A layer is its weights, then a row of biases.
+    """
     # One product per row: a product of whole matrices rounds differently for different batch sizes.
     values = np.ascontiguousarray(values, dtype=np.float64)[:, None, :]
     for layer in (first, second):
         values = np.maximum(values @ layer[:-1] + layer[-1], 0)
     return (values @ output[:-1] + output[-1])[:, 0]
+
+
+def open_labels(seen: Observation, n_steps: int) -> np.ndarray:
+    """The valid label actions, less that of waiting to the end for the classifier's label: (series, 1 + classes)."""
+    mask = seen.label_mask.astype(bool)
+    mask[:, 0] = seen.holding | (seen.step < n_steps - 1)
+    return mask
 
 
 def _log_odds(probas: np.ndarray, rows: np.ndarray, label: np.ndarray) -> np.ndarray:

@@ -10,22 +10,22 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
 
 from agents.rl.network import WIDTH
-from agents.rl.vec_env import TrainingEnv
-from ecorev_env import Costs, Episodes
 
 NUM_ENVS = 256
 SNAPSHOTS = 20
 
 Layers = tuple[np.ndarray, np.ndarray, np.ndarray]
+MakeEnv = Callable[[int, float], VecEnv]  # from the number of environments, and the reward that the dearest error loses
 
 
-def train(algorithm: str, episodes: Episodes, costs: Costs, total_steps: int, seed: int) -> list[Layers]:
+def train(algorithm: str, make_env: MakeEnv, total_steps: int, seed: int, gamma: float = 1.0) -> list[Layers]:
     """The network at evenly spaced moments of one training, the last at its end."""
     snapshots: list[Layers] = []
     with _own_state():
-        model, layers = ALGORITHMS[algorithm](episodes, costs, seed)
+        model, layers = ALGORITHMS[algorithm](make_env, seed, gamma)
         model.set_logger(Logger(folder=None, output_formats=[]))  # the default one leaves a folder behind
 
         def on_step(*_: Any) -> bool:
@@ -37,12 +37,12 @@ def train(algorithm: str, episodes: Episodes, costs: Costs, total_steps: int, se
     return [*snapshots, _snapshot(layers)]
 
 
-def _dqn(episodes: Episodes, costs: Costs, seed: int) -> tuple[Any, list[Any]]:
+def _dqn(make_env: MakeEnv, seed: int, gamma: float) -> tuple[Any, list[Any]]:
     model = DQN(
         "MlpPolicy",
         # DQN's Huber loss learns means only of errors under 1. With larger rewards it would overlook rare mistakes.
-        TrainingEnv(episodes, costs, NUM_ENVS, dearest=0.5),
-        gamma=1.0,
+        make_env(NUM_ENVS, 0.5),
+        gamma=gamma,
         learning_rate=_falling(1e-3),
         buffer_size=200_000,
         learning_starts=20 * NUM_ENVS,
@@ -63,11 +63,11 @@ def _dqn(episodes: Episodes, costs: Costs, seed: int) -> tuple[Any, list[Any]]:
     return model, list(model.q_net.q_net)
 
 
-def _ppo(episodes: Episodes, costs: Costs, seed: int) -> tuple[Any, list[Any]]:
+def _ppo(make_env: MakeEnv, seed: int, gamma: float) -> tuple[Any, list[Any]]:
     model = MaskablePPO(
         "MlpPolicy",
-        TrainingEnv(episodes, costs, NUM_ENVS, dearest=10.0),
-        gamma=1.0,
+        make_env(NUM_ENVS, 10.0),
+        gamma=gamma,
         gae_lambda=0.9,
         learning_rate=_falling(2e-3),
         n_steps=40,
@@ -105,7 +105,8 @@ def _snapshot(layers: list[Any]) -> Layers:
         for layer in layers
         if isinstance(layer, torch.nn.Linear)
     )
-    return first, second, output[:, 1] - output[:, 0]
+    over_waiting = output[:, 1:] - output[:, :1]
+    return first, second, over_waiting[:, 0] if over_waiting.shape[1] == 1 else over_waiting
 
 
 @contextmanager

@@ -77,7 +77,7 @@ def test_a_row_is_judged_the_same_to_the_last_bit_in_any_batch(fitted, observati
 
 
 def test_a_fitted_agent_is_plain_arrays_and_acts_without_torch(fitted, observations):
-    assert all(np.asarray(value).dtype.kind in "if" for value in learned(fitted).values())
+    assert all(np.asarray(value).dtype.kind in "bif" for value in learned(fitted).values())
     script = (
         "import pickle, sys; agent, seen = pickle.load(sys.stdin.buffer); "
         "print(agent.act(seen).tolist(), {'torch', 'stable_baselines3'} & set(sys.modules))"
@@ -107,6 +107,27 @@ def test_the_training_return_is_the_saving_over_announcing_at_once(seed, random_
             _, reward, _, _, info = plain.step(announce * valid)
             expected += reward
         np.testing.assert_allclose(earned, expected, atol=1e-5)
+
+
+@pytest.mark.usefixtures("rl_extra")
+@pytest.mark.parametrize("ends", ["cut", "complete"])
+@pytest.mark.parametrize("revocable", [True, False])
+def test_training_stops_where_the_harness_does(ends, revocable, random_episodes, random_costs):
+    from agents.rl.vec_env import TrainingEnv
+
+    episodes, costs = random_episodes(0, ends=ends), random_costs(0)
+    late = rollout(lambda seen: (seen.step >= 3) * seen.action_mask[1:] @ [1, 2], episodes, costs, revocable=revocable)
+    saving = rollout(lambda seen: 1, episodes, costs).costs - late.costs
+    env = TrainingEnv(episodes, costs, 50, 3, revocable=revocable)
+    env.seed(0)
+    env.reset()
+    played = EcoRevVectorEnv(50, episodes, costs).reset(seed=0)[1]["episode_index"]
+    earned, over = np.zeros(50), np.zeros(50, dtype=bool)
+    for step in range(episodes.n_steps):
+        closing = episodes.complete & (episodes.last_steps[played] == step)
+        _, rewards, ended, _ = env.step(closing | (step >= 3))
+        earned, over = earned + rewards / env.scale * ~over, over | ended
+    np.testing.assert_allclose(earned, saving[played], atol=1e-5)
 
 
 @pytest.mark.usefixtures("rl_extra")

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from agents import SB3Policy
-from ecorev_env import InputError, rollout
+from ecorev_env import Episodes, InputError, rollout
+from ecorev_env.testing import check_policy, keeps_hidden_state
 
 ID = "ecorev_env:EcoRev-v0"
 pytestmark = pytest.mark.usefixtures("rl_extra")
@@ -46,13 +47,15 @@ def costs_in_the_environment(model, env, prepare=np.asarray):
 @pytest.mark.parametrize("reward", ["terminal", "incremental"])
 @pytest.mark.parametrize("revocable", [True, False])
 @pytest.mark.parametrize("observe_prefix", [False, True])
-def test_the_checker_passes_without_warnings(reward, revocable, observe_prefix, problem):
+@pytest.mark.parametrize("actions", ["trigger", "labels"])
+def test_the_checker_passes_without_warnings(reward, revocable, observe_prefix, actions, problem):
     from stable_baselines3.common.env_checker import check_env
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        for given in ({}, problem):
-            check_env(gym.make(ID, reward=reward, revocable=revocable, observe_prefix=observe_prefix, **given))
+        variant = {"reward": reward, "revocable": revocable, "observe_prefix": observe_prefix, "actions": actions}
+        for given in ({}, problem, {"episodes": Episodes.from_series([[1, 2, 3], [3, 1, np.nan]], ["a", "b"])}):
+            check_env(gym.make(ID, **variant, **given))
 
 
 @pytest.mark.parametrize("name", ["PPO", "DQN", "MaskablePPO", "RecurrentPPO", "QRDQN"])
@@ -66,6 +69,30 @@ def test_a_model_plays_in_the_harness_as_in_the_environment(name, variant, probl
         np.testing.assert_allclose(result.costs, expected)
     assert name != "MaskablePPO" or result.invalid_actions == 0
     assert type(policy.act(env.reset()[0])) is int
+
+
+@pytest.mark.parametrize("name", ["MaskablePPO", "RecurrentPPO"])
+def test_a_model_that_names_labels_plays_series_that_end_early(name, random_episodes, random_costs):
+    problem = {"episodes": random_episodes(0, count=10, ends="complete"), "costs": random_costs(0)}
+    variant = {"observe_prefix": True, "actions": "labels"}
+    env = gym.make(ID, **problem, **variant).unwrapped
+    policy = SB3Policy(random_model(name, env), **variant)
+    np.testing.assert_allclose(rollout(policy, **problem).costs, costs_in_the_environment(policy.model, env))
+    with pytest.raises(InputError, match="actions='trigger'"):
+        SB3Policy(policy.model)
+    if name == "MaskablePPO":
+        check_policy(policy, **problem)
+
+
+def test_a_recurrent_model_declares_its_memory_and_can_also_keep_it_itself(problem):
+    env = gym.make(ID, **problem).unwrapped
+    policy = SB3Policy(random_model("RecurrentPPO", env))
+    assert not keeps_hidden_state(policy, **problem)
+    for episode, expected in enumerate(rollout(policy, **problem).costs):
+        (seen, _), ended = env.reset(options={"episode": episode}), False
+        while not ended:
+            seen, _, ended, _, info = env.step(policy.act(seen))
+        assert info["cost"] == pytest.approx(expected)
 
 
 def test_a_model_sees_observations_normalized_as_in_training(problem, tmp_path):
