@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
+from agents.deploy import codec
 from agents.registry import make_agent
 from ecorev_env import Costs, InputError
+from ecorev_env.errors import warn
 
 DEFAULT_ALPHA, DEFAULT_BETA = 0.1, 0.01
 
@@ -48,3 +50,11 @@ def sentinels_from(gap_values: Any) -> tuple[float, ...]:
 def check_jobs(n_jobs: Any) -> None:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of threads, or -1 for all cores; got {n_jobs!r}")
+
+
+def warn_if_unsavable(classifier: Any) -> None:
+    """Say before training, and not after it, that a user's classifier has no place in a model file."""
+    try:
+        codec.encode(classifier, {}, "classifier")
+    except InputError as error:
+        warn(str(error))

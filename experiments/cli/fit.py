@@ -1,5 +1,7 @@
-"""`ecorev fit`: train on labelled series, and save the model."""
+"""`ecorev fit`: train on labelled series, save the model, and say how good it is."""
 
+import dataclasses
+import functools
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -7,8 +9,21 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import options
+from experiments.cli import options, quality
 from experiments.cli.reading import Reading
+
+_target = functools.partial(options.in_panel, "A target for false alarms")
+
+
+@dataclasses.dataclass(frozen=True)
+class TargetOptions:
+    """Arguments of `EarlyClassifier`."""
+
+    max_false_alarms: Annotated[
+        float | None, _target("The share of normal series that may ever get another label, such as 0.05.")
+    ] = None
+    normal_class: Annotated[str | None, _target("The label that is no alarm.")] = None
+    confidence: Annotated[float, _target("How sure it must be that the target is met on new series.")] = 0.95
 
 
 def fit(
@@ -16,36 +31,56 @@ def fit(
     out: Annotated[Path, typer.Option(help="The model file to write.", show_default=False)],
     agent: Annotated[str, typer.Option(help="One of the built-in agents that compare lists.")] = "planner",
     preset: options.Preset = "strong",
-    horizon: Annotated[
-        int | None, typer.Option(min=1, help="The points within which to decide.", show_default="the longest series")
+    split: Annotated[
+        str | None,
+        typer.Option(
+            help="What is left out together when the model judges itself: each group, or a block of time.",
+            metavar="group|time",
+            show_default="groups if given, else time if the series have start times",
+        ),
     ] = None,
-    checkpoints: Annotated[int, typer.Option(min=1, help="How many times a decision can be made.")] = 20,
+    report: quality.Report = None,
+    force: quality.Force = False,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
     *,
+    stage_options: options.StageOptions,
     cost_options: options.CostOptions,
+    target: TargetOptions,
     agent_options: options.AgentOptions,
     reading: Reading,
 ) -> None:
-    """Train on all the series in DATA, and save a model for predict, stream and replay."""
+    """Train on all the series in DATA, save a model for predict, stream and replay, and report its quality."""
     from agents import EarlyClassifier
-    from agents.deploy.model_file import check_savable
+    from agents.deploy.model_file import is_model
     from agents.registry import make_agent
+    from ecorev_env.errors import InputError, check_choice
     from experiments.cli.outputs import check_output
     from experiments.cli.terminal import progress_bar, say
 
-    check_output(out, data, cost_options.costs)
+    check_choice("--split", split or "group", ("group", "time"))
+    check_output(out, data, cost_options.costs, ours=is_model, force=force)
+    quality.check_report(report, data, cost_options.costs, force=force)
+    if report is not None and report.resolve() == out.resolve():
+        raise InputError(f"--out and --report are both {out}. Give two names")
     with redirect_stdout(sys.stderr):
         unfitted = make_agent(agent, seed=seed, **agent_options.given())
-    model = EarlyClassifier(
-        cost_options.build(), agent=unfitted, preset=preset, n_checkpoints=checkpoints, horizon=horizon, seed=seed
-    )
-    check_savable(model)
-    series = reading.load(data)
-    with progress_bar("training") as advance:
-        model.set_params(n_jobs=jobs or -1).fit(series, progress=advance)
+    settings = {**stage_options.given(), **vars(target)}
+    model = EarlyClassifier(cost_options.build(), agent=unfitted, preset=preset, seed=seed, **settings)
+    model.check_savable()
+    with quality.noted_warnings() as warned:
+        series = reading.load(data)
+        if split == "group" and series.groups is None:
+            raise InputError("--split group needs the groups: name their column with --group-column")
+        with progress_bar("training") as advance:
+            model.set_params(n_jobs=jobs or -1).fit(series, groups=split if split == "time" else None, progress=advance)
     model.save(out)
-    say(
-        f"{out}: {agent}, {preset} preset, {cost_options.describe()}, "
+    summary = (
+        f"{agent}, {preset} preset, {cost_options.describe()}, "
         f"{len(model.classifier_.checkpoints_)} checkpoints over {model.horizon_} points"
     )
+    say(f"{out}: {summary}")
+    assert model.quality_ is not None
+    quality.show_quality(model, model.quality_, "out of sample")
+    if report is not None:
+        quality.write_report(report, model, model.quality_, None, f"{out.name}: {summary}", warned)

@@ -1,17 +1,21 @@
 """`ecorev predict`: a saved model's decisions on a file, as CSV."""
 
 import sys
+from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from experiments.cli import options
+from experiments.cli import options, quality
 from experiments.cli.reading import Reading
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
+    from agents import EarlyClassifier
     from ecorev_env import SeriesSet
 
 Model = Annotated[Path, typer.Argument(help="A file written by ecorev fit.", show_default=False)]
@@ -24,37 +28,64 @@ def predict(
     model: Model,
     data: Data,
     every: Annotated[bool, typer.Option("--decisions", help="A row for every decision, not for each series.")] = False,
+    report: quality.Report = None,
+    force: quality.Force = False,
     jobs: options.Jobs = None,
     *,
     reading: Reading,
 ) -> None:
-    """Decide on each series in DATA as if it came point by point, and print CSV."""
+    """Decide on each series in DATA as if it came point by point, and print CSV. With labels, report the quality."""
     from agents import EarlyClassifier
     from agents.deploy.play import Play
-    from ecorev_env.errors import printable
-    from experiments.cli.inputs import read_for, truth_of
-    from experiments.cli.terminal import note
-    from experiments.sweep.results import to_csv
+    from agents.deploy.quality import Quality
+    from ecorev_env import InputError
 
+    quality.check_report(report, model, data, force=force)
     fitted = EarlyClassifier.load(model)
     fitted.classifier_.n_jobs = jobs or -1
-    series = read_for(fitted, data, reading)
-    truth = truth_of(fitted, series.labels)
-    play = Play.of(fitted.classifier_, fitted.agent_, fitted.costs_, series.values, truth)
-    table = _table(play.decisions(), series, every)
-    rows = ([printable(cell) if isinstance(cell, str) else cell for cell in row] for row in table.to_numpy(object))
-    sys.stdout.buffer.write(to_csv([list(table), *rows]))
-    sys.stdout.buffer.flush()
+    with quality.noted_warnings() as warned:
+        series = read_for(fitted, data, reading)
+        truth = truth_of(fitted, series.labels)
+        if report is not None and truth is None:
+            raise InputError("--report needs labels that the model knows. Name their column with --label-column")
+        play = Play.of(fitted.classifier_, fitted.agent_, fitted.costs_, series.values, truth, series.groups)
+        _print(_table(play.decisions(fitted, series), series, every))
     if truth is not None:
-        result = play.result
-        note(
-            f"against the file's labels: AvgCost {result.avg_cost:.4f}, accuracy {result.accuracy:.3f}, "
-            f"earliness {result.earliness:.3f}, revocations {result.revocations}"
-        )
+        measures = Quality.of(play.result, play.episodes, fitted.costs_, fitted.horizon_, fitted.baselines_)
+        with redirect_stdout(sys.stderr):  # standard output is the CSV's
+            quality.show_quality(fitted, measures, "against the file's labels")
+        if report is not None:
+            labelled = replace(series, labels=fitted.classes_[truth])
+            quality.write_report(report, fitted, measures, labelled, f"{model.name} on {series.name}", warned)
+
+
+def read_for(model: "EarlyClassifier", source: str, reading: Reading) -> "SeriesSet":
+    """The series in `source`, with or without labels, read as the model's training data were."""
+    from experiments.cli.terminal import note
+
+    data = reading.load(source, labelled=None, roles=model.roles)
+    if longer := int((data.lengths > model.horizon_).sum()):
+        note(f"{longer:,} series longer than the model's horizon: only the first {model.horizon_} points count")
+    return data
+
+
+def truth_of(model: "EarlyClassifier", labels: "np.ndarray | None") -> "np.ndarray | None":
+    """Each label's index among the model's classes, if it knows them all."""
+    from agents.deploy.play import class_indices
+    from ecorev_env.data.messages import listed
+    from experiments.cli.terminal import note
+
+    if labels is None:
+        return None
+    truth = class_indices(model.classes_, labels)
+    if (truth < 0).any():
+        note(f"not scored: the model does not know the labels {listed(dict.fromkeys(labels[truth < 0].tolist()))}")
+        return None
+    return truth
 
 
 def _table(decisions: "pd.DataFrame", series: "SeriesSet", every: bool) -> "pd.DataFrame":
-    """Every decision, or each series' last."""
+    """Every decision, or each series' last. That label stands until the series' end, so all its faults flag it."""
     rows = decisions["series"]
     table = decisions.assign(id=series.ids[rows], revocations=rows.groupby(rows).cumcount())
     columns = ["id", "label", "points", "time", "confidence"]
@@ -62,5 +93,16 @@ def _table(decisions: "pd.DataFrame", series: "SeriesSet", every: bool) -> "pd.D
     if series.labels is not None:
         table["truth"] = series.labels[rows]
         columns.append("truth")
-    table = table if every else table.drop_duplicates("series", keep="last")
-    return table[columns].round({"time": 6, "confidence": 6})
+    if not every:
+        table = table.drop_duplicates("series", keep="last")
+        table = table.assign(flags=(table["flags"] + ";" + table["flags_after"]).str.strip(";"))
+    return table[[*columns, "flags", "flags_after"]].round({"time": 6, "confidence": 6})
+
+
+def _print(table: "pd.DataFrame") -> None:
+    from ecorev_env.errors import printable
+    from experiments.sweep.results import to_csv
+
+    rows = ([printable(cell) if isinstance(cell, str) else cell for cell in row] for row in table.to_numpy(object))
+    sys.stdout.buffer.write(to_csv([list(table), *rows]))
+    sys.stdout.buffer.flush()

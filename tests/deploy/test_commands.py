@@ -44,7 +44,7 @@ def test_predict_needs_no_labels_and_gives_a_row_a_series(
     data = make_series(1)
     long_table(data)[["id", "time", "y", "x"]].to_csv(tmp_path / "new.csv", index=False)
     table = pd.read_csv(io.StringIO(ecorev("predict", model_path, tmp_path / "new.csv")[1]))
-    assert list(table) == ["id", "label", "points", "time", "confidence", "revocations"]
+    assert list(table) == ["id", "label", "points", "time", "confidence", "revocations", "flags", "flags_after"]
     assert table["id"].tolist() == data.ids.tolist() and table["label"].tolist() == fitted().predict(data).tolist()
     assert table["revocations"].sum() == fitted().evaluate(data).revocations
 
@@ -56,7 +56,7 @@ def test_users_text_stays_text(ecorev, long_table, make_series, tmp_path):
     model = tmp_path / "new folder" / "model"
     assert ecorev("fit", path, "--out", model, "--checkpoints", 2, "--horizon", 10, "--jobs", 1)[0] == 0
     predicted = ecorev("predict", model, path)
-    assert not [cell for row in csv.reader(io.StringIO(predicted[1])) for cell in row if cell[0] in "=@"]
+    assert not [cell for row in csv.reader(io.StringIO(predicted[1])) for cell in row if cell.startswith(("=", "@"))]
     streamed = ecorev("stream", model, stdin=path.read_bytes())
     assert {json.loads(line)["label"] for line in streamed[1].splitlines()} == set(data.labels)
     for status, *texts in (predicted, streamed, ecorev("replay", model, path, "--out", tmp_path / "replay.png")):
@@ -69,7 +69,7 @@ def test_multivariate_archive_sets(ecorev, tmp_path, name):
     from ecorev_env.data import locate
 
     train, test = (next(locate(name, None).glob(f"{name}_{part}.ts")) for part in ("TRAIN", "TEST"))
-    assert ecorev("fit", train, "--out", tmp_path / "model", "--checkpoints", 2, "--jobs", 1)[0] == 0
+    assert ecorev("fit", train, "--out", tmp_path / "model", "--checkpoints", 2, "--ends", "complete")[0] == 0
     table = pd.read_csv(io.StringIO(ecorev("predict", tmp_path / "model", test, "--jobs", 1)[1]))
     assert (table["label"] == table["truth"]).mean() > 0.85
 
