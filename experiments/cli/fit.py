@@ -11,6 +11,7 @@ import typer
 
 from experiments.cli import options, quality
 from experiments.cli.reading import Reading
+from experiments.endless.options import EndlessOptions, refuse_series_options
 
 _target = functools.partial(options.in_panel, "A target for false alarms")
 
@@ -48,6 +49,7 @@ def fit(
     cost_options: options.CostOptions,
     target: TargetOptions,
     agent_options: options.AgentOptions,
+    endless: EndlessOptions,
     reading: Reading,
 ) -> None:
     """Train on all the series in DATA, save a model for predict, stream and replay, and report its quality."""
@@ -60,6 +62,13 @@ def fit(
 
     check_choice("--split", split or "group", ("group", "time"))
     check_output(out, data, cost_options.costs, ours=is_model, force=force)
+    if endless.chosen():
+        from experiments.endless import commands
+
+        refuse_series_options(
+            stage_options, agent_options, target, preset=preset != "strong", split=split, report=report
+        )
+        return commands.fit(data, out, agent, seed, jobs, endless, cost_options, reading)
     quality.check_report(report, data, cost_options.costs, force=force)
     if report is not None and report.resolve() == out.resolve():
         raise InputError(f"--out and --report are both {out}. Give two names")

@@ -10,6 +10,7 @@ import typer
 
 from experiments.cli import options, quality
 from experiments.cli.reading import Reading
+from experiments.endless.options import refuse_series_options
 
 if TYPE_CHECKING:
     import numpy as np
@@ -36,12 +37,18 @@ def predict(
 ) -> None:
     """Decide on each series in DATA as if it came point by point, and print CSV. With labels, report the quality."""
     from agents import EarlyClassifier
+    from agents.deploy import model_file
     from agents.deploy.play import Play
     from agents.deploy.quality import Quality
     from ecorev_env import InputError
 
     quality.check_report(report, model, data, force=force)
-    fitted = EarlyClassifier.load(model)
+    fitted = model_file.load(model)
+    if not isinstance(fitted, EarlyClassifier):
+        from experiments.endless import commands
+
+        refuse_series_options(report=report)
+        return _print(commands.predict(fitted, data, reading))
     fitted.classifier_.n_jobs = jobs or -1
     with quality.noted_warnings() as warned:
         series = read_for(fitted, data, reading)

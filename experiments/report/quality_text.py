@@ -7,6 +7,7 @@ import numpy as np
 from agents.deploy.fitted import Fitted
 from agents.deploy.guard import Guard
 from agents.deploy.quality import Gain, Quality
+from ecorev_env.errors import printable
 
 Cells = tuple[list[str], list[list[str]]]  # headers, rows
 
@@ -39,7 +40,7 @@ def class_table(quality: Quality, most: int) -> Cells:
 
 def confusion_table(quality: Quality, most: int) -> Cells:
     """The confusion matrix. Of more than `most` classes, its `most` largest cells off the diagonal."""
-    names, counts = [str(name) for name in quality.classes], quality.counts
+    names, counts = [printable(name) for name in quality.classes], quality.counts
     if len(names) <= most:
         return ["truth \\ label", *names], [[name, *map("{:,}".format, counts[row])] for row, name in enumerate(names)]
     errors = [(truth, label) for truth, label in np.argwhere(counts) if truth != label]
