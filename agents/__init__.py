@@ -6,7 +6,7 @@ from agents.deploy import EarlyClassifier, Event, LiveSession
 from agents.economy import EconomyGamma, EcoRevCA, EcoRevCU
 from agents.endless import Monitor
 from agents.planner import Planner
-from agents.rl import DQNAgent, PPOAgent, SB3Policy
+from agents.rl import DQNAgent, PPOAgent, RawPPOAgent, SB3Policy
 
 __all__ = [
     "Calimera",
@@ -22,6 +22,7 @@ __all__ = [
     "Monitor",
     "PPOAgent",
     "Planner",
+    "RawPPOAgent",
     "SB3Policy",
     "StoppingRule",
     "Threshold",
