@@ -13,8 +13,10 @@ from sklearn.base import BaseEstimator, clone
 from ecorev_env import Costs, Episodes, InputError, Observation
 from ecorev_env.costs import CostTable
 from ecorev_env.harness import check_problem
-from ecorev_env.rules import announcing_action
+from ecorev_env.rules import PREDICT, announcing_action, best_labels
 from ecorev_env.splits import stratified_split
+
+TIME_ROUNDING = 2e-6  # an observation's time is float32, and the harness lets checkpoints differ by 1e-6
 
 
 class Agent(BaseEstimator, ABC):
@@ -70,7 +72,7 @@ class Agent(BaseEstimator, ABC):
         if len(open_rows) == len(actions):
             actions *= self._announces(batch)
         elif len(open_rows):
-            actions[open_rows] *= self._announces(Observation(batch.array.T.take(open_rows, 1).T, batch.n_classes))
+            actions[open_rows] *= self._announces(subset(batch, open_rows))
         return actions.astype(np.intp) if len(np.shape(observation)) == 2 else int(actions[0])
 
     @abstractmethod
@@ -79,9 +81,13 @@ class Agent(BaseEstimator, ABC):
     ) -> Iterator[dict[str, Any]]:
         """The learned attributes, for each table in turn. All the tables have the same misclassification costs."""
 
-    @abstractmethod
     def _announces(self, seen: Observation) -> np.ndarray:
         """Whether to announce h_t, for a batch in which each row holds nothing or a label other than h_t."""
+        raise NotImplementedError(f"{type(self).__name__} must write `_announces`, or its own `act`")
+
+    def _at_end(self, seen: Observation) -> np.ndarray:
+        """Which rows are a closing step: the series is over, between two checkpoints."""
+        return seen.time < self.times_[seen.step] - TIME_ROUNDING
 
     @property
     def _minds_changes(self) -> bool:
@@ -90,12 +96,49 @@ class Agent(BaseEstimator, ABC):
     def _what_matters(self, table: CostTable) -> bytes:
         return table.delay.tobytes() + (table.change.tobytes() if self._minds_changes else b"")
 
-    def _batch(self, observation: Observation | ArrayLike) -> Observation:
+    def _fitted_classes(self) -> int:
         if not hasattr(self, "n_classes_"):
             raise InputError(f"this {type(self).__name__} is not fitted yet: call fit first")
-        if getattr(observation, "n_classes", self.n_classes_) != self.n_classes_:
+        return self.n_classes_
+
+    def _batch(self, observation: Observation | ArrayLike) -> Observation:
+        if getattr(observation, "n_classes", self._fitted_classes()) != self.n_classes_:
             raise InputError(f"the agent was fitted on {self.n_classes_} classes; the observation has another number")
         return Observation(np.atleast_2d(observation), self.n_classes_)
+
+
+class OneShotWithMemory(Agent):
+    """An agent that announces once, by a test that needs more of the past than an observation holds.
+
+    A subclass writes `_learn`, `initial_memory` and `_recall`.
+    """
+
+    _cost_aware = False
+
+    @abstractmethod
+    def initial_memory(self, count: int) -> np.ndarray:
+        """A row for each of `count` new episodes."""
+
+    def act(self, observation: Observation | ArrayLike, memory: np.ndarray | None = None) -> Any:
+        """The action and the new memory for one observation and its row of memory, or for a batch of each."""
+        seen = self._batch(observation)
+        if memory is None:
+            raise InputError(
+                f"{type(self).__name__} has memory: start each episode with memory = agent.initial_memory(1), and "
+                "call action, memory = agent.act(observation, memory)"
+            )
+        fires, changed = self._recall(seen, np.atleast_2d(memory))
+        actions = (fires & ~seen.holding) * PREDICT
+        return actions if len(np.shape(observation)) == 2 else int(actions[0]), changed.reshape(np.shape(memory))
+
+    @abstractmethod
+    def _recall(self, seen: Observation, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether the test passes, and the new memory."""
+
+
+def subset(seen: Observation, rows: np.ndarray) -> Observation:
+    """Some rows of a batch, with each part still contiguous."""
+    return Observation(seen.array.T.take(rows, 1).T, seen.n_classes)
 
 
 def regime(revocable: bool) -> dict[str, bool]:
@@ -109,8 +152,27 @@ def pooled(episodes: Episodes, validation: Episodes | None) -> Episodes:
 
 
 def hold_out(episodes: Episodes, seed: int) -> tuple[Episodes, Episodes]:
-    """Two thirds to learn from and one third to choose on, as the paper's 40% and 20%."""
+    """Two thirds to learn from and one third to choose on, as the paper's 40% and 20%. Groups stay whole."""
     if len(episodes) < 2:
         raise InputError("too few episodes: at least 2 are needed to hold some out, or give validation=")
-    kept, held = stratified_split(episodes.labels, (2, 1), seed)
+    groups = episodes.groups if episodes.groups is not None and len(np.unique(episodes.groups)) > 1 else None
+    kept, held = stratified_split(episodes.labels, (2, 1), seed, groups)
     return episodes[kept], episodes[held]
+
+
+def reached_of(episodes: Episodes) -> np.ndarray:
+    """(episodes, steps): whether the series lasts to the checkpoint. Only those slots say anything about it.
+
+    Every other slot stands for the series' end: it has the label given there, and `step_delays` has the delay.
+    """
+    return episodes.step_times >= episodes.times
+
+
+def offered_of(episodes: Episodes, misclassification: np.ndarray) -> np.ndarray:
+    """(episodes, steps): h_t."""
+    return best_labels(episodes.probas.transpose(0, 2, 1), misclassification)
+
+
+def errors_of(episodes: Episodes, table: CostTable) -> np.ndarray:
+    """(episodes, steps): Cm(h_t|y)."""
+    return table.misclassification[episodes.labels[:, None], offered_of(episodes, table.misclassification)]

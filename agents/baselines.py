@@ -1,4 +1,4 @@
-"""Triggers from the literature that announce once and never revoke, and the two fixed-time extremes."""
+"""Triggers from the literature that announce once and never revoke, and those that announce at a fixed time."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import Agent, pooled
+from agents.base import Agent, errors_of, pooled, reached_of
 from ecorev_env import Episodes, Observation
-from ecorev_env.costs import CostTable
-from ecorev_env.rules import best_labels
+from ecorev_env.costs import CostTable, cheaper
 
 
 class First(Agent):
@@ -30,6 +29,22 @@ class Last(First):
 
     def _announces(self, seen: Observation) -> np.ndarray:
         return ~seen.holding & (seen.step == len(self.times_) - 1)
+
+
+class FixedTime(Agent):
+    """Announces at the one checkpoint with the least AvgCost in training, `step_`. An adaptive agent should beat it."""
+
+    step_: int
+    _cost_aware = False
+
+    def _learn(self, episodes: Episodes, validation: Episodes | None, tables: list[CostTable]) -> Iterator[dict]:
+        episodes = pooled(episodes, validation)
+        errors = errors_of(episodes, tables[0])
+        for table in tables:
+            yield {"step_": cheapest((errors + table.step_delays(episodes)).mean(axis=0))}
+
+    def _announces(self, seen: Observation) -> np.ndarray:
+        return ~seen.holding & (seen.step >= self.step_)
 
 
 class _TunedTrigger(Agent):
@@ -52,17 +67,19 @@ class _TunedTrigger(Agent):
     ) -> Iterator[dict[str, Any]]:
         episodes = pooled(episodes, validation)
         errors, (top, second) = errors_of(episodes, tables[0]), top_two(episodes.probas)
-        candidates, times = self._candidates(top), episodes.times.astype(np.float32)
+        reached, short = reached_of(episodes), episodes.short
+        candidates, times = self._candidates(top[reached] if reached.any() else top), episodes.times.astype(np.float32)
         # When a candidate announces does not depend on the delay cost, so one pass serves every table.
         error, stops = np.empty(len(candidates)), np.empty((len(candidates), episodes.n_steps))
+        too_late, everyone = np.empty((len(candidates), short.sum()), dtype=bool), np.arange(len(episodes))
         for position, parameters in enumerate(candidates):
-            fires = self._fires(parameters, top, second, times)
-            fires[:, -1] = True
-            step = fires.argmax(axis=1)
-            error[position] = errors[np.arange(len(step)), step].sum()
-            stops[position] = np.bincount(step, minlength=episodes.n_steps)
+            step = first_steps(self._fires(parameters, top, second, times))
+            in_time = reached[everyone, step]
+            error[position], too_late[position] = errors[everyone, step].sum(), ~in_time[short]
+            stops[position] = np.bincount(step[in_time], minlength=episodes.n_steps)
         for table in tables:
-            yield {"parameters_": candidates[(error + stops @ table.delay).argmin()]}
+            delay = stops @ table.delay + too_late @ table.step_delays(episodes)[short, -1]
+            yield {"parameters_": candidates[(error + delay).argmin()]}
 
     def _announces(self, seen: Observation) -> np.ndarray:
         return ~seen.holding & self._fires(self.parameters_, *top_two(seen.probas), seen.time)
@@ -100,7 +117,11 @@ def top_two(probas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ranked[..., -1].copy(), ranked[..., -2].copy()
 
 
-def errors_of(episodes: Episodes, table: CostTable) -> np.ndarray:
-    """(episodes, steps): Cm(h_t|y)."""
-    labels = best_labels(episodes.probas.transpose(0, 2, 1), table.misclassification)
-    return table.misclassification[episodes.labels[:, None], labels]
+def first_steps(fires: np.ndarray) -> np.ndarray:
+    """The first step at which each row of (episodes, steps) fires, or else the last."""
+    return np.where(fires.any(axis=1), fires.argmax(axis=1), fires.shape[1] - 1)
+
+
+def cheapest(costs: np.ndarray) -> int:
+    """The position of the least cost, ties to the first."""
+    return int(cheaper(costs.min(), costs).argmin())

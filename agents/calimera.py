@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from agents.base import Agent, pooled
+from agents.base import Agent, pooled, reached_of
 from agents.baselines import top_two
 from ecorev_env import Episodes, Observation
 from ecorev_env.costs import CostTable
@@ -39,33 +39,30 @@ class Calimera(Agent):
     def _learn(
         self, episodes: Episodes, validation: Episodes | None, tables: list[CostTable]
     ) -> Iterator[dict[str, Any]]:
-        from sklearn.kernel_approximation import Nystroem
-
         episodes, misclassification = pooled(episodes, validation), tables[0].misclassification
-        delay = np.stack([table.delay for table in tables], axis=1)  # (steps, tables)
-        platt, landmarks, weights = [], [], []
-        rest = np.zeros((len(episodes), len(tables)))  # what each series costs if it goes on past this step
-        for step in reversed(range(episodes.n_steps)):
-            probas = episodes.probas[:, step]
-            platt.append(_fit_platt(probas, episodes.labels))
-            features = _features(probas, platt[-1])
-            risks = features[:, : episodes.n_classes] @ misclassification
-            now = risks[np.arange(len(risks)), best_labels(probas.T, misclassification)][:, None] + delay[step]
-            gain = now - rest if step < episodes.n_steps - 1 else np.zeros_like(now)
-
-            basis = Nystroem(n_components=min(LANDMARKS, len(episodes)), random_state=self.seed).fit(features)
-            kernel = _kernel(features, basis.components_)
-            centre = kernel.mean(axis=0)
-            design = (kernel - centre) @ basis.normalization_.T
-            solved = np.linalg.solve(design.T @ design + RIDGE * np.eye(len(centre)), design.T @ gain)
-            slopes = basis.normalization_.T @ solved
-            intercept = gain.mean(axis=0) - centre @ slopes
-            rest = np.where(kernel @ slopes + intercept > 0, rest, now)
-            landmarks.append(basis.components_)
-            weights.append(np.vstack([slopes, intercept]))
-        shared = {"platt_": np.array(platt[::-1]), "landmarks_": np.array(landmarks[::-1])}
-        for each in np.moveaxis(np.array(weights[::-1]), -1, 0):
-            yield shared | {"weights_": each}
+        (count, n_steps, n_classes), reached = episodes.probas.shape, reached_of(episodes)
+        platt = np.tile([[1.0], [0.0]], (n_steps, 1, n_classes))
+        landmarks = np.zeros((n_steps, min(LANDMARKS, count), n_classes + 2))
+        weights = np.zeros((len(tables), n_steps, landmarks.shape[1] + 1))
+        end_delay = np.stack([table.step_delays(episodes)[:, -1] for table in tables], axis=1)
+        rest = end_delay.copy()  # (episodes, tables): what each series costs if it goes on past this step
+        closes = episodes.short & episodes.complete
+        if closes.any():
+            rest[closes] += _calibrated(episodes.probas[closes, -1], episodes.labels[closes], misclassification)[2]
+        for step in np.flatnonzero(reached.any(axis=0))[::-1]:
+            rows = np.flatnonzero(reached[:, step])
+            platt[step], features, risk = _calibrated(
+                episodes.probas[rows, step], episodes.labels[rows], misclassification
+            )
+            stops = episodes.last_steps[rows] == step
+            rest[rows[stops]] += risk[stops]
+            now = risk + np.array([table.delay[step] for table in tables])
+            chosen, slopes, intercept = _fit_gain(features, now - rest[rows], self.seed)
+            rest[rows] = np.where(_kernel(features, chosen) @ slopes + intercept > 0, rest[rows], now)
+            landmarks[step, : len(chosen)] = chosen
+            weights[:, step, : len(chosen)], weights[:, step, -1] = slopes.T, intercept
+        for each in weights:
+            yield {"platt_": platt, "landmarks_": landmarks, "weights_": each}
 
     def _announces(self, seen: Observation) -> np.ndarray:
         announces, steps = ~seen.holding, seen.step
@@ -74,6 +71,29 @@ class Calimera(Agent):
             kernel = _kernel(_features(seen.probas[rows], self.platt_[step]), self.landmarks_[step])
             announces[rows] = kernel @ self.weights_[step, :-1] + self.weights_[step, -1] <= 0
         return announces
+
+
+def _calibrated(
+    probas: np.ndarray, truth: np.ndarray, misclassification: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A Platt scaling, the features under it, and h_t's expected error cost as a column."""
+    platt = _fit_platt(probas, truth)
+    features = _features(probas, platt)
+    risks = features[:, : probas.shape[1]] @ misclassification
+    return platt, features, risks[np.arange(len(risks)), best_labels(probas.T, misclassification), None]
+
+
+def _fit_gain(features: np.ndarray, gain: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Kernel ridge regression of each column of `gain`: the landmarks, their slopes, and the intercepts."""
+    from sklearn.kernel_approximation import Nystroem
+
+    basis = Nystroem(n_components=min(LANDMARKS, len(features)), random_state=seed).fit(features)
+    kernel = _kernel(features, basis.components_)
+    centre = kernel.mean(axis=0)
+    design = (kernel - centre) @ basis.normalization_.T
+    solved = np.linalg.solve(design.T @ design + RIDGE * np.eye(len(centre)), design.T @ gain)
+    slopes = basis.normalization_.T @ solved
+    return basis.components_, slopes, gain.mean(axis=0) - centre @ slopes
 
 
 def _logits(probas: np.ndarray) -> np.ndarray:

@@ -6,14 +6,17 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from agents.base import pooled, regime
-from agents.baselines import First, Last, StoppingRule, Threshold
+from agents.baselines import First, FixedTime, Last, StoppingRule, Threshold
 from agents.calimera import Calimera
-from agents.economy import EconomyGamma, EcoRevCA, EcoRevCU
+from agents.economy import EconomyGamma, EconomyK, EcoRevCA, EcoRevCAK, EcoRevCU
+from agents.economy.clusters import ClusterRule, Clusters
 from agents.economy.groups import ChangeForecast, Groups
 from agents.economy.rule import Rule
 from agents.own import load
 from agents.planner import Planner
-from agents.rl import DQNAgent, PPOAgent, check_installed
+from agents.reliability import Ecdire, Ecec
+from agents.rl import DQNAgent, PPOAgent, RawPPOAgent, check_installed
+from agents.teaser import Teaser
 from ecorev_env import Costs, Episodes, InputError
 from ecorev_env.harness import PolicyLike
 
@@ -29,8 +32,15 @@ AGENTS: dict[str, tuple[type, dict[str, Any]]] = {
     "threshold": (Threshold, {}),
     "stopping-rule": (StoppingRule, {}),
     "calimera": (Calimera, {}),
+    "fixed-time": (FixedTime, {}),
+    "teaser": (Teaser, {}),
+    "ecec": (Ecec, {}),
+    "ecdire": (Ecdire, {}),
+    "economy-k": (EconomyK, {}),
+    "eco-rev-ca-k": (EcoRevCAK, {}),
     "dqn": (DQNAgent, {}),
     "ppo": (PPOAgent, {}),
+    "ppo-raw": (RawPPOAgent, {}),
 }
 """Name → a class, and the settings that the name fixes."""
 
@@ -47,8 +57,17 @@ STORED: dict[str, type] = {
     "threshold": Threshold,
     "stopping-rule": StoppingRule,
     "calimera": Calimera,
+    "fixed-time": FixedTime,
+    "teaser": Teaser,
+    "ecec": Ecec,
+    "ecdire": Ecdire,
+    "economy-k": EconomyK,
+    "eco-rev-ca-k": EcoRevCAK,
+    "economy-clusters": Clusters,
+    "economy-cluster-rule": ClusterRule,
     "dqn": DQNAgent,
     "ppo": PPOAgent,
+    "ppo-raw": RawPPOAgent,
 }
 """The names under which a model file stores these classes."""
 
@@ -59,7 +78,7 @@ def make_agent(name: str, **settings: Any) -> Any:
     if name in AGENTS:
         found, fixed = AGENTS[name]
         settings |= fixed
-        if name in ("dqn", "ppo"):
+        if name in ("dqn", "ppo", "ppo-raw"):
             check_installed()  # now, not after the classifiers have been trained
     elif ":" in name:
         found = load(name)

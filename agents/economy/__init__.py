@@ -1,5 +1,6 @@
-"""The paper's three agents."""
+"""The paper's three agents, and its supplement's two on clusters."""
 
 from agents.economy.agents import EconomyGamma, EcoRevCA, EcoRevCU
+from agents.economy.clusters import EconomyK, EcoRevCAK
 
-__all__ = ["EcoRevCA", "EcoRevCU", "EconomyGamma"]
+__all__ = ["EcoRevCA", "EcoRevCAK", "EcoRevCU", "EconomyGamma", "EconomyK"]

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.base import Agent, hold_out
-from agents.economy.groups import SCORES, ChangeForecast, Groups, Sample, assign, score_of
+from agents.base import Agent, hold_out, subset
+from agents.economy.groups import SCORES, ChangeForecast, Groups, Sample, score_of
 from agents.economy.rule import CRITERIA, Doubt, Rule
 from agents.economy.selection import avg_costs
 from ecorev_env import Episodes, Observation
@@ -39,6 +39,8 @@ class EconomyGamma(Agent):
     n_groups_: int
     rule_: Rule
     change_scale_: float
+    misclassification_: np.ndarray | None = None  # version 1 of the model file lacks it
+    _rule_class = Rule
     _cost_aware = False
 
     def __init__(self, n_groups: int | None = None, *, score: str = "max", seed: int = 0) -> None:
@@ -52,27 +54,50 @@ class EconomyGamma(Agent):
         This is f_t(s). While ECO-REV-CA holds a label, it is f_t(s) + c_t(s) for later checkpoints.
         """
         seen = self._batch(observation)
-        step, group = seen.step, self._group(seen.probas, seen.step)
-        curves = self.rule_.forecast[step, group]
+        step, group = seen.step, self._group(seen)
+        curves = self.rule_.look_up(self.rule_.forecast, step, group)
+        if (at_end := self._at_end(seen)).any():
+            risks, delay = self._closing_costs(seen, group)
+            curves[at_end, -1] = (risks[np.arange(len(seen)), seen.label] + delay)[at_end]
         if self.rule_.changes is not None:
             later = seen.holding[:, None] & (np.arange(len(self.times_)) > step[:, None])
-            curves += later * self.change_scale_ * self.rule_.changes.at(seen.held_step, step, group, seen.held_label)
+            curves += (
+                later * self.change_scale_ * self.rule_.change_forecast(seen.held_step, step, group, seen.held_label)
+            )
         return np.where(np.isfinite(curves), curves, np.nan).reshape(*np.shape(observation)[:-1], -1)
 
     def _announces(self, seen: Observation) -> np.ndarray:
-        step, holding = seen.step, seen.holding
-        group = self._group(seen.probas, step)
-        announces = self.rule_.triggers[step, group] & ~holding
-        rows = holding.nonzero()[0]
-        if self.rule_.criterion and len(rows):
-            k = seen.held_step[rows]
-            held_group = self._group(seen.held_probas[rows], k)
-            doubt = Doubt(step[rows], group[rows], seen.label[rows], k, held_group, seen.held_label[rows])
-            announces[rows] = self.rule_.revokes(doubt, self.change_scale_)
+        rule, step, group = self.rule_, seen.step, self._group(seen)
+        announces, rows = rule.announces(step, group) & ~seen.holding, seen.holding.nonzero()[0]
+        if rule.criterion and len(rows):
+            seen, step, group = subset(seen, rows), step[rows], group[rows]
+            doubt = Doubt(step, group, seen.label, seen.held_step, self._group(seen, held=True), seen.held_label)
+            revokes = rule.revokes(doubt, self.change_scale_)
+            if (at_end := self._at_end(seen)).any():
+                revokes[at_end] = rule.revokes_at_end(doubt, *self._closing_costs(seen, group), self.change_scale_)[
+                    at_end
+                ]
+            announces[rows] = revokes
         return announces
 
-    def _group(self, probas: np.ndarray, step: np.ndarray) -> np.ndarray:
+    def _closing_costs(self, seen: Observation, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each label's expected error cost at a closing step, by the probabilities there, and the delay."""
+        delay = np.interp(seen.time, self.times_, self.rule_.delay)
+        if self.misclassification_ is None:
+            return self.rule_.look_up(self.rule_.groups.label_risk, seen.step, group), delay
+        return seen.probas @ self.misclassification_, delay
+
+    def _group(self, seen: Observation, held: bool = False) -> np.ndarray:
+        """Each row's group now, or when its label was announced."""
+        probas, step = (seen.held_probas, seen.held_step) if held else (seen.probas, seen.step)
         return self.rule_.groups.of(score_of(probas, self.score), step)
+
+    def _sample(self, episodes: Episodes, misclassification: np.ndarray) -> Sample:
+        check_choice("score", self.score, SCORES)
+        return Sample.of(episodes, misclassification, self.score)
+
+    def _fit_groups(self, sample: Sample, n_groups: int, misclassification: np.ndarray) -> Groups:
+        return Groups.fit(sample, n_groups, misclassification)
 
     def _criterion(self) -> str | None:
         return None
@@ -80,7 +105,6 @@ class EconomyGamma(Agent):
     def _learn(
         self, episodes: Episodes, validation: Episodes | None, tables: list[CostTable]
     ) -> Iterator[dict[str, Any]]:
-        check_choice("score", self.score, SCORES)
         misclassification = tables[0].misclassification
         make_rule = self._rule_maker(episodes, misclassification)
         if self.n_groups is not None:
@@ -96,35 +120,37 @@ class EconomyGamma(Agent):
                 "n_groups_": n_groups,
                 "rule_": make_rule(n_groups, table),
                 "change_scale_": float(table.change.max()) if self._minds_changes else 0.0,
+                "misclassification_": misclassification,
             }
 
     def _rule_maker(self, episodes: Episodes, misclassification: np.ndarray) -> RuleMaker:
         """A function from K and costs to a rule, which fits each statistic only the first time it is needed."""
-        sample, criterion = Sample.of(episodes, misclassification, self.score), self._criterion()
-        groups = cache(lambda n_groups: Groups.fit(sample, n_groups, misclassification))
+        sample, criterion = self._sample(episodes, misclassification), self._criterion()
+        groups = cache(lambda n_groups: self._fit_groups(sample, n_groups, misclassification))
         changes: dict[tuple[int, bytes], ChangeForecast] = {}
 
         def make_rule(n_groups: int, table: CostTable) -> Rule:
+            rule = self._rule_class(groups(n_groups), table.delay, criterion, end_delay=sample.end_delay(table))
             if not self._minds_changes:
-                return Rule(groups(n_groups), table.delay, criterion)
+                return rule
             fees = _unit_fees(table)
             key = n_groups, fees.tobytes()
             if key not in changes:
                 changes[key] = ChangeForecast.fit(sample, groups(n_groups), fees)
-            return Rule(groups(n_groups), table.delay, criterion, fees, changes[key])
+            return replace(rule, fees=fees, changes=changes[key])
 
         return make_rule
 
     def _choose_groups(self, make_rule: RuleMaker, validation: Episodes, tables: list[CostTable]) -> list[int]:
         """For each table, the K with the least validation cost, ties to the smallest. CU takes Economy-γ's."""
-        sample = Sample.of(validation, tables[0].misclassification, self.score)
+        sample = self._sample(validation, tables[0].misclassification)
         families = defaultdict(list)  # tables that differ only in the scale of their change costs
         for position, table in enumerate(tables):
             families[table.delay.tobytes(), _unit_fees(table).tobytes()].append(position)
         scales = np.array([table.change.max() for table in tables])
         costs = np.empty((MAX_GROUPS, len(tables)))
         for n_groups in range(1, MAX_GROUPS + 1):
-            group = assign(make_rule(n_groups, tables[0]).groups.cuts, sample)
+            group = make_rule(n_groups, tables[0]).place(sample)
             for members in families.values():
                 table = replace(tables[members[0]], change=_unit_fees(tables[members[0]]))
                 rule = make_rule(n_groups, table)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.economy.groups import ChangeForecast, Groups
+from agents.economy.groups import ChangeForecast, Groups, Sample
 from ecorev_env.costs import cheaper
 
 CRITERIA = ("engaged", "reassessed")
@@ -35,11 +35,16 @@ class Rule:
     criterion: str | None = None  # None never revokes
     fees: np.ndarray | None = None  # (from, to); None is unaware of change costs
     changes: ChangeForecast | None = None
+    end_delay: np.ndarray | None = None  # (steps,): the delay at an end that follows each checkpoint
 
     @cached_property
     def forecast(self) -> np.ndarray:
         """(t, group, s): f_t(s)."""
-        return self.groups.risk + self.delay
+        forecast, ending = self.groups.risk + self.delay, self.groups.ending
+        if ending is not None:  # a series that ends before s pays the delay at its end instead
+            paid, ended = (ending * self.end_delay).cumsum(axis=2), ending.cumsum(axis=2)
+            forecast[..., 1:] += paid[..., :-1] - ended[..., :-1] * self.delay[1:]
+        return forecast
 
     @cached_property
     def cost_now(self) -> np.ndarray:
@@ -51,26 +56,53 @@ class Rule:
         """(t, group): Economy-γ announces unless a later checkpoint is forecast to be cheaper."""
         return ~cheaper(self.forecast.min(axis=2), self.cost_now)
 
+    def place(self, sample: Sample) -> np.ndarray:
+        """(steps, series): the group of every series at every step."""
+        return self.groups.members(sample)
+
+    def look_up(self, table: np.ndarray, step: np.ndarray, group: np.ndarray) -> np.ndarray:
+        """Each series' entry of a table whose first axes are (t, group)."""
+        return table[step, group]
+
+    def announces(self, step: np.ndarray, group: np.ndarray) -> np.ndarray:
+        return self.triggers[step, group]
+
+    def change_forecast(self, held_step: Any, step: Any, group: np.ndarray, held: Any) -> np.ndarray:
+        """(series, s): c_t(s), at a scale of 1."""
+        assert self.changes is not None
+        return self.changes.at(held_step, step, group, held)
+
     def revokes(self, doubt: Doubt, scale: Any) -> np.ndarray:
         """Conditions (ii) and (iii). `scale` is one number, or one per series."""
-        return self._now_is_the_best_time(doubt, scale) & self._new_beats_old(doubt, scale)
+        if self.criterion == "engaged":
+            better = self._beats_engaged(doubt, self.look_up(self.cost_now, doubt.step, doubt.group))
+        else:
+            risks = self.look_up(self.groups.label_risk, doubt.step, doubt.group)
+            better = self._beats_reassessed(doubt, risks, self.delay[doubt.step], scale)
+        return self._now_is_the_best_time(doubt, scale) & better
+
+    def revokes_at_end(self, doubt: Doubt, risks: np.ndarray, delay: np.ndarray, scale: Any) -> np.ndarray:
+        """At a closing step there is no later time, so (iii) alone decides, on each label's `risks` there."""
+        if self.criterion == "engaged":
+            return self._beats_engaged(doubt, risks[np.arange(len(risks)), doubt.label] + delay)
+        return self._beats_reassessed(doubt, risks, delay, scale)
 
     def _now_is_the_best_time(self, doubt: Doubt, scale: Any) -> np.ndarray:
         """(ii) No later s has f_t(s) + c_t(s) < f_t(t)."""
-        best = self.triggers[doubt.step, doubt.group]
+        best = self.announces(doubt.step, doubt.group)
         if self.changes is not None:
             rows = (~best).nonzero()[0]  # c is never negative, so it can only turn "wait" into "now"
             t, group = doubt.step[rows], doubt.group[rows]
-            c = self.changes.at(doubt.held_step[rows], t, group, doubt.held[rows])
-            later = self.forecast[t, group] + c * (scale[rows, None] if np.ndim(scale) else scale)
-            best[rows] = ~cheaper(later, self.cost_now[t, group, None]).any(axis=1)
+            c = self.change_forecast(doubt.held_step[rows], t, group, doubt.held[rows])
+            later = self.look_up(self.forecast, t, group) + c * (scale[rows, None] if np.ndim(scale) else scale)
+            best[rows] = ~cheaper(later, self.look_up(self.cost_now, t, group)[:, None]).any(axis=1)
         return best
 
-    def _new_beats_old(self, doubt: Doubt, scale: Any) -> np.ndarray:
-        """(iii) The new decision is cheaper than the old: as that was forecast then, or as it looks now."""
-        t, group, label, k, held_group, held = doubt
-        if self.criterion == "engaged":
-            return cheaper(self.cost_now[t, group], self.cost_now[k, held_group])
-        fee = 0.0 if self.fees is None else self.fees[held, label] * scale
-        risk = self.groups.label_risk
-        return cheaper(risk[t, group, label] + self.delay[t] + fee, risk[t, group, held] + self.delay[k])
+    def _beats_engaged(self, doubt: Doubt, cost: np.ndarray) -> np.ndarray:
+        """(iii) The new decision is cheaper than the old one was forecast to be."""
+        return cheaper(cost, self.look_up(self.cost_now, doubt.held_step, doubt.held_group))
+
+    def _beats_reassessed(self, doubt: Doubt, risks: np.ndarray, delay: np.ndarray, scale: Any) -> np.ndarray:
+        """(iii) The new decision is cheaper than the old one as it looks now."""
+        rows, fee = np.arange(len(risks)), 0.0 if self.fees is None else self.fees[doubt.held, doubt.label] * scale
+        return cheaper(risks[rows, doubt.label] + delay + fee, risks[rows, doubt.held] + self.delay[doubt.held_step])

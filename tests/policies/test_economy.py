@@ -157,9 +157,9 @@ def test_the_agents_coincide_where_they_should(seed, criterion, n_groups, random
         assert all(gamma.equals(d.drop_duplicates("episode", ignore_index=True)) for d in (cu, ca))
 
 
-@pytest.mark.parametrize("criterion", CRITERIA)
-def test_the_shortcut_chooses_the_k_that_rollout_would(criterion, random_episodes, random_costs):
-    fit, validation = random_episodes(0, count=200), random_episodes(1, count=100)
+@pytest.mark.parametrize(("criterion", "ends"), [*product(CRITERIA, [None, "complete"]), ("engaged", "cut")])
+def test_the_shortcut_chooses_the_k_that_rollout_would(criterion, ends, random_episodes, random_costs):
+    fit, validation = random_episodes(0, count=200, ends=ends), random_episodes(1, count=100, ends=ends)
     grid = [Costs.linear(alpha, beta) for alpha in (0.01, 0.4) for beta in (0, 0.02, 0.5)] + [random_costs(0)]
 
     def best(make, costs):
