@@ -74,3 +74,21 @@ def test_the_stopping_rule_is_the_stated_inequality():
     fires[:, -1] = True
     assert np.array_equal(rollout(agent, episodes, costs).steps, fires.argmax(axis=1))
     assert np.abs(agent.parameters_).max() <= 1
+
+
+def test_the_planner_does_not_guess_if_it_may_not_correct(clear_or_not):
+    costs = Costs.linear(0.2, beta=0.01)
+    agent = Planner().fit(clear_or_not, costs, revocable=False)
+    assert rollout(agent, clear_or_not, costs, revocable=False).steps.tolist() == [0, 0, 2, 2] * 50
+
+
+def test_simulated_episodes_help_the_planner_on_few_real_ones(monkeypatch):
+    test, costs = demo_episodes(2000, seed=99), Costs.linear(0.25)
+
+    def mean_cost():
+        agents = (Planner().fit(demo_episodes(15, seed=seed), costs, revocable=False) for seed in range(10))
+        return np.mean([rollout(agent, test, costs).avg_cost for agent in agents])
+
+    helped = mean_cost()
+    monkeypatch.setattr("agents.planner.paths.SIMULATED_WEIGHT", 0)
+    assert helped < 0.97 * mean_cost()

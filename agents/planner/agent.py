@@ -1,0 +1,58 @@
+"""The planner as an agent."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from agents.base import Agent, pooled
+from agents.planner.paths import evidence, paths_of, trusting
+from agents.planner.plan import next_delay, plan, revoke_features, wait_features
+from ecorev_env import Episodes, Observation
+from ecorev_env.calibration import believe
+from ecorev_env.costs import CostTable, cheaper
+
+
+class Planner(Agent):
+    """Plans the first decision and the revocations together. Deterministic, for any classes and any `Costs`.
+
+    It has no settings, and learns from the episodes and the validation episodes alike.
+    """
+
+    belief_: np.ndarray  # (steps, 3 + classes): see `ecorev_env.calibration`
+    closing_: np.ndarray | None = None  # (3 + classes,): the same for closing steps. None takes them at their word
+    costs_: CostTable  # in units of the dearest error
+    wait_: np.ndarray  # (steps, features): what waiting saves over announcing, before the next step's delay
+    revoke_: np.ndarray  # (steps, features): what revoking saves beyond its immediate gain
+
+    def _learn(
+        self, episodes: Episodes, validation: Episodes | None, tables: list[CostTable]
+    ) -> Iterator[dict[str, Any]]:
+        episodes, errors = pooled(episodes, validation), tables[0].misclassification
+        unit = errors.max() or 1.0
+        belief, closing, paths = paths_of(episodes, errors / unit)
+        features = list(map(wait_features, paths.beliefs, paths.risks, paths.labels))
+        for table in tables:
+            costs = CostTable(errors / unit, table.delay / unit, table.change / unit)
+            delays = table.step_delays(episodes)[paths.sources].T / unit
+            wait, revoke = plan(paths, features, costs, delays, self.revocable_)
+            yield {"belief_": belief, "closing_": closing, "costs_": costs, "wait_": wait, "revoke_": revoke}
+
+    def _announces(self, seen: Observation) -> np.ndarray:
+        step, label, costs, at_end = seen.step, seen.label, self.costs_, self._at_end(seen)
+        parameters, delay = self.belief_[step], costs.delay[step]
+        if at_end.any():
+            parameters[at_end] = trusting(self.n_classes_) if self.closing_ is None else self.closing_
+            delay[at_end] = np.interp(seen.time[at_end], self.times_, costs.delay)
+        belief = believe(evidence(seen.probas, seen.previous_probas, seen.mean_probas), parameters)
+        risks, announces = belief @ costs.misclassification, ~seen.holding
+        free, rows = announces.nonzero()[0], seen.holding.nonzero()[0]
+        if len(free):
+            saving = (wait_features(belief[free], risks[free], label[free]) * self.wait_[step[free]]).sum(axis=1)
+            announces[free] = ~cheaper(next_delay(costs)[step[free]], saving)
+        if len(rows):
+            held, late = seen.held_label[rows], delay[rows] - costs.delay[seen.held_step[rows]]
+            old, new = risks[rows, held], risks[rows, label[rows]]
+            beyond = (revoke_features(old, new, late) * self.revoke_[step[rows]]).sum(axis=1) * ~at_end[rows]
+            announces[rows] = cheaper(late + costs.change[held, label[rows]], old - new + beyond)
+        return announces

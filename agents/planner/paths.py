@@ -1,0 +1,115 @@
+"""What the planner plans on: its belief along the training episodes, and along simulated ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from agents.base import reached_of
+from ecorev_env import Episodes
+from ecorev_env.calibration import believe, fit_beliefs
+from ecorev_env.observation import LABEL, PROBA_FLOOR, PROBAS, describe
+
+BELIEF_PRIOR = np.array([1.0, 0.0, 0.0])  # without data, believe the current probabilities
+BELIEF_PENALTY = 10.0
+LABEL_WEIGHT = 0.25
+MAX_EPISODES = 8000  # the plan gains nothing from more; the belief learns from all
+MAX_CELLS = 10**7  # nor does it take more (step, episode, class) cells, so that many classes fit in memory
+SIMULATED, SIMULATED_WEIGHT = 800, 50.0  # so many simulated episodes count as so many real ones
+INFORMATION = np.r_[0, np.geomspace(0.05, 80, 14)]  # from none to enough for certainty
+
+
+class Paths(NamedTuple):
+    """Episodes as the planner sees them. None of it depends on the delay or change costs.
+
+    From a series' end on, every slot repeats its last step.
+    """
+
+    labels: np.ndarray  # (steps, paths): h_t
+    beliefs: np.ndarray  # (steps, paths, classes)
+    risks: np.ndarray  # (steps, paths, classes): each label's expected error cost under the belief
+    hindsight: np.ndarray  # (paths, classes): each label's error cost as judged after the last step
+    reached: np.ndarray  # (steps, paths): whether the series lasts to the checkpoint
+    closes: np.ndarray  # (steps, paths): whether the slot is its closing step
+    weights: np.ndarray  # (paths,)
+    sources: np.ndarray  # (paths,): the training episode that it is, or whose end it borrows
+
+
+def evidence(probas: np.ndarray, previous: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """(series, classes, 3): the logarithms of the current, previous and mean probabilities."""
+    return np.log(np.maximum(np.stack([probas, previous, mean], axis=-1), PROBA_FLOOR), dtype=np.float64)
+
+
+def trusting(n_classes: int) -> np.ndarray:
+    """The parameters of the belief that is the current probabilities."""
+    return np.r_[BELIEF_PRIOR, np.zeros(n_classes)]
+
+
+def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, Paths]:
+    """The belief's parameters at each checkpoint and at closing steps, and the paths."""
+    track, reached, last = describe(episodes.probas, episodes.times, errors), reached_of(episodes), episodes.last_steps
+    (count, n_steps, n_classes), closed = episodes.probas.shape, np.flatnonzero(episodes.short & episodes.complete)
+
+    def evidence_at(step: int | np.ndarray, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
+        return evidence(*np.split(track.transpose(0, 2, 1)[step, rows, PROBAS:], 3, axis=1))
+
+    belief = fit_beliefs(evidence_at, n_steps, episodes.labels, BELIEF_PRIOR, BELIEF_PENALTY, row_weights=reached * 1.0)
+    closing = None
+    if len(closed):
+        at_ends = evidence_at(last[closed], closed)
+        (closing,) = fit_beliefs(lambda _: at_ends, 1, episodes.labels[closed], BELIEF_PRIOR, BELIEF_PENALTY)
+
+    room = max(MAX_CELLS // (n_steps * n_classes), 200)
+    real = np.arange(count)[:: 1 + count // min(MAX_EPISODES, room)]
+    sources = np.r_[real, np.linspace(0, count - 1, min(SIMULATED, room // 4)).round().astype(int)]
+    reached, steps = reached[sources].T, np.arange(n_steps)[:, None]
+    closes = ~reached & (steps == last[sources]) & episodes.complete
+    beliefs, n_real = np.empty((n_steps, len(sources), n_classes)), len(real)
+    for step in range(n_steps):
+        parameters = belief[step] if closing is None else np.where(closes[step, :n_real, None], closing, belief[step])
+        beliefs[step, :n_real] = believe(evidence_at(step, real), parameters)
+    _simulate(beliefs, n_real, reached, closes, np.bincount(episodes.labels, minlength=n_classes) / count)
+    for step in range(1, n_steps):
+        over = last[sources] < step
+        beliefs[step, over] = beliefs[step - 1, over]
+
+    risks = beliefs @ errors
+    labels = np.hstack([track[:, LABEL, real].astype(np.intp), risks[:, n_real:].argmin(axis=2)])
+    hindsight = risks[-1].copy()
+    hindsight[:n_real] += LABEL_WEIGHT * (errors[episodes.labels[real]] - hindsight[:n_real])
+    weights = np.where(np.arange(len(sources)) < n_real, 1.0, SIMULATED_WEIGHT / (len(sources) - n_real))
+    return belief, closing, Paths(labels, beliefs, risks, hindsight, reached, closes, weights, sources)
+
+
+def _simulate(beliefs: np.ndarray, n_real: int, reached: np.ndarray, closes: np.ndarray, shares: np.ndarray) -> None:
+    """Fill the paths after the first `n_real` with exact beliefs on Gaussian evidence for a class drawn by `shares`.
+
+    The evidence comes at the pace at which the real paths' doubt falls. That curve is all that it takes from them,
+    which is why a few series are enough for it.
+    """
+    from scipy.optimize import isotonic_regression
+
+    rng, shape = np.random.default_rng(0), beliefs[0, n_real:].shape
+    truth = rng.choice(len(shares), shape[0], p=shares)[:, None] == np.arange(len(shares))
+    logits = np.log(np.maximum(shares, PROBA_FLOOR))
+
+    def signal(information: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        return information * truth + np.sqrt(information) * noise
+
+    noise = rng.normal(size=shape)
+    left = np.array([1 - softmax(logits + signal(each, noise), axis=1).max(axis=1).mean() for each in INFORMATION])
+
+    def information_for(doubt: np.ndarray) -> np.ndarray:
+        return np.interp(-np.log(doubt + 1e-9), -np.log(np.minimum.accumulate(left) + 1e-9), INFORMATION)
+
+    doubts, counted, closed = 1 - beliefs[:, :n_real].max(axis=2), reached[:, :n_real], closes[:, :n_real]
+    counts = counted.sum(axis=1) + 1e-9
+    pace = information_for(
+        isotonic_regression((doubts * counted).sum(axis=1) / counts, weights=counts, increasing=False).x
+    )
+    at_close = information_for(doubts[closed].mean()) if closed.any() else 0.0
+    known = np.zeros((shape[0], 1))
+    for step, information in enumerate(pace):
+        gained = np.maximum(np.where(closes[step, n_real:, None], at_close, information) - known, 0)
+        known, logits = known + gained, logits + signal(gained, rng.normal(size=shape))
+        beliefs[step, n_real:] = softmax(logits, axis=1)

@@ -1,0 +1,88 @@
+"""Backward induction: two small regressions per checkpoint, for waiting and for revoking."""
+
+import numpy as np
+
+from agents.planner.paths import Paths
+from ecorev_env.costs import CostTable, cheaper
+
+RISK_KNOTS = np.array([0, 0.003, 0.01, 0.03, 0.08, 0.18, 0.33, 0.5, 0.7, 1])
+GAIN_KNOTS = np.array([-1, -0.8, -0.4, 0, 0.4, 0.8, 1])
+# Each step's regression also sees the later steps' data, at a weight that fades by this factor per step.
+WAIT_MEMORY, REVOKE_MEMORY = 0.3, 0.8
+WAIT_SMOOTHING, REVOKE_PENALTY = 2.0, 1.0
+
+
+class _FadingRidge:
+    """Penalised least squares on the data of this step and, at fading weights, of the steps before it was called."""
+
+    def __init__(self, penalty: np.ndarray, memory: float) -> None:
+        self.penalty, self.memory = penalty, memory
+        self.gram, self.moments = np.zeros_like(penalty), np.zeros(len(penalty))
+
+    def fit(self, features: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        weighted = features.T * weights
+        self.gram = self.memory * self.gram + weighted @ features
+        self.moments = self.memory * self.moments + weighted @ targets
+        return np.linalg.solve(self.gram + self.penalty, self.moments)
+
+
+def plan(
+    paths: Paths, features: list[np.ndarray], costs: CostTable, delays: np.ndarray, revocable: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weights for waiting and for revoking, each (steps, features).
+
+    `features` are each step's `wait_features`. `delays` is (steps, paths), with the delay at its end for a series
+    that has ended.
+    """
+    labels, (n_steps, count) = paths.labels, paths.labels.shape
+    waiting = _FadingRidge(_wait_penalty(), WAIT_MEMORY)
+    revoking = _FadingRidge(REVOKE_PENALTY * np.eye(2 * len(GAIN_KNOTS) + 1), REVOKE_MEMORY)
+    wait, revoke = np.zeros((n_steps, len(waiting.moments))), np.zeros((n_steps, len(revoking.moments)))
+    # held[k, i]: what path i goes on to cost if it holds h_k past step t. It starts as "never revoked".
+    held = paths.hindsight[np.arange(count), labels] + delays
+    free = held[-1].copy()  # free[i]: the same if it holds nothing. It starts as the decision at its end.
+    for t in reversed(range(n_steps)):
+        reached = paths.reached[t]
+        weights = paths.weights * reached
+        if t < n_steps - 1:
+            delay = next_delay(costs)[t]
+            wait[t] = waiting.fit(features[t], held[t] - free + delay, weights)
+            free = np.where(reached & ~cheaper(delay, features[t] @ wait[t]), held[t], free)
+        if t > 0 and revocable:
+            k, i = ((labels[:t] != labels[t]) & (reached | paths.closes[t])).nonzero()
+            old, new = paths.risks[t, i, labels[k, i]], paths.risks[t, i, labels[t, i]]
+            late, fee = delays[t, i] - costs.delay[k], costs.change[labels[k, i], labels[t, i]]
+            design = revoke_features(old, new, late)
+            # The immediate gain is known, so only the rest is learned. With no data, or at an end, the gain decides.
+            revoke[t] = revoking.fit(design, held[k, i] - held[t, i] + late - (old - new), weights[i] / t)
+            go = cheaper(late + fee, old - new + design @ revoke[t] * reached[i])
+            held[k[go], i[go]] = held[t, i[go]] + fee[go]
+    return wait, revoke
+
+
+def next_delay(costs: CostTable) -> np.ndarray:
+    return np.diff(costs.delay, append=costs.delay[-1])
+
+
+def _hats(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """The basis of functions that are linear between `knots`: (series,) → (series, knots)."""
+    position = np.interp(values, knots, np.arange(len(knots)))
+    return np.maximum(0, 1 - np.abs(position[:, None] - np.arange(len(knots))))
+
+
+def wait_features(belief: np.ndarray, risks: np.ndarray, label: np.ndarray) -> np.ndarray:
+    """h_t's expected error cost, its chance of being wrong, and how much better the belief's own best label is."""
+    risk, doubt = risks[np.arange(len(label)), label], 1 - belief[np.arange(len(label)), label]
+    return np.column_stack([_hats(risk, RISK_KNOTS), doubt, risk - risks.min(axis=1)])
+
+
+def _wait_penalty() -> np.ndarray:
+    """Neighbouring knots should agree, and the two plain features should matter little."""
+    steps = np.diff(np.eye(len(RISK_KNOTS), len(RISK_KNOTS) + 2), axis=0)
+    return WAIT_SMOOTHING * steps.T @ steps + np.diag(np.r_[np.full(len(RISK_KNOTS), 1e-3), 1.0, 1.0])
+
+
+def revoke_features(old: np.ndarray, new: np.ndarray, late: np.ndarray) -> np.ndarray:
+    """The gain in expected error cost, alone and times the added delay, and the risk that would remain."""
+    hats = _hats(old - new, GAIN_KNOTS)
+    return np.column_stack([hats, hats * np.minimum(late, 1)[:, None], new])
