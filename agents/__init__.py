@@ -1,22 +1,29 @@
 """Policies for early and revocable classification, and the estimator that joins one to classifiers."""
 
-from agents.baselines import First, Last, StoppingRule, Threshold
+from agents.baselines import First, FixedTime, Last, StoppingRule, Threshold
 from agents.calimera import Calimera
 from agents.deploy import EarlyClassifier, Event, LiveSession
-from agents.economy import EconomyGamma, EcoRevCA, EcoRevCU
+from agents.economy import EconomyGamma, EconomyK, EcoRevCA, EcoRevCAK, EcoRevCU
 from agents.endless import Monitor
 from agents.planner import Planner
+from agents.reliability import Ecdire, Ecec
 from agents.rl import DQNAgent, PPOAgent, RawPPOAgent, SB3Policy
+from agents.teaser import Teaser
 
 __all__ = [
     "Calimera",
     "DQNAgent",
     "EarlyClassifier",
+    "Ecdire",
+    "Ecec",
     "EcoRevCA",
+    "EcoRevCAK",
     "EcoRevCU",
     "EconomyGamma",
+    "EconomyK",
     "Event",
     "First",
+    "FixedTime",
     "Last",
     "LiveSession",
     "Monitor",
@@ -25,5 +32,6 @@ __all__ = [
     "RawPPOAgent",
     "SB3Policy",
     "StoppingRule",
+    "Teaser",
     "Threshold",
 ]
