@@ -71,7 +71,7 @@ def blocks(order: np.ndarray, count: int = TIME_BLOCKS) -> np.ndarray:
 
 def time_order(data: SeriesSet) -> np.ndarray:
     """What sorts the series in time: their start times where these differ, or else their positions in the data."""
-    return data.starts if _has_clock(data) else np.arange(len(data))
+    return data.starts if data.starts is not None and _has_clock(data) else np.arange(len(data))
 
 
 def inner_groups(data: SeriesSet, *, in_time_order: bool = False) -> np.ndarray | None:
@@ -79,18 +79,18 @@ def inner_groups(data: SeriesSet, *, in_time_order: bool = False) -> np.ndarray 
 
     It is known from start times that differ, or if the caller says that the series stand `in_time_order`.
     """
-    if getattr(data, "groups", None) is not None:
+    if data.groups is not None:
         return data.groups
     return blocks(time_order(data)) if in_time_order or _has_clock(data) else None
 
 
 def _has_clock(data: SeriesSet) -> bool:
-    return getattr(data, "starts", None) is not None and len(np.unique(data.starts)) > 1
+    return data.starts is not None and len(np.unique(data.starts)) > 1
 
 
 def leak_warning(data: SeriesSet, remedy: str = SPLIT_REMEDY) -> str | None:
     """Why a score from a random split of `data` may flatter, if the data shows a reason: groups, or labels in runs."""
-    if getattr(data, "groups", None) is not None and (n_groups := len(np.unique(data.groups))) < len(data):
+    if data.groups is not None and (n_groups := len(np.unique(data.groups))) < len(data):
         return (
             f"the {len(data):,} series come in {n_groups:,} groups, and a random split trains and tests on the same "
             "ones, which flatters the score. For the cost on new groups, use --split group"
@@ -103,9 +103,7 @@ def leak_warning(data: SeriesSet, remedy: str = SPLIT_REMEDY) -> str | None:
     if_shuffled = (len(codes) - 1) * (1 - np.sum((np.bincount(codes) / len(codes)) ** 2))
     if if_shuffled < max(FEW_CHANGES, LONG_RUNS * changes):
         return None
-    parts = (
-        [codes] if getattr(data, "is_test", None) is None else [codes[data.is_test[order]], codes[~data.is_test[order]]]
-    )
+    parts = [codes] if data.is_test is None else [codes[data.is_test[order]], codes[~data.is_test[order]]]
     if not _has_clock(data) and all(np.count_nonzero(np.diff(part)) < max(1, len(set(part))) for part in parts):
         return (
             "the series are sorted by class. That does no harm if they are unrelated, but if those of a class share "

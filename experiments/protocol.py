@@ -1,18 +1,23 @@
 """The evaluation protocol: split a data set, fit a classifier stage on one part, and score agents on the other."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.presets import fit_stage, share_of
-from agents.registry import fit_each
-from ecorev_env import Costs, Episodes, InputError, RolloutResult, SeriesSet
+from agents.registry import AGENTS, fit_each
+from ecorev_env import Costs, Episodes, InputError, RolloutResult, SeriesSet, load_series
 from ecorev_env.classifiers.base import Progress, checked_classes, checked_labels
+from ecorev_env.errors import warn
+from ecorev_env.folds import SHARES, Split
 from ecorev_env.harness import rollout_many
 from ecorev_env.splits import stratified_split
 
 MIN_SERIES = 8
+RANDOM = Split()
 PAPER_GRID = (*(float(f"{m}e-{e}") for e in (4, 3, 2, 1) for m in (1, 2.5, 5, 7.5)), 1.0)
 """The 17 values that α and β each take in the paper."""
 
@@ -23,6 +28,42 @@ class Prepared(NamedTuple):
     estimation: Episodes
     validation: Episodes | None
     test: Episodes
+
+
+class Score(NamedTuple):
+    """An agent's fitted policy and result in each fold, and those results as one."""
+
+    policies: Sequence[Any]
+    folds: Sequence[RolloutResult]
+    result: RolloutResult
+
+    @property
+    def n_groups(self) -> int | None:
+        """The agent's K, if it has one and the folds agree on it."""
+        chosen = {getattr(policy, "n_groups_", None) for policy in self.policies}
+        return chosen.pop() if len(chosen) == 1 else None
+
+
+def load(source: str | Path | None, test: str | None = None, **reading: Any) -> SeriesSet:
+    """Read `source`. With `test`, all of it is the TRAIN part, and that is read in the same way as the TEST part."""
+    if test is None:
+        return load_series(source, **reading)
+    if source is None:
+        raise InputError("--test needs DATA to train on")
+    if "labels" in reading:
+        raise InputError("--labels holds the labels of DATA alone, so it cannot go with --test")
+    first = load_series(source, **reading)
+    parts = first, load_series(test, **reading, roles=first.roles)
+    channels, length = first.values.shape[1], max(part.values.shape[2] for part in parts)
+    if parts[1].values.shape[1] != channels:
+        raise InputError(f"{source} has {channels} channels, but {test} has {parts[1].values.shape[1]}")
+    is_test = np.repeat([False, True], [len(part) for part in parts])
+    values = np.full((len(is_test), channels, length), np.nan)
+    for rows, part in zip((~is_test, is_test), parts, strict=True):
+        values[rows, :, : part.values.shape[2]] = part.values
+    columns = {name: [getattr(part, name) for part in parts] for name in ("labels", "ids", "groups", "starts")}
+    joined = {name: None if any(c is None for c in pair) else np.concatenate(pair) for name, pair in columns.items()}
+    return replace(first, values=values, is_test=is_test, **joined)
 
 
 def labels_of(data: SeriesSet, binarize: bool) -> np.ndarray:
@@ -39,7 +80,13 @@ def labels_of(data: SeriesSet, binarize: bool) -> np.ndarray:
 
 def train_test_split(labels: np.ndarray, seed: int) -> list[np.ndarray]:
     """The positions of the 70% for training and the 30% for testing. They are the same for every preset."""
-    return stratified_split(labels, (70, 30), seed)
+    return stratified_split(labels, SHARES, seed)
+
+
+def doubts(data: SeriesSet, split: Split, binarize: bool, seeds: Sequence[int]) -> list[str]:
+    """The warnings that go with a score on these splits. Raises, before any training, if one cannot be made."""
+    data = replace(data, labels=labels_of(data, binarize))
+    return list(dict.fromkeys(doubt for seed in seeds for doubt in split.doubts(data, seed)))
 
 
 def prepare(
@@ -49,20 +96,54 @@ def prepare(
     binarize: bool = False,
     seed: int = 0,
     progress: Progress | None = None,
+    split: Split = RANDOM,
+    fold: int = 0,
     **settings: Any,
 ) -> Prepared:
-    """Split `data`, fit the preset's classifiers on the training part, and turn every part into episodes."""
+    """Split `data`, fit the preset's classifiers on the training part, and turn every part into episodes.
+
+    All that the test series add to the fit is the name of a class that only they have.
+    """
     labels = labels_of(data, binarize)
-    train, test = train_test_split(labels, seed)
-    values = data.values[train, :, : data.lengths[train].max()]  # test series have no say in the horizon
+    train, test = split.part(replace(data, labels=labels), seed, fold)
     stage = fit_stage(
-        preset, values, labels[train], classes=labels, seed=seed, progress=share_of(progress, 0, 0.85), **settings
+        preset,
+        train.values[:, :, : max(1, train.lengths.max())],
+        np.asarray(train.labels),
+        classes=labels,
+        seed=seed,
+        progress=share_of(progress, 0, 0.85),
+        groups=train.groups,
+        **settings,
     )
-    test_episodes = stage.classifier.episodes(data.values[test], labels[test], share_of(progress, 0.85, 1))
-    return Prepared(stage.estimation, stage.validation, test_episodes)
+    episodes = stage.classifier.episodes(test.values, test.labels, share_of(progress, 0.85, 1), groups=test.groups)
+    return Prepared(stage.estimation, stage.validation, episodes)
 
 
-def evaluate(agent: Any, prepared: Prepared, costs: Sequence[Costs]) -> Iterator[tuple[Any, RolloutResult]]:
+def evaluate(
+    agent: Any, prepared: Prepared, costs: Sequence[Costs], *, revocable: bool = True
+) -> Iterator[tuple[Any, RolloutResult]]:
     """For each of `costs`, the agent fitted to them and its result on the test episodes."""
-    policies = fit_each(agent, prepared.estimation, costs, prepared.validation)
-    return rollout_many(zip(policies, costs, strict=True), prepared.test)
+    policies = fit_each(agent, prepared.estimation, costs, prepared.validation, revocable=revocable)
+    return rollout_many(zip(policies, costs, strict=True), prepared.test, revocable=revocable)
+
+
+def scores(agent: Any, folds: Sequence[Prepared], costs: Sequence[Costs], *, revocable: bool = True) -> Iterator[Score]:
+    """For each of `costs`, the agent's score over all the folds."""
+    for plays in zip(*(evaluate(agent, fold, costs, revocable=revocable) for fold in folds), strict=True):
+        policies, results = zip(*plays, strict=True)
+        yield Score(policies, results, RolloutResult.pooled(results) if len(results) > 1 else results[0])
+
+
+def warn_of_hidden_state(name: str, policy: Any, episodes: Episodes, costs: Costs) -> None:
+    """Warn if a user's policy remembers earlier calls, which the harness cannot keep apart by episode."""
+    if name in AGENTS:
+        return
+    from ecorev_env.testing import keeps_hidden_state
+
+    if keeps_hidden_state(policy, episodes, costs):
+        warn(
+            f"{name} seems to keep state between calls, or to act at random. Episodes are played side by side, so "
+            "state is mixed up between them and the score is wrong. To declare it, add initial_memory(count), which "
+            "gives an array with a row per episode, and let act(observation, memory) return (actions, memory)"
+        )

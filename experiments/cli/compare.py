@@ -3,18 +3,19 @@
 import json
 import sys
 from contextlib import redirect_stdout
-from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from experiments.cli import options
+from experiments.cli.differences import differences, show_differences
 from experiments.cli.reading import Reading
+from experiments.endless.options import EndlessOptions, refuse_series_options
 
 if TYPE_CHECKING:
-    from ecorev_env import RolloutResult
+    from experiments.protocol import Score
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def compare(
@@ -28,49 +29,78 @@ def compare(
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
+    irrevocable: Annotated[
+        bool, typer.Option("--irrevocable", help="The first decision is final, and agents are fitted to that.")
+    ] = False,
     *,
+    split_options: options.SplitOptions,
     cost_options: options.CostOptions,
+    stage_options: options.StageOptions,
     agent_options: options.AgentOptions,
+    endless: EndlessOptions,
     reading: Reading,
 ) -> None:
-    """Compare agents on one data set: train on 70% of it, and score them on the rest."""
+    """Compare agents on one data set: train on a part of it, and score them on the rest."""
+    if endless.chosen():
+        from experiments.endless.compare import compare as compare_recordings
+
+        flags = {"preset": preset != "paper", "binarize": binarize, "irrevocable": irrevocable}
+        refuse_series_options(stage_options, agent_options, **flags)
+        return compare_recordings(data, agents, seed, jobs, as_json, endless, split_options, cost_options, reading)
+
     import numpy as np
 
+    from agents.presets import share_of
     from agents.registry import make_agent
+    from ecorev_env.errors import warn
     from experiments import protocol
-    from experiments.cli.terminal import progress_bar
+    from experiments.cli.terminal import note, progress_bar
 
-    costs, results, chosen = cost_options.build(), {}, {}
+    costs, split, stage, scores = cost_options.build(), split_options.build(), stage_options.given(), {}
     with redirect_stdout(sys.stderr):  # whatever a user's agent prints must not end up in the results
         names = options.split_list("--agents", agents)
         unfitted = {name: make_agent(name, seed=seed, **agent_options.given()) for name in names}
-        series = reading.load(data)
+        series = protocol.load(data, split_options.test, **reading.given())
+        note(series.describe())
         costs.table(np.ones(1), np.unique(protocol.labels_of(series, binarize)))  # a wrong class name fails at once
+        for doubt in protocol.doubts(series, split, binarize, [seed]):
+            warn(doubt)
+        settings = {"preset": preset, "binarize": binarize, "seed": seed, "n_jobs": jobs or -1, **stage}
         with progress_bar("classifiers") as advance:
-            prepared = protocol.prepare(
-                series, preset=preset, binarize=binarize, seed=seed, n_jobs=jobs or -1, progress=advance
-            )
+            shares = [share_of(advance, fold / len(split), (fold + 1) / len(split)) for fold in range(len(split))]
+            folds = [
+                protocol.prepare(series, split=split, fold=fold, progress=share, **settings)
+                for fold, share in enumerate(shares)
+            ]
         with progress_bar("agents") as advance:
             for name, agent in unfitted.items():
-                ((policy, results[name]),) = protocol.evaluate(agent, prepared, [costs])
-                chosen[name] = {"n_groups": policy.n_groups_} if hasattr(policy, "n_groups_") else {}
-                advance(len(results), len(unfitted))
+                (scores[name],) = protocol.scores(agent, folds, [costs], revocable=not irrevocable)
+                protocol.warn_of_hidden_state(name, scores[name].policies[0], folds[0].test, costs)
+                advance(len(scores), len(unfitted))
 
+    results = {name: score.result for name, score in scores.items()}
+    groups = [fold.test.groups for fold in folds if fold.test.groups is not None]
+    bounded = max(results.values(), key=lambda result: result.oracle_cost)  # not by one that names its own labels
     alpha, beta = (None, None) if cost_options.costs else cost_options.linear()
     report = {
         "format_version": FORMAT_VERSION,
         "dataset": series.name,
         "generated": series.generated,
-        "classes": prepared.test.classes.tolist(),
-        "test_series": len(prepared.test),
+        "classes": folds[0].test.classes.tolist(),
+        "test_series": sum(len(fold.test) for fold in folds),
         "preset": preset,
         "seed": seed,
         "alpha": alpha,
         "beta": beta,
         "costs": cost_options.costs and str(cost_options.costs),
-        "agents": {name: result.summary() | chosen[name] for name, result in results.items()}
-        | {"oracle": results[names[0]].oracle().summary()},
-        "differences": _differences(results),
+        "split": split.kind,
+        "folds": split.folds,
+        "test": split_options.test,
+        "test_groups": len(np.unique(np.concatenate(groups))) if groups else None,
+        "revocable": not irrevocable,
+        "stage": stage,
+        "agents": {name: _measures(score) for name, score in scores.items()} | {"oracle": bounded.oracle().summary()},
+        "differences": differences(results),
     }
     if as_json:
         print(json.dumps(report, indent=2))
@@ -78,12 +108,10 @@ def compare(
         _show(report, cost_options.describe())
 
 
-def _differences(results: dict[str, "RolloutResult"]) -> list[dict[str, Any]]:
-    return [
-        {"agent": second, "against": first, "difference": results[second].avg_cost - results[first].avg_cost}
-        | dict(zip(("ci_low", "ci_high"), results[second].interval(against=results[first]), strict=True))
-        for first, second in combinations(results, 2)
-    ]
+def _measures(score: "Score") -> dict[str, Any]:
+    chosen = {} if score.n_groups is None else {"n_groups": score.n_groups}
+    by_fold = {"fold_costs": [result.avg_cost for result in score.folds]} if len(score.folds) > 1 else {}
+    return score.result.summary() | chosen | by_fold
 
 
 def _show(report: dict[str, Any], costs: str) -> None:
@@ -91,6 +119,9 @@ def _show(report: dict[str, Any], costs: str) -> None:
 
     name = report["dataset"] + (" (generated data)" if report["generated"] else "")
     say(f"{name}: {report['test_series']} test series, {costs}, {report['preset']} preset, seed {report['seed']}")
+    folds = f", {report['folds']} folds" if report["folds"] else ""
+    groups = f"; intervals over {report['test_groups']} groups or blocks of time" if report["test_groups"] else ""
+    say(f"{report['split']} split{folds}{', irrevocable' * (not report['revocable'])}{groups}")
     say()
     parts = ("misclassification_cost", "delay_cost", "change_cost", "regret")
     agents = report["agents"].items()
@@ -110,14 +141,6 @@ def _show(report: dict[str, Any], costs: str) -> None:
             for agent, m in agents
         ),
     )
-    if report["differences"]:
-        say()
-        show_table(["paired difference", "AvgCost", "95% interval", "verdict"], map(_pair_row, report["differences"]))
+    show_differences(report["differences"])
     say()
-    say("The oracle knows each true class: no policy can cost less with these classifiers.")
-
-
-def _pair_row(pair: dict[str, Any]) -> list[str]:
-    low, high = pair["ci_low"], pair["ci_high"]
-    verdict = "cheaper" if high < 0 else "dearer" if low > 0 else "equal" if low == high else "unclear"
-    return [f"{pair['agent']} − {pair['against']}", f"{pair['difference']:+.4f}", f"{low:+.4f} to {high:+.4f}", verdict]
+    say("The oracle knows each true class: no policy that announces these classifiers' labels can cost less.")

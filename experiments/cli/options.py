@@ -11,6 +11,7 @@ import typer
 
 if TYPE_CHECKING:
     from ecorev_env import Costs
+    from ecorev_env.folds import Split
 
 DEFAULT_ALPHA, DEFAULT_BETA = 0.1, 0.01
 PAPER_AGENTS = "economy-gamma,eco-rev-cu,eco-rev-ca"
@@ -18,8 +19,9 @@ PAPER_AGENTS = "economy-gamma,eco-rev-cu,eco-rev-ca"
 Agents = Annotated[
     str,
     typer.Option(
-        help="Comma-separated: economy-gamma, eco-rev-cu, eco-rev-ca, planner, first, last, threshold, stopping-rule, "
-        "calimera, dqn, ppo, or module:name for your own."
+        help="Comma-separated: economy-gamma, eco-rev-cu, eco-rev-ca, planner, first, last, fixed-time, threshold, "
+        "stopping-rule, teaser, ecec, ecdire, calimera, economy-k, eco-rev-ca-k, dqn, ppo, ppo-raw, "
+        "or FILE.py:NAME or module:name for your own."
     ),
 ]
 Preset = Annotated[str, typer.Option(help="The classifier stage: paper or strong.")]
@@ -34,6 +36,7 @@ def in_panel(panel: str, text: str, **settings: Any) -> Any:
 
 _costs = functools.partial(in_panel, "Costs")
 _agents = functools.partial(in_panel, "Agents")
+_split = functools.partial(in_panel, "What to test on")
 _stage = functools.partial(in_panel, "Checkpoints and ends")
 
 
@@ -119,6 +122,30 @@ class StageOptions:
         settings = {"ends": self.ends, "horizon": self.horizon, "spacing": self.spacing}
         named = settings | {"n_checkpoints": self.checkpoints, "checkpoints": points}
         return {name: value for name, value in named.items() if value is not None}
+
+
+@dataclasses.dataclass(frozen=True)
+class SplitOptions:
+    """Which series are held out."""
+
+    split: Annotated[
+        str | None,
+        _split(
+            "random, given (the data's own TRAIN and TEST), group (other groups) or time (later series).",
+            show_default="random",
+        ),
+    ] = None
+    test: Annotated[str | None, _split("Train on all of DATA, and test on this.", metavar="DATA")] = None
+    folds: Annotated[int | None, _split("Train and test this many times, on other series each time.", min=2)] = None
+
+    def build(self, default: str = "random") -> "Split":
+        from ecorev_env.errors import InputError, check_choice
+        from ecorev_env.folds import KINDS, Split
+
+        check_choice("--split", self.split or default, KINDS)
+        if self.test is not None and (self.folds or self.split not in (None, "given")):
+            raise InputError("--test names the test series, so it takes the place of --split and --folds")
+        return Split("given" if self.test is not None else self.split or default, self.folds)
 
 
 def split_list(flag: str, text: str) -> list[str]:

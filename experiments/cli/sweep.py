@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from experiments.sweep.sources import Survey
     from experiments.sweep.workers import Workers
 
-_what = functools.partial(typer.Option, rich_help_panel="What to run (a flag overrides the suite)")
+_WHAT = "What to run (a flag overrides the suite)"
+_what = functools.partial(typer.Option, rich_help_panel=_WHAT)
 _where = functools.partial(typer.Option, rich_help_panel="Where to run")
 _GRID = "the paper's 17"
 
@@ -29,7 +30,7 @@ _GRID = "the paper's 17"
 class Plan:
     """The options that decide the results."""
 
-    suite: Annotated[str | None, _what(help="paper or multiclass: a published benchmark's sets and settings.")] = None
+    suite: Annotated[str | None, _what(help="paper, multiclass or ucr45: a benchmark's sets and settings.")] = None
     agents: Annotated[
         str | None, _what(help="Comma-separated, as for ecorev compare.", show_default=options.PAPER_AGENTS)
     ] = None
@@ -37,35 +38,60 @@ class Plan:
     betas: Annotated[str | None, _what(help="Costs of a change of mind, comma-separated.", show_default=_GRID)] = None
     costs: Annotated[Path | None, _what(help="A TOML file of costs by class name, in place of α and β.")] = None
     seeds: Annotated[str, _what(help="Comma-separated. Each gives another split.")] = "0"
-    preset: Annotated[str, _what(help="The classifier stage: paper or strong.")] = "paper"
+    preset: Annotated[str | None, _what(help="The classifier stage: paper or strong.", show_default="paper")] = None
     binarize: Annotated[bool | None, _what(help="Play the largest class against the rest.", show_default=False)] = None
+    irrevocable: Annotated[
+        bool | None,
+        typer.Option(
+            "--irrevocable/--revocable",
+            help="Whether the first decision is final. Agents are fitted to that.",
+            show_default="revocable",
+            rich_help_panel=_WHAT,
+        ),
+    ] = None
 
-    def resolve(self, agent_options: dict[str, Any]) -> tuple["Settings", list["Costs"]]:
+    def resolve(
+        self,
+        agent_options: dict[str, Any],
+        split_options: options.SplitOptions | None = None,
+        stage: dict[str, Any] | None = None,
+    ) -> tuple["Settings", list["Costs"]]:
         """The checked settings, as yet without data sets, and the costs of each cell."""
         from agents.presets import PRESETS
         from ecorev_env import Costs, InputError
         from ecorev_env.errors import check_choice
-        from experiments.sweep.settings import Settings, installed_versions
+        from experiments.sweep.settings import Settings, agent_versions, installed_versions
         from experiments.sweep.suites import SUITES, Suite
 
-        check_choice("--preset", self.preset, PRESETS)
         if self.suite is not None:
             check_choice("--suite", self.suite, SUITES)
         if self.costs and (self.alphas is not None or self.betas is not None):
             raise InputError("--costs takes the place of --alphas and --betas: give one or the other")
         suite = SUITES.get(self.suite or "", Suite())
+        check_choice("--preset", self.preset or suite.preset, PRESETS)
         own = Costs.from_toml(self.costs) if self.costs else None
+        agents = list(suite.agents) if self.agents is None else options.split_list("--agents", self.agents)
+        split = (split_options or options.SplitOptions()).build(suite.split)
+        revocable = (suite.revocable or self.betas is not None) if self.irrevocable is None else not self.irrevocable
+        betas = _numbers("--betas", self.betas) if self.betas is not None else list(suite.betas) if revocable else [0.0]
+        if not revocable and len(betas) > 1:
+            raise InputError("with --irrevocable nothing is revoked, so every β would give the same: leave out --betas")
         settings = Settings(
-            agents=list(suite.agents) if self.agents is None else options.split_list("--agents", self.agents),
+            agents=agents,
             seeds=_numbers("--seeds", self.seeds, int, 2**31),
             alphas=[] if own else list(suite.alphas) if self.alphas is None else _numbers("--alphas", self.alphas),
-            betas=[] if own else list(suite.betas) if self.betas is None else _numbers("--betas", self.betas),
+            betas=[] if own else betas,
             costs=repr(own) if own else None,
-            preset=self.preset,
+            preset=self.preset or suite.preset,
             binarize=suite.binarize if self.binarize is None else self.binarize,
             agent_options=({"score": suite.score} if suite.score else {}) | agent_options,
             versions=installed_versions(),
             suite=self.suite,
+            split=split.kind,
+            folds=split.folds,
+            revocable=revocable,
+            stage=stage or {},
+            agent_versions=agent_versions(agents),
         )
         return settings, [own] if own else [Costs.linear(a, b) for a in settings.alphas for b in settings.betas]
 
@@ -104,6 +130,8 @@ def sweep(
     *,
     out: Annotated[Path, typer.Option(help="The folder for results.csv and report.html.", show_default=False)],
     plan: Plan,
+    split_options: options.SplitOptions,
+    stage_options: options.StageOptions,
     place: Place,
     agent_options: options.AgentOptions,
     reading: Reading,
@@ -115,12 +143,17 @@ def sweep(
     from experiments.sweep.folder import SETTINGS, Folder, locked
     from experiments.sweep.tasks import code_digests
 
-    settings, costs = plan.resolve(agent_options.given())
+    settings, costs = plan.resolve(agent_options.given(), split_options, stage_options.given())
+    read = reading.given()
+    if split_options.test is not None:
+        if len(data or ()) != 1:
+            raise InputError("--test goes with one DATA. For several sets, give folders with a TRAIN and a TEST file")
+        read["test"] = split_options.test
     with redirect_stdout(sys.stderr):  # whatever a user's agent prints must not end up in the results
         settings = dataclasses.replace(settings, agent_code=code_digests(settings))
     with locked(out):
         Folder(out, settings).check_settings()  # before the data is read, which takes a while
-        survey = _survey(data, settings, costs[0], reading, place.download)
+        survey = _survey(data, settings, costs[0], read, place.download)
         facts = {name: source.facts for name, source in survey.sources.items()}
         settings = dataclasses.replace(settings, datasets=facts, missing=survey.missing, failures=survey.failures)
         folder = Folder(out, settings)
@@ -153,15 +186,17 @@ def _numbers(flag: str, text: str, kind: type = float, limit: float = math.inf) 
     return sorted(numbers)
 
 
-def _survey(data: list[str] | None, settings: "Settings", costs: "Costs", reading: Reading, download: bool) -> "Survey":
+def _survey(
+    data: list[str] | None, settings: "Settings", costs: "Costs", reading: dict[str, Any], download: bool
+) -> "Survey":
     from ecorev_env import InputError
     from experiments.cli.terminal import note
     from experiments.sweep.sources import Survey
     from experiments.sweep.suites import SUITES
 
-    survey = Survey(reading.given(), note)
+    survey = Survey(reading, note)
     names = data or (SUITES[settings.suite].datasets if settings.suite else ())
-    survey.read(survey.locate(names, download, optional=not data) if names else None, settings.binarize, costs)
+    survey.read(survey.locate(names, download, optional=not data) if names else None, settings, costs)
     if not survey.sources:
         raise InputError("none of the data sets can be used")
     return survey

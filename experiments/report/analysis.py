@@ -10,7 +10,7 @@ import pandas as pd
 
 from ecorev_env.errors import InputError
 from experiments.report import statistics
-from experiments.sweep.folder import RESULTS, SETTINGS
+from experiments.sweep.folder import RESULTS, SETTINGS, latest
 from experiments.sweep.results import read_results
 from experiments.sweep.settings import Settings
 
@@ -38,7 +38,12 @@ class Analysis:
 
     @classmethod
     def of(cls, folder: Path) -> Self:
-        return cls(Settings.load(folder / SETTINGS), read_results(folder / RESULTS))
+        return cls(Settings.load(folder / SETTINGS), read_results(latest(folder / RESULTS)))
+
+    def single_seeds(self) -> list["Analysis"]:
+        """The analysis of each seed by itself, for the seeds that have every set."""
+        tables = (table for _, table in self.table.groupby("seed"))
+        return [Analysis(self.settings, table) for table in tables if table["dataset"].nunique() == len(self.datasets)]
 
     def by_seed(self, measure: str) -> np.ndarray:
         """(seeds, sets, agents, alphas, betas), NaN where a split is left out."""
@@ -72,8 +77,13 @@ class Analysis:
         return statistics.ranks(self.costs).mean(axis=0)
 
     @cached_property
+    def set_oracle_costs(self) -> np.ndarray:
+        """(sets,) the bound with the classifiers' labels. An agent that names its own has a lower, trivial one."""
+        return self.mean("oracle_cost").max(axis=1).mean(axis=(1, 2))
+
+    @property
     def oracle_cost(self) -> float:
-        return float(self.overall("oracle_cost")[0])
+        return float(self.set_oracle_costs.mean())
 
     @property
     def untestable(self) -> str | None:

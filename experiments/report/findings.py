@@ -15,6 +15,8 @@ def scope(analysis: Analysis) -> str:
     settings = analysis.settings
     if settings.costs:
         costs = "costs from a file"
+    elif not settings.revocable:
+        costs = f"α = {analysis.alphas[0]:g}" if analysis.n_cells == 1 else f"{analysis.n_cells} values of α"
     elif analysis.n_cells == 1:
         costs = f"α = {analysis.alphas[0]:g}, β = {analysis.betas[0]:g}"
     else:
@@ -23,6 +25,8 @@ def scope(analysis: Analysis) -> str:
     if any(facts.get("generated") for facts in settings.datasets.values()):
         sets += " (generated)"
     parts = [sets, counted(len(analysis.seeds), "seed"), costs, f"{settings.preset} preset"]
+    parts += [f"{settings.split} split"] * (settings.split != "random")
+    parts += [f"{settings.folds} folds"] * bool(settings.folds) + ["irrevocable"] * (not settings.revocable)
     return ", ".join(parts + ["largest class against the rest"] * settings.binarize)
 
 
@@ -38,6 +42,16 @@ def gaps(analysis: Analysis) -> Iterator[str]:
         yield f"Left out, because not every agent has finished there: {splits}."
 
 
+def regime(analysis: Analysis) -> str:
+    """How the sweep's rules stand to those of the methods in `ucr45.csv`."""
+    if analysis.settings.revocable:
+        return (
+            "Ours may revoke and theirs may not, so this shows what revoking is worth, not which method is better. "
+            "For that, run the suite with --irrevocable."
+        )
+    return "The rules are the same on both sides: the first decision is final."
+
+
 def findings(analysis: Analysis) -> Iterator[str]:
     yield _leader(analysis)
     if analysis.untestable:
@@ -49,7 +63,8 @@ def findings(analysis: Analysis) -> Iterator[str]:
         f"An oracle that knew each class would pay {analysis.oracle_cost:.4f} with the same classifiers, "
         f"{cheapest - analysis.oracle_cost:.4f} less than the cheapest agent."
     )
-    yield _revocations(analysis)
+    if analysis.settings.revocable:
+        yield _revocations(analysis)
 
 
 def _leader(analysis: Analysis) -> str:

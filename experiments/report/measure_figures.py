@@ -34,7 +34,7 @@ def kappa_against_earliness(analysis: Analysis) -> Figure:
         lines += axes.plot(earliness[front], kappa[front], linewidth=1.1, markersize=5.5, **look)
     axes.set(xlabel="earliness: the mean t/L of the last decision", ylabel="mean Cohen's κ")
     if not analysis.settings.costs:
-        axes.set_title(f"β = {analysis.betas[beta]:g}")
+        axes.set_title(f"β = {analysis.betas[beta]:g}" if analysis.settings.revocable else "irrevocable")
     axes.grid(color="#ececec")
     figure.legend(lines, map(short, analysis.agents), loc="outside right center")
     return figure

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from ecorev_env.files import atomic_write
 from experiments.report import drawing, findings, measure_figures, published, rank_figures, tables
 from experiments.report.analysis import Analysis
-from experiments.sweep.folder import FIGURES, LEADERBOARD, PAIRWISE, REPORT
+from experiments.sweep.folder import FIGURES, LEADERBOARD, PAIRWISE, REPORT, write_beside_if_held
 
 MAPS_SHOWN = 10  # with more pairs, those without the leader are folded away
 
@@ -40,6 +39,8 @@ def write_report(analysis: Analysis, folder: Path) -> None:
         per_set=tables.per_set(analysis),
         paper=published.beside_the_paper(analysis) if suite == "paper" else None,
         supplement=published.beside_the_supplement(analysis) if suite == "multiclass" else None,
+        methods=published.beside_other_methods(analysis) if suite == "ucr45" else None,
+        regime=findings.regime(analysis),
         pictures=pictures,
         maps=[picture for pair, picture in maps.items() if pair not in folded],
         folded_maps=[maps[pair] for pair in folded],
@@ -94,5 +95,4 @@ def _saved(figure: Figure, description: str, folder: Path, name: str) -> Picture
 
 
 def _write(path: Path, content: bytes) -> None:
-    with atomic_write(path) as file:
-        file.write(content)
+    write_beside_if_held(path, lambda: [content])

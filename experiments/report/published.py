@@ -1,4 +1,4 @@
-"""A suite's results beside those of Achenchabe, Bondu, Cornuéjols and Lemaire (arXiv 2109.10285)."""
+"""A suite's results beside published ones: the paper's (arXiv 2109.10285), its supplement's, and other methods'."""
 
 from pathlib import Path
 
@@ -9,47 +9,66 @@ from experiments.protocol import PAPER_GRID
 from experiments.report import statistics
 from experiments.report.analysis import REFERENCE, Analysis
 from experiments.report.tables import Table
-from experiments.sweep.suites import PAPER_AGENTS
+from experiments.sweep.suites import PAPER_AGENTS, UCR45_ALPHA
 
 IMPROVABLE = {0.0025: "3%", 0.025: "3.6%", 0.5: "8%"}
 SUPPLEMENT_BETA = 0.01
+CLAIMS = {
+    "CU against Economy-γ, cells won / lost": "wide range of wins; losses at β > 0.1",
+    "CA against Economy-γ, cells won / lost": "wider range, fewer losses",
+    "CA against CU, cells won / lost": "wins almost a third",
+    "Cells where CA ranks above CU": "96%",
+    **{f"Improvable decisions at α = {alpha}": share for alpha, share in IMPROVABLE.items()},
+}
+_CLAIM_FORMATS = ("{}", "{}", "{}", "{:.0%}", *["{:.1%}"] * len(IMPROVABLE))
 
 
 def beside_the_paper(analysis: Analysis) -> Table | None:
-    """The paper's counts and ours, if the sweep has the paper's agents on its grid."""
+    """Each claim and our figure, if the sweep has the paper's agents on its grid. Beside it, single seeds' range."""
     on_grid = all(np.array_equal(values, PAPER_GRID) for values in (analysis.alphas, analysis.betas))
     if analysis.untestable or not on_grid or not set(PAPER_AGENTS) <= set(analysis.agents):
         return None
-    gamma, unaware, aware = PAPER_AGENTS
-    suffixes = [end for end in ("", "-reassessed") if {unaware + end, aware + end} <= set(analysis.agents)]
-    pairs = analysis.pairwise
+    seeds = analysis.single_seeds() if len(analysis.seeds) > 1 else []
+    columns = {"result": list(CLAIMS), "published": list(CLAIMS.values())}
+    for suffix in ("", "-reassessed"):
+        trio = [PAPER_AGENTS[0], *(agent + suffix for agent in PAPER_AGENTS[1:])]
+        if not set(trio) <= set(analysis.agents):
+            continue
+        criterion = suffix[1:] or analysis.settings.agent_options.get("criterion", "engaged")
+        columns[f"here, {criterion}"] = _ranges([_claimed(analysis, trio)])
+        if len(seeds) > 1:
+            columns[f"single seeds, {criterion}"] = _ranges([_claimed(seed, trio) for seed in seeds])
+    return Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
 
-    def tests(agent: str, against: str) -> list[str]:
-        counts = (pairs.loc[(agent + end, against + end * (against != gamma))] for end in suffixes)
-        return [f"{count['won']} / {count['lost']}" for count in counts]
 
-    def share_above(end: str) -> str:
-        """The paper ranks three agents, and more of them would shift the ranks."""
-        trio = [analysis.agents.index(agent) for agent in (gamma, unaware + end, aware + end)]
-        _, of_unaware, of_aware = statistics.ranks(analysis.costs[:, trio]).mean(axis=0)
-        return f"{(of_aware < of_unaware).mean():.0%}"
-
-    rows = [
-        ["CU against Economy-γ, cells won / lost", "wide range of wins; losses at β > 0.1", *tests(unaware, gamma)],
-        ["CA against Economy-γ, cells won / lost", "wider range, fewer losses", *tests(aware, gamma)],
-        ["CA against CU, cells won / lost", "wins almost a third", *tests(aware, unaware)],
-        ["Cells where CA ranks above CU", "96%", *map(share_above, suffixes)],
+def _claimed(analysis: Analysis, trio: list[str]) -> list[tuple[float, ...]]:
+    """The figures for each of `CLAIMS`. The paper ranks three agents, and more of them would shift the ranks."""
+    costs = analysis.costs[:, [analysis.agents.index(agent) for agent in trio]]
+    gamma, unaware, aware = costs.swapaxes(0, 1)
+    maps = (statistics.verdicts(*pair) for pair in ((unaware, gamma), (aware, gamma), (aware, unaware)))
+    _, rank_of_unaware, rank_of_aware = statistics.ranks(costs).mean(axis=0)
+    return [
+        *(((cells == 1).sum(), (cells == -1).sum()) for cells in maps),
+        ((rank_of_aware < rank_of_unaware).mean(),),
+        *((analysis.improvable(trio[0])[PAPER_GRID.index(alpha)],) for alpha in IMPROVABLE),
     ]
-    for alpha, share in IMPROVABLE.items():
-        ours = analysis.improvable(gamma)[PAPER_GRID.index(alpha)]
-        rows.append([f"Improvable decisions at α = {alpha}", share, *[f"{ours:.1%}"] * len(suffixes)])
-    criteria = [end[1:] or analysis.settings.agent_options.get("criterion", "engaged") for end in suffixes]
-    return Table(["result", "published", *(f"here, {criterion}" for criterion in criteria)], rows)
+
+
+def _ranges(runs: list[list[tuple[float, ...]]]) -> list[str]:
+    """For each claim, the least and the greatest of each of its figures over `runs`, as text."""
+
+    def span(pattern: str, values: tuple[float, ...]) -> str:
+        return "–".join(dict.fromkeys(pattern.format(value) for value in (min(values), max(values))))
+
+    return [
+        " / ".join(span(pattern, values) for values in zip(*figures, strict=True))
+        for pattern, *figures in zip(_CLAIM_FORMATS, *runs, strict=True)
+    ]
 
 
 def beside_the_supplement(analysis: Analysis) -> Table | None:
     """ECO-REV-CA's AvgCost on each set, over the values of α that the sweep and the supplement share."""
-    published = pd.read_csv(Path(__file__).with_name("supplement.csv"), comment="#", index_col=0).rename(columns=float)
+    published = _read("supplement.csv").rename(columns=float)
     sets = [name for name in analysis.datasets if name in published.index]
     alphas = [alpha for alpha in analysis.alphas if alpha in published.columns]
     if not (sets and alphas and REFERENCE in analysis.agents and SUPPLEMENT_BETA in analysis.betas):
@@ -62,3 +81,36 @@ def beside_the_supplement(analysis: Analysis) -> Table | None:
     lines.append(("mean", "", theirs.mean(), ours.mean()))
     rows = [[name, size, f"{old:.3f}", f"{new:.3f}", f"{new - old:+.3f}"] for name, size, old, new in lines]
     return Table(["data set", "test series", "published", "here", "difference"], rows)
+
+
+def beside_other_methods(analysis: Analysis) -> tuple[Table, Table] | None:
+    """Mean AvgCosts against each method of `ucr45.csv`, and each set's, if the sweep was run on their terms."""
+    settings, rows = analysis.settings, _read("ucr45.csv")
+    sets = [name for name in analysis.datasets if name in rows.index]
+    on_their_terms = settings.split == "given" and not (settings.binarize or settings.stage)
+    if not (sets and on_their_terms and UCR45_ALPHA in analysis.alphas):
+        return None
+    rows["method"] += " (" + rows["source"] + ")"
+    rows["cost"] = 1 - rows["accuracy"] + UCR45_ALPHA * rows["earliness"]
+    theirs = rows.pivot(columns="method", values="cost").loc[sets].dropna(axis=1, how="all")
+    regimes = [f"β = {beta:g}" if settings.revocable else "irrevocable" for beta in analysis.betas]
+    costs = analysis.costs[:, :, list(analysis.alphas).index(UCR45_ALPHA)].reshape(len(analysis.datasets), -1)
+    names = [f"{agent}, {regime}" for agent in analysis.agents for regime in regimes]
+    ours = pd.DataFrame(costs, analysis.datasets, names).loc[sets]
+    means = [[agent, method, *_compared(ours[agent], theirs[method].dropna())] for agent in ours for method in theirs]
+    both = ours.join(theirs)
+    each = [[name, *("" if np.isnan(cost) else f"{cost:.3f}" for cost in both.loc[name])] for name in sets]
+    headers = ["agent", "against", "sets", "ours", "theirs", "ratio", "cheaper on", "Wilcoxon's p"]
+    return Table(headers, means), Table(["data set", *both], each)
+
+
+def _compared(ours: pd.Series, theirs: pd.Series) -> list[str]:
+    """On the sets that `theirs` has."""
+    ours = ours[theirs.index]
+    p = f"{statistics.signed_rank((ours - theirs).to_numpy())[1]:.2g}" if len(ours) >= statistics.MIN_SETS else ""
+    means = (f"{mean:.3f}" for mean in (ours.mean(), theirs.mean()))
+    return [str(len(ours)), *means, f"{ours.mean() / theirs.mean():.2f}", str((ours < theirs).sum()), p]
+
+
+def _read(name: str) -> pd.DataFrame:
+    return pd.read_csv(Path(__file__).with_name(name), comment="#", index_col=0)

@@ -58,7 +58,7 @@ def pairwise(analysis: Analysis) -> Table:
 def per_set(analysis: Analysis) -> Table:
     """Each set's size and AvgCost, with the cheapest agents in bold."""
     sizes = ("series", "length", "classes")
-    oracle, rows = analysis.mean("oracle_cost")[:, 0].mean(axis=(1, 2)), []
+    oracle, rows = analysis.set_oracle_costs, []
     for name, costs, bound in zip(analysis.datasets, analysis.set_costs, oracle, strict=True):
         facts = analysis.settings.datasets.get(name, {})
         title = name + " (generated)" * bool(facts.get("generated"))

@@ -9,11 +9,17 @@ import numpy as np
 
 from ecorev_env import Episodes, InputError, SeriesSet
 from ecorev_env.files import atomic_write
+from ecorev_env.folds import Split
 from experiments.protocol import Prepared
 from experiments.sweep.settings import Settings
 
-STAGE_VERSION = 1
+STAGE_VERSION = 2
 """Raise it with any change to the splits, features or presets that changes a probability, or to an entry's layout."""
+
+PAPER_STAGE_VERSION = 1
+"""Likewise for the paper's preset on full-length series without groups, which changes less often."""
+
+FIRST_RELEASE = "0.1.0"  # stands for ecorev in every key: the stage's version says when a release changes an entry
 
 
 def digest_of(data: SeriesSet) -> str:
@@ -25,20 +31,53 @@ def digest_of(data: SeriesSet) -> str:
     return digest.hexdigest()
 
 
+def split_digest(data: SeriesSet, split: Split) -> str | None:
+    """Of what else decides the parts and their groups, or None if there is nothing."""
+    used = [data.groups]
+    used += [data.starts] if split.kind in ("given", "time") else []
+    used += [data.is_test] if split.kind == "given" else []
+    if all(column is None for column in used):
+        return None
+    ranks = [None if column is None else np.unique(column, return_inverse=True)[1].tolist() for column in used]
+    return hashlib.sha256(json.dumps(ranks).encode()).hexdigest()
+
+
+def stage_version(data: SeriesSet, preset: str) -> int:
+    plain = preset == "paper" and data.groups is None and not np.ptp(data.lengths)
+    return PAPER_STAGE_VERSION if plain else STAGE_VERSION
+
+
 class Entry:
-    """One split's place in a cache: a folder of saved `Episodes`, and `entry.json`, which is written last.
+    """One fold's place in a cache: a folder of saved `Episodes`, and `entry.json`, which is written last.
 
     Sweeps can share a cache without a lock, as two writers of one entry write the same files, each atomically.
     """
 
     def __init__(self, cache: Path, **key: Any) -> None:
-        self.key = key | {"stage_version": STAGE_VERSION}
+        self.key = {"stage_version": STAGE_VERSION} | key
         self.path = cache / hashlib.sha256(json.dumps(self.key, sort_keys=True).encode()).hexdigest()[:32]
 
     @classmethod
-    def of(cls, cache: Path, settings: Settings, dataset: str, seed: int) -> Self:
-        shared = {name: getattr(settings, name) for name in ("preset", "binarize", "versions")}
-        return cls(cache, data=settings.datasets[dataset]["digest"], seed=seed, **shared)
+    def of(cls, cache: Path, settings: Settings, dataset: str, seed: int, fold: int = 0, raw: bool = False) -> Self:
+        """With `raw`, the entry whose episodes keep their series. Settings at their default stay out of the key."""
+        facts = settings.datasets[dataset]
+        optional = {
+            "split": None if settings.split == "random" else settings.split,
+            "split_digest": facts.get("split_digest"),
+            "fold": settings.folds and [fold, settings.folds],
+            "stage": settings.stage,
+            "raw": raw,
+        }
+        return cls(
+            cache,
+            data=facts["digest"],
+            seed=seed,
+            preset=settings.preset,
+            binarize=settings.binarize,
+            versions=settings.versions | {"ecorev": FIRST_RELEASE},
+            stage_version=facts.get("stage_version", 1),
+            **{name: value for name, value in optional.items() if value},
+        )
 
     def exists(self) -> bool:
         return (self.path / "entry.json").exists()

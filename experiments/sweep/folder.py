@@ -1,14 +1,16 @@
 """A sweep's folder: its settings, a file for each finished unit, and `results.csv`, which joins those files."""
 
 import hashlib
+import itertools
 import json
 import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ecorev_env.errors import InputError
+from ecorev_env.data.messages import listed
+from ecorev_env.errors import InputError, warn
 from ecorev_env.files import atomic_write
 from experiments.sweep.results import COLUMNS, to_csv
 from experiments.sweep.settings import Settings, Unit
@@ -22,6 +24,38 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot use {path} as a folder: {error.strerror}") from error
+
+
+def write_beside_if_held(path: Path, chunks: Callable[[], Iterable[bytes]]) -> Path:
+    """Write `path`, or its stand-in if another program holds it open, as Excel does on Windows. Returns which."""
+    try:
+        with atomic_write(path) as file:
+            file.writelines(chunks())
+    except InputError as error:
+        if not (isinstance(error.__cause__, PermissionError) and path.exists()):
+            raise
+        if not _stand_in(path).exists():
+            warn(f"{path} is open in another program, or protected: until it is free, see {_stand_in(path).name}")
+        with atomic_write(_stand_in(path)) as file:
+            file.writelines(chunks())
+        return _stand_in(path)
+    with suppress(OSError):
+        _stand_in(path).unlink(missing_ok=True)
+    return path
+
+
+def latest(path: Path) -> Path:
+    """`path`, unless it could not be written and its stand-in is newer."""
+    other = _stand_in(path)
+    return other if other.exists() and not (path.exists() and _written(path) > _written(other)) else path
+
+
+def _stand_in(path: Path) -> Path:
+    return path.with_suffix(f".new{path.suffix}")
+
+
+def _written(path: Path) -> int:
+    return path.stat().st_mtime_ns
 
 
 @contextmanager
@@ -55,16 +89,11 @@ class Folder:
         self.check_settings()
         earlier, now = self._earlier(), self.settings.datasets
         if earlier:
-            with_results = dict.fromkeys(unit.dataset for unit in earlier.units if self._file(unit).exists())
-            self._refuse(
-                [
-                    f"the data of {name} has changed"
-                    if name in now
-                    else f"it has results for {name}, which is now absent"
-                    for name in with_results or earlier.datasets
-                    if now.get(name, {}).get("digest") != earlier.datasets[name]["digest"]
-                ]
-            )
+            before = Folder(self.path, earlier)
+            finished = [unit for unit in earlier.units if before._file(unit).exists()]
+            with_results = dict.fromkeys(unit.dataset for unit in finished) or earlier.datasets
+            self._refuse([reason for name in with_results if (reason := self._change_of(name, earlier))])
+            self._set_aside([u for u in finished if earlier.versions_of(u) != self.settings.versions_of(u)])
         self.settings.save(self.path / SETTINGS)
         return [name for name in now if earlier and name not in earlier.datasets]
 
@@ -81,14 +110,43 @@ class Folder:
         """Write `results.csv` from the finished units, in an order that owes nothing to when they finished."""
         if not any(map(self.has, self.settings.units)):
             return False
-        with atomic_write(self.path / RESULTS) as file:
-            file.write(to_csv([COLUMNS]))
-            file.writelines(self._read(unit) or b"" for unit in self.settings.units)
+        header, units = to_csv([COLUMNS]), self.settings.units
+        write_beside_if_held(
+            self.path / RESULTS, lambda: itertools.chain([header], filter(None, map(self._read, units)))
+        )
         return True
+
+    def _change_of(self, name: str, earlier: Settings) -> str | None:
+        old, new = earlier.datasets[name], self.settings.datasets.get(name)
+        if new is None:
+            return f"it has results for {name}, which is now absent"
+        if new["digest"] != old["digest"]:
+            return f"the data of {name} has changed"
+        if "split_digest" in old and old["split_digest"] != new["split_digest"]:
+            return f"the groups, start times or test part of {name} have changed"
+        return None
+
+    def _set_aside(self, outdated: list[Unit]) -> None:
+        """Keep a copy of the results if this release would give others for some units, which are then run again."""
+        if not outdated:
+            return
+        kept, table = "", latest(self.path / RESULTS)
+        if table.is_file():
+            names = (self.path / f"results.old{number or ''}.csv" for number in itertools.count())
+            copy = next(name for name in names if not name.exists())
+            with atomic_write(copy) as file:
+                file.write(table.read_bytes())
+            kept = f" The earlier results are kept as {copy.name}"
+        agents, sets = (listed(dict.fromkeys(getattr(u, part) for u in outdated)) for part in ("agent", "dataset"))
+        warn(
+            f"another release of ecorev ran {len(outdated)} of the finished units ({agents} on {sets}), and their "
+            f"agent or classifiers may have changed since. They are run again, so that no table mixes the two.{kept}"
+        )
 
     def _earlier(self) -> Settings | None:
         """The settings of the results in the folder, if there are any."""
-        present = [n for n in (RESULTS, UNITS, REPORT, LEADERBOARD, PAIRWISE, FIGURES) if (self.path / n).exists()]
+        ours = [self.path / name for name in (RESULTS, UNITS, REPORT, LEADERBOARD, PAIRWISE, FIGURES)]
+        present = [path.name for path in (*ours, *map(_stand_in, ours)) if path.exists()]
         if (self.path / SETTINGS).exists():
             earlier = Settings.load(self.path / SETTINGS)
             return earlier if present else None
@@ -104,7 +162,9 @@ class Folder:
             )
 
     def _file(self, unit: Unit) -> Path:
-        return self.path / UNITS / _checksum(json.dumps(unit).encode()).decode()[:24]
+        versions = self.settings.versions_of(unit)
+        key = unit if versions == (1, 1) else (*unit, *versions)
+        return self.path / UNITS / _checksum(json.dumps(key).encode()).decode()[:24]
 
     def _read(self, unit: Unit) -> bytes | None:
         """A unit's rows, unless its file is absent or damaged."""

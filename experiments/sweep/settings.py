@@ -10,12 +10,22 @@ from typing import Any, NamedTuple, Self
 
 from ecorev_env.errors import InputError
 from ecorev_env.files import atomic_write
+from ecorev_env.folds import Split
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Of the whole folder: `sweep.json`, `results.csv` and `units/`."""
 
 LIBRARIES = ("ecorev", "numpy", "scipy", "scikit-learn", "xgboost", "pywavelets")
 """Those whose version can change a result."""
+
+AGENT_VERSION = 2
+"""Raise it with any change to an agent's decisions. It also stands for users' agents, which may build on ours."""
+
+FIRST_VERSION_AGENTS = (
+    *("economy-gamma", "eco-rev-cu", "eco-rev-ca", "eco-rev-cu-reassessed", "eco-rev-ca-reassessed"),
+    *("first", "last", "threshold", "stopping-rule", "calimera"),
+)
+"""Those that still decide as they did at version 1."""
 
 Cell = tuple[float | None, float | None]
 """(α, β), or (None, None) for costs from a file."""
@@ -36,9 +46,14 @@ class Settings:
     Attributes:
         costs: a description of the costs from a file. `alphas` and `betas` are then empty.
         agent_code: for each `module:name` agent, a digest of its module's file.
-        datasets: for each set that was read, its `digest`, size and whether it is `generated`.
+        datasets: for each set that was read, its `digest`, size, whether it is `generated`, the `stage_version` of
+            its probabilities, and a `split_digest` of the groups, parts and times that its split uses.
         missing: the suite's sets that were not found.
         failures: what went wrong in the last run, a line each.
+        stage: the settings of the checkpoints and ends that were given.
+        agent_versions: those that are above 1.
+
+    What a folder of format version 1 lacks has the default that gives its results.
     """
 
     agents: list[str]
@@ -55,6 +70,15 @@ class Settings:
     datasets: dict[str, dict[str, Any]] = field(default_factory=dict)
     missing: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    split: str = "random"
+    folds: int | None = None
+    revocable: bool = True
+    stage: dict[str, Any] = field(default_factory=dict)
+    agent_versions: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def splitter(self) -> Split:
+        return Split(self.split, self.folds)
 
     @property
     def cells(self) -> list[Cell]:
@@ -65,15 +89,23 @@ class Settings:
         """Every unit, in the order of `results.csv`."""
         return [Unit(*parts) for parts in product(self.datasets, self.seeds, self.agents)]
 
+    def versions_of(self, unit: Unit) -> tuple[int, int]:
+        """Which classifier stage and which agent give this unit's results."""
+        return self.datasets[unit.dataset].get("stage_version", 1), self.agent_versions.get(unit.agent, 1)
+
     def differences(self, earlier: "Settings") -> list[str]:
-        """Why the results of `earlier` could not stand among those of these settings, the data aside."""
-        names = ("agents", "seeds", "alphas", "betas", "costs", "preset", "binarize")
+        """Why the results of `earlier` could not stand among those of these settings, the data aside.
+
+        ecorev's own version is no reason: `versions_of` tells which units an upgrade has outdated.
+        """
+        names = ("agents", "seeds", "alphas", "betas", "costs", "preset", "binarize", "split", "folds", "revocable")
         pairs = {name: (getattr(earlier, name), getattr(self, name)) for name in names}
         for old, new, label in (
             (earlier.agent_options, self.agent_options, "{}"),
+            (earlier.stage, self.stage, "{}"),
             (earlier.versions, self.versions, "the version of {}"),
         ):
-            pairs |= {label.format(key): (old.get(key), new.get(key)) for key in old | new}
+            pairs |= {label.format(key): (old.get(key), new.get(key)) for key in old | new if key != "ecorev"}
         found = [
             f"{name} was {_shown(old)} and is now {_shown(new)}" for name, (old, new) in pairs.items() if old != new
         ]
@@ -104,7 +136,13 @@ class Settings:
                 raise ValueError(f"{name} is {items!r}")
         if not all(facts.keys() >= {"digest", "series", "length", "classes"} for facts in self.datasets.values()):
             raise ValueError("a data set lacks its digest or size")
+        if not all(isinstance(mapping, dict) for mapping in (self.stage, self.agent_versions)):
+            raise ValueError("stage and agent_versions must be mappings")
         return self
+
+
+def agent_versions(agents: list[str]) -> dict[str, int]:
+    return {agent: AGENT_VERSION for agent in agents if agent not in FIRST_VERSION_AGENTS}
 
 
 @cache

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ecorev_env import Costs, InputError, SeriesSet, load_series
+from ecorev_env import Costs, InputError, SeriesSet
 from ecorev_env.data.sources import archive
-from ecorev_env.errors import printable
-from experiments.protocol import labels_of
-from experiments.sweep.cache import digest_of
+from ecorev_env.errors import printable, warn
+from experiments.protocol import doubts, labels_of, load
+from experiments.sweep.cache import digest_of, split_digest, stage_version
+from experiments.sweep.settings import Settings
 
 KEPT_BYTES = 2**29  # sets beyond this much are read again when their turn comes
 
@@ -28,7 +29,7 @@ class Source:
     def load(self) -> SeriesSet:
         if self.kept is not None:
             return self.kept
-        data = load_series(self.path, **self.reading)
+        data = load(self.path, **self.reading)
         if digest_of(data) != self.facts["digest"]:
             raise InputError(f"{self.path} has changed since the sweep began")
         return data
@@ -61,19 +62,21 @@ class Survey:
             self.note(str(reasons[0]))
         return paths
 
-    def read(self, paths: Sequence[Path] | None, binarize: bool, costs: Costs) -> None:
+    def read(self, paths: Sequence[Path] | None, settings: Settings, costs: Costs) -> None:
         """Read each of `paths`, or the generated problem for None."""
         room = KEPT_BYTES
         for name, path in [(None, None)] if paths is None else names_of(paths).items():
             try:
-                data = load_series(path, **self.reading)
+                data = load(path, **self.reading)
                 self.note(data.describe())
-                classes = np.unique(labels_of(data, binarize))
+                classes = np.unique(labels_of(data, settings.binarize))
                 costs.table(np.ones(1), classes)  # a cost file may name a class that this set lacks
+                for doubt in doubts(data, settings.splitter, settings.binarize, settings.seeds):
+                    warn(f"{name or data.name}: {doubt}")
             except InputError as error:
                 self._fail(name or "the generated problem", error)
                 continue
-            facts = _facts(data, len(classes))
+            facts = _facts(data, len(classes), settings)
             if twins := [other for other, source in self.sources.items() if source.facts["digest"] == facts["digest"]]:
                 self.note(f"{name} has the same content as {twins[0]}: the statistics count it twice")
             keep = data.values.nbytes <= room or (path is not None and path.is_fifo())
@@ -103,7 +106,13 @@ def names_of(paths: Sequence[Path]) -> dict[str, Path]:
     return {tail(full, depths[full]): path for full, path in distinct.items()}
 
 
-def _facts(data: SeriesSet, n_classes: int) -> dict[str, Any]:
+def _facts(data: SeriesSet, n_classes: int, settings: Settings) -> dict[str, Any]:
     series, channels, length = data.values.shape
     sizes = {"series": series, "channels": channels, "length": length, "classes": n_classes}
-    return {"digest": digest_of(data), **sizes, "generated": data.generated}
+    return {
+        "digest": digest_of(data),
+        **sizes,
+        "generated": data.generated,
+        "split_digest": split_digest(data, settings.splitter),
+        "stage_version": stage_version(data, settings.preset),
+    }

@@ -18,6 +18,14 @@ _SUPPLEMENT_SETS = """
     InsectEPGRegularTrain MoteStrain OliveOil Plane ProximalPhalanxOutlineCorrect RefrigerationDevices ScreenType
     SemgHandMovementCh2 SonyAIBORobotSurface1 Strawberry Trace Wine
 """
+_UCR45_SETS = """
+    Adiac Beef CBF ChlorineConcentration CinCECGTorso Coffee CricketX CricketY CricketZ DiatomSizeReduction ECG200
+    ECGFiveDays FaceAll FaceFour FacesUCR FiftyWords Fish GunPoint Haptics InlineSkate ItalyPowerDemand Lightning2
+    Lightning7 Mallat MedicalImages MoteStrain NonInvasiveFetalECGThorax1 NonInvasiveFetalECGThorax2 OSULeaf OliveOil
+    SonyAIBORobotSurface1 SonyAIBORobotSurface2 StarLightCurves SwedishLeaf Symbols SyntheticControl Trace TwoLeadECG
+    TwoPatterns UWaveGestureLibraryX UWaveGestureLibraryY UWaveGestureLibraryZ Wafer WordSynonyms Yoga
+"""
+UCR45_ALPHA = 0.25
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,9 @@ class Suite:
     betas: tuple[float, ...] = PAPER_GRID
     binarize: bool = False
     score: str | None = None
+    preset: str = "paper"
+    split: str = "random"
+    revocable: bool = True
 
 
 SUITES = {
@@ -37,4 +48,13 @@ SUITES = {
         tuple(_PAPER_SETS.split()), (*PAPER_AGENTS, "eco-rev-cu-reassessed", "eco-rev-ca-reassessed"), binarize=True
     ),
     "multiclass": Suite(tuple(_SUPPLEMENT_SETS.split()), betas=(0.01,), score="entropy"),
+    "ucr45": Suite(
+        tuple(_UCR45_SETS.split()),
+        ("planner", "eco-rev-ca"),
+        alphas=(UCR45_ALPHA,),
+        betas=(0.01,),
+        preset="strong",
+        split="given",
+        revocable=False,
+    ),
 }

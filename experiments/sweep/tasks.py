@@ -2,19 +2,21 @@
 
 import hashlib
 import pickle
-import sys
 import traceback
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple, Self
 
 from threadpoolctl import threadpool_limits
 
+from agents.own import module_of
 from agents.registry import make_agent
-from ecorev_env import Costs, Episodes, InputError, SeriesSet
+from ecorev_env import Costs, InputError, SeriesSet
+from ecorev_env.errors import InputWarning
+from ecorev_env.turn import observes_prefix
 from experiments import protocol
 from experiments.protocol import Prepared
 from experiments.sweep.results import MEASURES
@@ -25,6 +27,13 @@ class Failure(NamedTuple):
     """Why a task gave no result. It travels as text, since a user's exception may not survive pickling."""
 
     reason: str
+
+
+class Warned(NamedTuple):
+    """What a task gave, and our warnings on the way: in a worker's own log, nobody would see them."""
+
+    outcome: Any
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -41,11 +50,11 @@ class Recipe:
     def code_digest(self) -> str | None:
         """For a user's agent, a digest of its module's file. Raises if the agent cannot be made."""
         self.make()
-        file = Path(getattr(self._module(), "__file__", None) or "")
+        file = Path(getattr(module_of(self.name), "__file__", None) or "")
         return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else None
 
     def portable(self) -> Self:
-        agent, module = self.make(), self._module()
+        agent, module = self.make(), module_of(self.name)
         if module is None:
             return self
         import cloudpickle
@@ -58,8 +67,8 @@ class Recipe:
         finally:
             cloudpickle.unregister_pickle_by_value(module)
 
-    def _module(self) -> ModuleType | None:
-        return sys.modules.get(self.name.rpartition(":")[0].removesuffix(".py").replace("/", "."))
+    def reads_series(self) -> bool:
+        return observes_prefix(self.make())
 
 
 def recipes_of(settings: Settings, portable: bool = False) -> dict[tuple[str, int], Recipe]:
@@ -90,20 +99,32 @@ def attempt(versions: dict[str, str], task: Callable[..., Any], *arguments: Any)
         return Failure(f"{type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})")
 
 
-def train(data: SeriesSet, preset: str, binarize: bool, seed: int, threads: int) -> Prepared:
-    """The classifier stage. The raw series are left out of its episodes: they would be most of the cache."""
-    parts: Any = protocol.prepare(data, preset=preset, binarize=binarize, seed=seed, n_jobs=threads)
-    return Prepared._make(e if e is None else Episodes(e.probas, e.labels, e.times, classes=e.classes) for e in parts)
+def noting_warnings(task: Callable[..., Any], *arguments: Any) -> Warned:
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+        outcome = task(*arguments)
+    return Warned(outcome, [str(each.message) for each in caught])
 
 
-def score(recipe: Recipe, prepared: Prepared, costs: Sequence[Costs]) -> list[list[Any]]:
+def train(data: SeriesSet, settings: Settings, seed: int, threads: int, raw: bool) -> list[Prepared]:
+    """The classifier stage of each fold. Its episodes keep their series only if `raw`."""
+    given = {"preset": settings.preset, "binarize": settings.binarize, "split": settings.splitter, **settings.stage}
+    folds = (protocol.prepare(data, seed=seed, fold=f, n_jobs=threads, **given) for f in range(len(settings.splitter)))
+    return [fold if raw else without_series(fold) for fold in folds]
+
+
+def without_series(prepared: Prepared) -> Prepared:
+    """The series would be most of the cache, and of what travels to a worker."""
+    return Prepared._make(
+        part if part is None or part.series is None else part.replace(series=None) for part in prepared
+    )
+
+
+def score(recipe: Recipe, folds: Sequence[Prepared], costs: Sequence[Costs], revocable: bool) -> list[list[Any]]:
     """The agent's `MEASURES` under each of `costs`."""
     rows = []
     with threadpool_limits(1):  # the order of a threaded sum, and so its last digit, depends on the number of cores
-        for policy, result in protocol.evaluate(recipe.make(), prepared, costs):
-            measures = result.summary() | {
-                "n_groups": getattr(policy, "n_groups_", None),
-                "test_series": len(prepared.test),
-            }
+        for latest in protocol.scores(recipe.make(), folds, costs, revocable=revocable):
+            measures = latest.result.summary() | {"n_groups": latest.n_groups, "test_series": len(latest.result.costs)}
             rows.append([measures[name] for name in MEASURES])
+        protocol.warn_of_hidden_state(recipe.name, latest.policies[0], folds[0].test, costs[-1])
     return rows

@@ -121,12 +121,20 @@ class DaskCluster:
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
         self._executor = self._client.get_executor(pure=False)
-        if not self._client.nthreads():
-            note(f"the scheduler at {address} has no workers yet: waiting for one")
+        self._address, self._note = address, note
+        self._threads: int | None = None
 
     def capacity(self) -> int:
         self._check_connected()
-        return 2 * max(1, sum(self._client.nthreads().values()))  # a task in reserve hides the time that data travels
+        before, self._threads = self._threads, sum(self._client.nthreads().values())
+        if self._threads == 0 != before:
+            self._note(
+                f"the scheduler at {self._address} has no workers {'yet' if before is None else 'left'}: waiting for "
+                "one. Finished units are saved, so you may also stop and resume later"
+            )
+        elif before == 0 != self._threads:
+            self._note("a worker has joined: going on")
+        return 2 * max(1, self._threads)  # a task in reserve hides the time that data travels
 
     def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
         self._check_connected()

@@ -2,6 +2,7 @@ import json
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 
@@ -94,3 +95,48 @@ def test_peers_scores_our_agent_as_compare_does(run, data):
     cost = json.loads(run("compare", data, "--json")[1])["agents"]["eco-rev-ca"]["avg_cost"]
     assert status == 0
     assert out.splitlines()[-1].split()[1:3] == ["eco-rev-ca-paper", f"{cost:.3f}"]
+
+
+@pytest.fixture
+def machines(tmp_path):
+    """20 machines × 10 runs. Each machine has a signature of its own and one label, and no fault shows at all."""
+    rng, machine = np.random.default_rng(0), np.repeat(np.arange(20), 10)
+    table = pd.DataFrame(rng.normal(size=(20, 8))[machine] + rng.normal(0, 0.1, (200, 8))).add_prefix("t")
+    table.assign(rig=[f"m{m}" for m in machine], label=machine % 2).to_csv(tmp_path / "runs.csv", index=False)
+    return tmp_path / "runs.csv", "--preset", "strong", "--agents", "last", "--checkpoints", 2, "--jobs", 1, "--json"
+
+
+def test_machines_with_no_fault_signal_score_well_only_on_a_random_split(run, machines):
+    _, out, err = run("compare", *machines, "--ignore-columns", "rig")
+    assert json.loads(out)["agents"]["last"]["accuracy"] > 0.95
+    assert "long runs" in err
+    assert "use --split group" in run("compare", *machines, "--group-column", "rig")[2]
+
+    _, out, err = run("compare", *machines, "--group-column", "rig", "--split", "group", "--folds", 4)
+    report = json.loads(out)
+    last = report["agents"]["last"]
+    assert (report["test_series"], report["test_groups"], "warning" in err) == (200, 20, False)
+    assert last["accuracy"] < 0.7
+    assert last["ci_low"] < 0.5 + 0.1 < last["ci_high"]  # chance, plus the delay
+    assert last["ci_high"] - last["ci_low"] > 0.25  # 200 unrelated series would give 0.14
+
+
+def test_a_test_file_equals_a_given_split(run, data, tmp_path):
+    lines, flags = data.read_text().splitlines(keepends=True), ["--agents", "last", "--jobs", 1, "--json"]
+    (tmp_path / "set").mkdir()
+    train, test = tmp_path / "set/set_TRAIN.tsv", tmp_path / "set/set_TEST.tsv"
+    train.write_text("".join(lines[::2]))
+    test.write_text("".join(lines[1::4]))
+    given, apart = (
+        json.loads(run("compare", *data, *flags)[1])
+        for data in ([tmp_path / "set", "--split", "given"], [train, "--test", test])
+    )
+    assert (given["test_series"], given["agents"]) == (30, apart["agents"])
+    assert "30 of the 30 test series are copies" in run("compare", data, "--test", test, *flags)[2]
+
+
+def test_irrevocable_agents_are_fitted_to_that(run, data):
+    flags = ["--agents", "planner", "--alpha", 0.5, "--beta", 0, "--jobs", 1, "--json"]
+    free, final = (json.loads(run("compare", data, *flags, *more)[1])["agents"] for more in ([], ["--irrevocable"]))
+    assert free["planner"]["revocations"] > final["planner"]["revocations"] == 0
+    assert final["planner"]["earliness"] > 1 / 8  # one that counted on free revocations would guess at once

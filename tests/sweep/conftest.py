@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from experiments import protocol
 from experiments.cli import main
 from experiments.sweep.folder import Folder
 from experiments.sweep.results import MEASURES
@@ -15,6 +16,8 @@ OWN_AGENTS = '''
 import os
 import time
 from pathlib import Path
+
+import numpy as np
 
 HOLD = Path({hold!r})
 
@@ -36,6 +39,30 @@ class Gated(Eager):
             HOLD.with_name("pid").write_text(f"{{os.getpid()}}\\n")
             while HOLD.exists():
                 time.sleep(0.05)
+
+
+class Peeking:
+    """Names the class by the sign of the latest raw values, on its second turn, which it counts itself."""
+
+    observes_prefix = True
+    actions = "labels"
+
+    def initial_memory(self, count):
+        return np.zeros((count, 1))
+
+    def act(self, observation, memory):
+        label = observation.prefix.reshape(len(memory), -1).sum(axis=1) > 1
+        return np.where(memory[:, 0] == 1, 1 + label, 0), memory + 1
+
+
+class Counting:
+    """Keeps a count that belongs to no episode."""
+
+    calls = 0
+
+    def act(self, observation):
+        self.calls += 1
+        return [int(self.calls % 3 == 0)] * len(observation)
 
 
 class Faulty(Eager):
@@ -94,6 +121,14 @@ def sweep(ecorev, monkeypatch):
 
 
 @pytest.fixture
+def trainings(monkeypatch):
+    """Grows by one each time that classifiers are trained."""
+    calls, prepare = [], protocol.prepare
+    monkeypatch.setattr(protocol, "prepare", lambda data, **rest: calls.append(data.name) or prepare(data, **rest))
+    return calls
+
+
+@pytest.fixture
 def own(tmp_path, monkeypatch):
     """A user's module of agents in the working folder."""
     name = f"mine_{uuid.uuid4().hex}"
@@ -116,7 +151,7 @@ def own(tmp_path, monkeypatch):
 def folder_of(tmp_path):
     """Writes a sweep's folder from AvgCosts (seeds, sets, agents, alphas, betas). NaN leaves a unit out."""
 
-    def write(costs, agents, names=None, alphas=None, betas=None, suite=None, **measures):
+    def write(costs, agents, names=None, alphas=None, betas=None, suite=None, settings=None, **measures):
         n_seeds, n_sets, _, n_alphas, n_betas = np.shape(costs)
         names = names or [f"set{number}" for number in range(n_sets)]
         settings = Settings(
@@ -126,6 +161,7 @@ def folder_of(tmp_path):
             list(betas or [0.01 * (1 + step) for step in range(n_betas)]),
             suite=suite,
             datasets={name: {"digest": name, "series": 100, "length": 10, "classes": 2} for name in names},
+            **(settings or {}),
         )
         folder = Folder(tmp_path / "made", settings)
         folder.claim()

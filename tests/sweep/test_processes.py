@@ -2,16 +2,19 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from experiments.sweep.results import read_results
+from experiments.sweep.workers import DaskCluster
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 
@@ -34,7 +37,16 @@ def start():
 def gated(sweep, make_set, own):
     """The arguments of a sweep that stops halfway until it is let go, and the results of an unbroken one."""
     data = [make_set("a.tsv"), make_set("b.tsv", seed=1)]
-    flags = ["--agents", f"eco-rev-ca,{own.name}:Gated", "--seeds", "0,1", "--alphas", "0.01,0.5", "--betas", "0.01"]
+    flags = [
+        "--agents",
+        f"eco-rev-ca,{own.file}:Peeking,{own.file}:Gated",
+        "--seeds",
+        "0,1",
+        "--alphas",
+        "0.01,0.5",
+        "--betas",
+        "0.01",
+    ]
     assert "chatter" not in sweep(*data, *flags, "--out", "unbroken").out
     own.hold.touch()
     return [*data, *flags, "--out", "out"], Path("unbroken/results.csv").read_bytes()
@@ -60,7 +72,7 @@ def test_a_killed_sweep_resumes_to_the_same_results(start, sweep, gated, own):
     own.hold.unlink()
     resumed = sweep(*arguments)
     assert resumed.status == 0
-    assert f"resuming: {len(finished)} of 8 units" in resumed.err
+    assert f"resuming: {len(finished)} of 12 units" in resumed.err
     assert Path("out/results.csv").read_bytes() == expected
     assert all(path.stat().st_mtime_ns == written for path, written in finished.items())
 
@@ -111,6 +123,20 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(start, gated, ow
     process.communicate(timeout=300)
     assert process.returncode == 0
     assert Path("out/results.csv").read_bytes() == expected
+
+
+def test_a_sweep_says_when_its_cluster_has_no_workers(monkeypatch):
+    distributed, notes = pytest.importorskip("distributed"), []
+    threads = iter([{}, {}, {"a": 2}, {"a": 2}, {}, {}])
+    client = SimpleNamespace(status="running", nthreads=lambda: next(threads), get_executor=lambda pure: None)
+    monkeypatch.setattr(distributed, "Client", lambda *_, **__: client)
+    cluster = DaskCluster("tcp://127.0.0.1:1", notes.append)
+    assert [cluster.capacity() for _ in range(6)] == [2, 2, 4, 4, 2, 2]
+    assert [re.search("no workers yet|joined|no workers left", note)[0] for note in notes] == [
+        "no workers yet",
+        "joined",
+        "no workers left",
+    ]
 
 
 @pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1:port"])

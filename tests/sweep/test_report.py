@@ -13,7 +13,7 @@ from experiments.protocol import PAPER_GRID
 from experiments.report import findings, published, rank_figures
 from experiments.report.analysis import Analysis
 from experiments.sweep.results import read_results
-from experiments.sweep.suites import PAPER_AGENTS
+from experiments.sweep.suites import PAPER_AGENTS, SUITES
 
 FROZEN = Path(__file__).with_name("version_1")
 
@@ -114,6 +114,45 @@ def test_beside_the_paper(folder_of):
     assert ours == ["170 / 34", "289 / 0", "119 / 0", "41%", "0.2%", "2.5%", "50.0%"]
 
 
+def test_each_claim_has_its_range_over_single_seeds(folder_of):
+    costs = np.full((2, 6, 3, 17, 17), 0.5)
+    costs[0, :, 1:, :, :10] = 0.2  # both agents win ten rows with one seed, and narrowly lose two with the other
+    costs[1, :, 1:, :, :2] = 0.6
+    folder = folder_of(costs, list(PAPER_AGENTS), alphas=PAPER_GRID, betas=PAPER_GRID)
+    table = published.beside_the_paper(Analysis.of(folder))
+    assert table.headers[2:] == ["here, engaged", "single seeds, engaged"]
+    assert [row[2:] for row in table.rows[1:3]] == [["170 / 0", "0–170 / 0–34"], ["0 / 0", "0 / 0"]]
+
+
+@pytest.mark.parametrize(("revocable", "regime"), [(False, "irrevocable"), (True, "β = 0.01")])
+def test_beside_other_methods(ecorev, folder_of, revocable, regime):
+    costs = np.reshape([0.2, 0.9, 0.5], (1, 3, 1, 1, 1))
+    given = {"split": "given", "revocable": revocable}
+    folder = folder_of(costs, ["a"], ["Adiac", "mine", "Beef"], [0.25], suite="ucr45", settings=given)
+    means, each = published.beside_other_methods(Analysis.of(folder))
+    # CALIMERA: 1 − 0.798 + 0.25 · 0.4105 = 0.305 on Adiac, and 1 − 0.7333 + 0.25 · 0.4664 = 0.383 on Beef.
+    assert means.rows[0] == [f"a, {regime}", "CALIMERA (measured)", "2", "0.350", "0.344", "1.02", "1", ""]
+    assert [row[:3] for row in each.rows] == [["Adiac", "0.200", "0.305"], ["Beef", "0.500", "0.383"]]
+    assert ("Ours may revoke and theirs may not" in ecorev("report", folder).out) == revocable
+    assert "ECEC (published)" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_other_methods_are_not_set_beside_a_random_split(folder_of):
+    folder = folder_of(np.zeros((1, 1, 1, 1, 1)), ["a"], ["Adiac"], [0.25], suite="ucr45")
+    assert published.beside_other_methods(Analysis.of(folder)) is None
+
+
+def test_the_reference_table_is_the_shared_one(shared):
+    source = pd.read_csv(shared / "reference/ucr45.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(Path(published.__file__).with_name("ucr45.csv"), comment="#"), source)
+    assert set(SUITES["ucr45"].datasets) == set(source["dataset"])
+
+
+def test_the_oracle_is_that_of_the_classifiers(folder_of):
+    bounds = np.reshape([0.005, 0.1], (2, 1, 1))  # an agent that names its own labels has the first
+    assert Analysis.of(folder_of(np.ones((1, 1, 2, 1, 1)), ["raw", "b"], oracle_cost=bounds)).oracle_cost == 0.1
+
+
 def test_beside_the_supplement(folder_of, shared):
     source = pd.read_csv(shared / "reference/published_avg_costs.csv")
     means = source.groupby("dataset")["eco_rev_ca_gamma"].mean()
@@ -140,7 +179,7 @@ def test_results_that_a_spreadsheet_saved_again():
 @pytest.mark.parametrize(
     ("name", "spoil", "message"),
     [
-        ("sweep.json", lambda text: text.replace('"format_version": 1', '"format_version": 2'), "upgrade ecorev"),
+        ("sweep.json", lambda text: text.replace('"format_version": 1', '"format_version": 3'), "upgrade ecorev"),
         ("sweep.json", lambda text: text[:50], "sweep.json is damaged"),
         ("sweep.json", lambda text: "[]", "sweep.json is damaged"),
         ("results.csv", lambda text: text[:-60], "line 9 has"),

@@ -2,9 +2,10 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from ecorev_env import Episodes
+from ecorev_env import Episodes, load_series
 from experiments import protocol
 from experiments.cli.sweep import Plan
 from experiments.sweep import cache, settings, sources, tasks
@@ -13,14 +14,6 @@ from experiments.sweep.results import read_results
 from experiments.sweep.suites import SUITES
 
 RESULTS = Path("out/results.csv")
-
-
-@pytest.fixture
-def trainings(monkeypatch):
-    """Grows by one each time that classifiers are trained."""
-    calls, prepare = [], protocol.prepare
-    monkeypatch.setattr(protocol, "prepare", lambda data, **rest: calls.append(data.name) or prepare(data, **rest))
-    return calls
 
 
 def contents(folder):
@@ -40,8 +33,71 @@ def test_a_sweep_gives_what_compare_gives(sweep, ecorev, make_set):
     for agent, row in rows.iterrows():
         assert row[list(expected[agent])].to_dict() == expected[agent]
     stored = json.loads(Path("out/sweep.json").read_text())
-    assert (stored["format_version"], stored["seeds"]) == (1, [0, 3])
+    assert (stored["format_version"], stored["seeds"]) == (2, [0, 3])
     assert "unknown" not in stored["versions"].values()
+
+
+def test_folds_in_time_without_revoking_give_what_compare_gives(sweep, ecorev, make_set):
+    flags = ["--split", "time", "--folds", 2, "--irrevocable", "--checkpoints-at", "2,4", "--agents", "planner"]
+    assert "time split, 2 folds, irrevocable" in sweep(make_set("a.tsv"), *flags, "--alphas", 0.1).out
+    (row,) = read_results(RESULTS).to_dict("records")
+    expected = json.loads(ecorev("compare", "a.tsv", *flags, "--jobs", 1, "--json").out)["agents"]["planner"]
+    assert np.mean(expected.pop("fold_costs")) == pytest.approx(row["avg_cost"])
+    assert {name: row[name] for name in expected} == expected
+    assert (row["test_series"], row["revocations"]) == (60, 0)
+
+
+def test_only_agents_that_read_the_series_have_them_cached(sweep, ecorev, make_set, own, trainings):
+    def with_series():
+        return sorted(Episodes.load(file).series is not None for file in Path("cache").glob("*/test.npz"))
+
+    sweep(make_set("a.tsv"), "--agents", "first", "--cache", "cache", "--out", "plain")
+    assert with_series() == [False]
+    agents = f"{own.file}:Peeking,first"
+    for out in ("out", "again"):
+        assert sweep("a.tsv", "--agents", agents, "--alphas", 0.1, "--cache", "cache", "--out", out).status == 0
+    assert (with_series(), len(trainings)) == ([False, True], 2)
+    peeking = read_results(RESULTS).iloc[0]
+    data = load_series("a.tsv")
+    test = protocol.train_test_split(data.labels, 0)[1]
+    assert peeking["earliness"] == 0.5
+    compared = json.loads(ecorev("compare", "a.tsv", "--agents", agents, "--jobs", 1, "--json").out)["agents"]
+    assert peeking["avg_cost"] == compared[f"{own.file}:Peeking"]["avg_cost"]
+    assert peeking["accuracy"] == np.mean((data.values[test, 0, :2].sum(axis=1) > 1) == data.labels[test])
+    assert compared["oracle"]["avg_cost"] == read_results(RESULTS).iloc[1]["oracle_cost"]
+
+
+def test_hidden_state_is_pointed_out_once(sweep, ecorev, make_set, own):
+    agents = f"{own.name}:Counting,{own.name}:Eager,{own.name}:Peeking"
+    for run in (
+        sweep(make_set("a.tsv"), "--agents", agents, "--seeds", "0,1"),
+        ecorev("compare", "a.tsv", "--agents", agents, "--jobs", 1),
+    ):
+        (warning,) = [line for line in run.err.splitlines() if "initial_memory" in line]
+        assert warning.startswith(f"warning: {own.name}:Counting seems to keep state")
+
+
+def test_files_that_another_program_holds_open_stop_nothing(ecorev, make_set, monkeypatch):
+    flags = ["--agents", "first", "--alphas", 0.1, "--betas", 0.1, "--jobs", 1, "--out", "out"]
+    ecorev("sweep", make_set("a.tsv"), *flags)
+    before, replace = RESULTS.read_bytes(), Path.replace
+
+    def as_windows_would(scratch, target):
+        if target.name in ("results.csv", "leaderboard.csv"):
+            raise PermissionError(13, "Access is denied")
+        return replace(scratch, target)
+
+    with monkeypatch.context() as held:
+        held.setattr(Path, "replace", as_windows_would)
+        run = ecorev("sweep", "a.tsv", make_set("b.tsv", seed=1), *flags)
+    assert (run.status, RESULTS.read_bytes()) == (0, before)
+    assert run.err.count("see results.new.csv") == 1
+    assert run.out.startswith("2 data sets")
+    assert "sweep: 100%" in run.err
+    whole = Path("out/results.new.csv").read_bytes()
+    ecorev("sweep", "a.tsv", "b.tsv", *flags)
+    assert RESULTS.read_bytes() == whole
+    assert not list(Path("out").glob("*.new.*"))
 
 
 def test_costs_from_a_file_equal_the_same_costs_on_the_grid(sweep, ecorev, make_set):
@@ -69,8 +125,11 @@ def test_the_cache_goes_by_content_and_settings(sweep, make_set, trainings, monk
     assert trains("a.tsv", "--binarize")
     monkeypatch.setitem(settings.installed_versions(), "xgboost", "0.1")
     assert trains("a.tsv")
-    monkeypatch.setattr(cache, "STAGE_VERSION", cache.STAGE_VERSION + 1)
+    monkeypatch.setattr(cache, "PAPER_STAGE_VERSION", cache.STAGE_VERSION + 1)
     assert trains("a.tsv")
+    assert trains("a.tsv", "--checkpoints", "2")
+    assert trains("a.tsv", "--split", "time")
+    assert not trains("a.tsv", "--irrevocable")
 
 
 @pytest.mark.parametrize("name", ["test.npz", "validation.npz", "entry.json"])
@@ -138,6 +197,10 @@ def test_other_settings_are_refused_and_nothing_is_touched(sweep, make_set, own)
         ([*same, "--agents", "last"], "agents was"),
         ([*same, "--seeds", "1"], "seeds was 0 and is now 1"),
         ([*same, "--binarize"], "binarize was"),
+        ([*same, "--split", "time"], "split was random and is now time"),
+        ([*same, "--folds", "2"], "folds was not set and is now 2"),
+        ([*same, "--irrevocable"], "revocable was True and is now False"),
+        ([*same, "--ends", "complete"], "ends was not set and is now complete"),
         ([*same, "--n-groups", "3"], "n_groups was not set and is now 3"),
         ([make_set("b.tsv"), *same[1:]], "results for a, which is now absent"),
         ([make_set("other/a.tsv", seed=1), *same[1:]], "the data of a has changed"),
@@ -150,11 +213,14 @@ def test_other_settings_are_refused_and_nothing_is_touched(sweep, make_set, own)
     assert contents("out") == before
 
 
-def test_a_results_file_of_someone_else_is_kept(sweep, make_set):
-    RESULTS.parent.mkdir()
-    RESULTS.write_text("mine")
-    assert "no sweep.json" in sweep(make_set("a.tsv")).err
-    assert RESULTS.read_text() == "mine"
+@pytest.mark.parametrize("name", ["results.csv", "results.new.csv", "report.html", "figures/a.png", "sweep.json"])
+def test_a_file_of_someone_else_is_kept(sweep, make_set, name):
+    file = Path("out", name)
+    file.parent.mkdir(parents=True)
+    file.write_text('{"mine": 1}')
+    run = sweep(make_set("a.tsv"))
+    assert (run.status, file.read_text()) == (2, '{"mine": 1}')
+    assert "sweep.json" in run.err
 
 
 def test_a_second_sweep_is_kept_out_of_a_folder_in_use(sweep, make_set):
@@ -192,6 +258,14 @@ def test_flags_override_a_suite():
     assert changed.agent_options == {"score": "max"}
 
 
+def test_ucr45_is_irrevocable_unless_revoking_has_a_price():
+    plain, _ = Plan(suite="ucr45").resolve({})
+    assert (plain.split, plain.preset, plain.alphas, plain.revocable) == ("given", "strong", [0.25], False)
+    for plan in (Plan(suite="ucr45", betas="0.01"), Plan(suite="ucr45", irrevocable=False)):
+        priced, _ = plan.resolve({})
+        assert (priced.revocable, priced.betas) == (True, [0.01])
+
+
 def test_the_suites_name_every_shared_set(shared):
     named = {name for suite in SUITES.values() for name in suite.datasets}
     assert {path.name for path in (shared / "ucr").iterdir()} <= named
@@ -206,6 +280,11 @@ def test_the_suites_name_every_shared_set(shared):
         (["--betas", "nan"], "'nan' is not a finite number"),
         (["--seeds", "-1"], "'-1' is not a whole number"),
         (["--suite", "ucr"], "--suite must be one of"),
+        (["--irrevocable", "--betas", "0,1"], "leave out --betas"),
+        (["--split", "group"], "--group-column"),
+        (["--split", "given"], "needs a TRAIN and a TEST part"),
+        (["--test", "a.tsv", "--folds", "2"], "--test names the test series"),
+        (["--checkpoints-at", "1,x"], "--checkpoints-at takes whole numbers"),
         (["--agents", "nobody"], "no agent is called"),
         (["--out", "a.tsv"], "cannot use a.tsv as a folder"),
         (["--cache", "a.tsv"], "cannot use a.tsv as a folder"),
