@@ -14,7 +14,9 @@ from ecorev_env.classifiers.base import Progress, checked_classes, checked_label
 from ecorev_env.errors import warn
 from ecorev_env.folds import SHARES, Split
 from ecorev_env.harness import rollout_many
+from ecorev_env.hidden_state import ADVICE
 from ecorev_env.splits import stratified_split
+from ecorev_env.testing import keeps_hidden_state
 
 MIN_SERIES = 8
 RANDOM = Split()
@@ -137,13 +139,5 @@ def scores(agent: Any, folds: Sequence[Prepared], costs: Sequence[Costs], *, rev
 
 def warn_of_hidden_state(name: str, policy: Any, episodes: Episodes, costs: Costs) -> None:
     """Warn if a user's policy remembers earlier calls, which the harness cannot keep apart by episode."""
-    if name in AGENTS:
-        return
-    from ecorev_env.testing import keeps_hidden_state
-
-    if keeps_hidden_state(policy, episodes, costs):
-        warn(
-            f"{name} seems to keep state between calls, or to act at random. Episodes are played side by side, so "
-            "state is mixed up between them and the score is wrong. To declare it, add initial_memory(count), which "
-            "gives an array with a row per episode, and let act(observation, memory) return (actions, memory)"
-        )
+    if name not in AGENTS and keeps_hidden_state(policy, episodes, costs):
+        warn(f"{name} seems to keep state between calls. {ADVICE}")

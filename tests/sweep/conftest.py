@@ -56,13 +56,13 @@ class Peeking:
 
 
 class Counting:
-    """Keeps a count that belongs to no episode."""
+    """Counts the steps in an attribute, where no harness can see it."""
 
     calls = 0
 
     def act(self, observation):
-        self.calls += 1
-        return [int(self.calls % 3 == 0)] * len(observation)
+        self.calls = self.calls + 1 if observation.step.any() else 0
+        return [int(self.calls == 2)] * len(observation)
 
 
 class Faulty(Eager):
