@@ -10,6 +10,7 @@ from ecorev_env.costs import Costs
 from ecorev_env.data import SeriesSet, load_series
 from ecorev_env.episodes import Episodes
 from ecorev_env.errors import InputError, InputWarning
+from ecorev_env.folds import Split
 from ecorev_env.harness import Policy, rollout
 from ecorev_env.observation import Observation
 from ecorev_env.result import RolloutResult
@@ -27,6 +28,7 @@ __all__ = [
     "PrefixClassifier",
     "RolloutResult",
     "SeriesSet",
+    "Split",
     "load_series",
     "rollout",
 ]
