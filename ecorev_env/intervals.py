@@ -20,9 +20,9 @@ def mean_interval(sample: np.ndarray, groups: np.ndarray | None = None, level: f
     if count == 1:
         return -np.inf, np.inf
     if codes is None:
-        error = sample.std(ddof=1) / np.sqrt(count)
+        spread = sample.std(ddof=1)
     else:
         without_each = (sample.sum() - np.bincount(codes, sample)) / (len(sample) - np.bincount(codes))
-        error = np.sqrt((count - 1) * without_each.var())
-    half = stdtrit(count - 1, (1 + level) / 2) * error
+        spread = (count - 1) * without_each.std(ddof=1)
+    half = stdtrit(count - 1, (1 + level) / 2) * spread / np.sqrt(count)
     return float(sample.mean() - half), float(sample.mean() + half)

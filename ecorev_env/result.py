@@ -83,9 +83,9 @@ class RolloutResult:
         self._label = (play.offered if play.named is None else play.named)[self._step, self._episode].astype(np.intp)
         self._charged = np.where(play.forced[self._episode], -1, self._step)  # the slot whose time it has
         self._delay = play.delays[self._charged, self._episode]
-        self._first = np.diff(self._episode, prepend=-1) > 0
-        self._fee = table.of_change(np.where(self._first, NOTHING, np.roll(self._label, 1)), self._label)
-        self._last = np.flatnonzero(np.roll(self._first, -1))
+        self._first = self._episode != _previous(self._episode, NOTHING)
+        self._fee = table.of_change(np.where(self._first, NOTHING, _previous(self._label, NOTHING)), self._label)
+        self._last = np.flatnonzero(np.append(self._first[1:], True))
         self.labels, self.steps = self._label[self._last], self._step[self._last]
         errors = table.misclassification[self.truth, self.labels]
         self.costs = errors + self._delay[self._last] + np.bincount(self._episode, self._fee)
@@ -164,7 +164,7 @@ class RolloutResult:
     @property
     def useful_revocations(self) -> int:
         """How many revocations, their fee included, were cheaper than the decision they replaced."""
-        return int((cheaper(self._worth + self._fee, np.roll(self._worth, 1)) & ~self._first).sum())
+        return int((cheaper(self._worth + self._fee, _previous(self._worth, 0)) & ~self._first).sum())
 
     @property
     def improvable(self) -> float:
@@ -229,6 +229,11 @@ class RolloutResult:
     def _options(self) -> np.ndarray:
         """(steps, episodes) the cost of announcing h_t once, at each step. After the end it never falls."""
         return self._table.misclassification[self.truth, self._play.offered] + self._play.delays
+
+
+def _previous(values: np.ndarray, first: float) -> np.ndarray:
+    """For each of `values`, the one before it."""
+    return np.concatenate([[first], values[:-1]])
 
 
 def _lengthened(play: _Play, n_steps: int) -> _Play:

@@ -6,7 +6,8 @@ ecorev compare --agents eco-rev-ca,examples/own_policy.py:guess_then_correct
 
 import math
 
-from ecorev_env import Action, Costs, Episodes, Observation, rollout
+from ecorev_env import Action, Costs, Observation
+from ecorev_env.testing import assert_decisions, check_policy, episode, trace
 
 
 def guess_then_correct(seen: Observation) -> Action:
@@ -18,15 +19,23 @@ def guess_then_correct(seen: Observation) -> Action:
 
 
 def main() -> None:
-    # One series of class 1. The classifier hesitates, leans the wrong way, and comes round.
-    probas = [[0.6, 0.4], [0.8, 0.2], [0.3, 0.7], [0.05, 0.95], [0.01, 0.99]]
-    episode = Episodes([probas], labels=[1], times=[0.2, 0.4, 0.6, 0.8, 1.0])
-    result = rollout(guess_then_correct, episode, Costs.linear(alpha=0.1, beta=0.01))
-    print(result.decisions.to_string(index=False))
-    print(f"cost {result.avg_cost:.2f}")
+    fault = episode(
+        """
+        time  ok    fault
+        0.2   0.6   0.4    # the classifier hesitates,
+        0.4   0.8   0.2    # leans the wrong way,
+        0.6   0.3   0.7
+        0.8   0.05  0.95   # and comes round
+        1.0   0.01  0.99
+        """,
+        truth="fault",
+    )
+    costs = Costs.linear(alpha=0.1, beta=0.01)
+    print(trace(guess_then_correct, fault, costs))
 
-    assert result.decisions["step"].tolist() == [1, 3]
+    result = assert_decisions(guess_then_correct, fault, {1: "ok", 3: "fault"}, costs)
     assert math.isclose(result.avg_cost, 0.1 * 0.8 + 0.01)  # the last decision's delay, and one change
+    check_policy(guess_then_correct)
 
 
 if __name__ == "__main__":

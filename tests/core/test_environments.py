@@ -20,7 +20,7 @@ variants = pytest.mark.parametrize("variant", VARIANTS, ids=lambda variant: "-".
 
 def erratic(seen):
     """Any action, valid or not, as a fixed function of every number in the observation."""
-    return int(np.asarray(seen).view(np.uint32).sum() // 7 % 3)
+    return int(np.asarray(seen).view(np.uint32).sum() // 7 % 5 % 4)
 
 
 def play(env, episode, policy=erratic):
@@ -39,44 +39,52 @@ def play(env, episode, policy=erratic):
 def test_the_checker_passes_without_warnings(variant, random_episodes):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(ID, **variant).unwrapped)
-        for n_steps in (1, 6):
-            check_env(
-                gym.make(ID, episodes=random_episodes(0, n_steps=n_steps), **variant).unwrapped, skip_render_check=True
-            )
+        check_env(gym.make(ID, **variant).unwrapped, skip_render_check=variant != VARIANTS[1])
+        raw = Episodes.from_series([[1, 2, 3], [3, 1, np.nan]], ["a", "b"])
+        short = [random_episodes(0, n_steps=1), random_episodes(0, ends="cut"), random_episodes(0, ends="complete")]
+        for episodes, actions in product([raw, *short], ["trigger", "labels"]):
+            check_env(gym.make(ID, episodes=episodes, actions=actions, **variant).unwrapped, skip_render_check=True)
 
 
 @variants
-@pytest.mark.parametrize("seed", range(3))
-def test_the_return_is_minus_the_cost_of_any_actions(variant, seed, random_episodes, random_costs):
-    episodes, costs, rng = random_episodes(seed), random_costs(seed), np.random.default_rng(seed)
+@pytest.mark.parametrize(("seed", "ends"), [(0, None), (1, "cut"), (2, "complete")])
+def test_the_return_is_minus_the_cost_of_any_actions(variant, seed, ends, random_episodes, random_costs):
+    episodes, costs, rng = random_episodes(seed, ends=ends), random_costs(seed), np.random.default_rng(seed)
     env = gym.make(ID, episodes=episodes, costs=costs, **variant)
     for episode, truth in enumerate(episodes.labels):
         _, actions, rewards, _ = play(env, episode, lambda seen: rng.integers(3))
         labels = (episodes.probas[episode] @ costs.misclassification).argmin(axis=1)
-        made = []
+        made, end = [], episodes.ends[episode]
         for step, action in enumerate(actions):
-            if (action == 2 and labels[step] != labels[made[-1]]) if made else (action == 1 or step == 5):
+            if (action == 2 and labels[step] != labels[made[-1]]) if made else action == 1:
                 made.append(step)
-        cost = costs.misclassification[truth, labels[made[-1]]] + costs.delay(episodes.times[made[-1]])
+        if variant["revocable"] or not made:
+            assert len(actions) == np.clip(round(end * 12) // 2 + (ends == "complete"), 1, 6)
+        made, time = (made, min(episodes.times[made[-1]], end)) if made else ([step], end)
+        cost = costs.misclassification[truth, labels[made[-1]]] + costs.delay(time)
         assert sum(rewards) == pytest.approx(-cost - costs.change[labels[made[:-1]], labels[made[1:]]].sum(), abs=1e-12)
 
 
 @variants
-def test_scalar_vector_and_harness_agree(variant, random_episodes, random_costs):
-    episodes, costs = random_episodes(1), random_costs(1)
-    result = rollout(erratic, episodes, costs, revocable=variant["revocable"], observe_prefix=variant["observe_prefix"])
+@pytest.mark.parametrize(
+    ("ends", "actions"), [(None, "trigger"), ("cut", "trigger"), ("complete", "trigger"), ("cut", "labels")]
+)
+def test_scalar_vector_and_harness_agree(variant, ends, actions, random_episodes, random_costs):
+    episodes, costs = random_episodes(1, count=30, ends=ends), random_costs(1)
+    variant = variant | {"actions": actions}
+    result = rollout(erratic, episodes, costs, **{name: variant[name] for name in variant.keys() - {"reward"}})
     assert (result.revocations > 0) == variant["revocable"]
     assert (result.costs >= result.oracle_costs).all()
     env = gym.make(ID, episodes=episodes, costs=costs, **variant)
     played = [play(env, episode) for episode in range(len(episodes))]
     assert [info["cost"] for *_, info in played] == pytest.approx(result.costs, abs=1e-12)
     assert [info["decision_step"] for *_, info in played] == result.steps.tolist()
+    assert [info["forced"] for *_, info in played] == result.forced.tolist()
 
     envs = gym.make_vec(ID, num_envs=len(episodes), episodes=episodes, costs=costs, **variant)
     seen, info = envs.reset(seed=0, options={"episode": np.arange(len(episodes))})
     episode, step, ended = info["episode_index"], np.zeros(len(episodes), int), np.zeros(len(episodes), bool)
-    for _ in range(20):  # through several automatic resets
+    for _ in range(16):  # through several automatic resets
         restarting = ended
         seen, rewards, ended, truncated, info = envs.step([erratic(row) for row in seen])
         episode = np.where(restarting, info.get("episode_index", 0), episode)
@@ -85,9 +93,10 @@ def test_scalar_vector_and_harness_agree(variant, random_episodes, random_costs)
         for index in range(len(episodes)):
             observations, _, paid, last_info = played[episode[index]]
             assert np.array_equal(seen[index], observations[step[index]])
-            assert rewards[index] == pytest.approx([0, *paid][step[index]], abs=1e-12)
+            assert rewards[index] == [0, *paid][step[index]]
             assert ended[index] == (step[index] == len(paid)) == info.get("_true_label", ended)[index]
-            assert not ended[index] or info["true_label"][index] == last_info["true_label"]
+            for key in ("true_label", "decision", "decision_step", "forced"):
+                assert not ended[index] or info[key][index] == last_info[key]
 
 
 def test_same_step_autoreset_keeps_the_last_observation(random_episodes):
@@ -145,6 +154,7 @@ def test_rendering():
     ("settings", "options", "cause"),
     [
         ({"reward": "dense"}, None, "reward must be one of"),
+        ({"actions": "classes"}, None, "actions must be one of"),
         ({"costs": 0.1}, None, "costs must be"),
         ({"costs": Costs(np.ones((3, 3)))}, None, "2 classes"),
         ({"episodes": Episodes([[[1, 0]]], [0]), "observe_prefix": True}, None, "raw series"),

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from sklearn.metrics import cohen_kappa_score
 
-from ecorev_env import Action, Costs, Episodes, InputError, harness, rollout
+from ecorev_env import Action, Costs, Episodes, InputError, RolloutResult, harness, rollout
 
 
 class Eager:
@@ -43,6 +43,30 @@ def test_kappa_and_intervals_match_the_libraries(random_episodes, random_costs):
     assert eager.kappa == pytest.approx(cohen_kappa_score(episodes.labels, eager.labels))
     assert eager.interval() == pytest.approx(stats.ttest_1samp(eager.costs, 0).confidence_interval())
     assert eager.interval(late, 0.9) == pytest.approx(stats.ttest_rel(eager.costs, late.costs).confidence_interval(0.9))
+
+
+def test_an_interval_covers_the_draw_of_the_groups(random_episodes, random_costs):
+    episodes, costs = random_episodes(0, count=10), random_costs(0)
+    plain = rollout(Eager(), episodes, costs).interval()
+    assert rollout(Eager(), episodes.replace(groups=np.arange(10)), costs).interval() == pytest.approx(plain)
+    copies = episodes[np.arange(200) % 10]  # twenty runs of each of ten machines say no more than one run does
+    assert rollout(Eager(), copies.replace(groups=np.arange(200) % 10), costs).interval() == pytest.approx(plain)
+    assert np.ptp(rollout(Eager(), copies, costs).interval()) < np.ptp(plain) / 4
+    assert rollout(Eager(), episodes.replace(groups=["a"] * 10), costs).interval() == (0, np.inf)
+
+
+def test_folds_pool_into_one_result(random_episodes, random_costs):
+    episodes, costs = random_episodes(0, ends="cut").replace(groups=np.arange(60) % 9), random_costs(0)
+    whole = rollout(Eager(), episodes, costs)
+    pooled = RolloutResult.pooled([rollout(Eager(), fold, costs) for fold in (episodes[:20], episodes[20:])])
+    assert pooled.summary() == pytest.approx(whole.summary()) and pooled.timeline.equals(whole.timeline)
+
+    folds = [rollout(lambda seen: Action.WAIT, random_episodes(n, n_steps=n, ends="cut"), costs) for n in (3, 6)]
+    uneven = RolloutResult.pooled(folds)
+    for name in ("costs", "times", "steps", "oracle_costs"):
+        assert np.array_equal(getattr(uneven, name), np.concatenate([getattr(fold, name) for fold in folds]))
+    with pytest.raises(InputError, match="same costs"):
+        RolloutResult.pooled([whole, rollout(Eager(), episodes, Costs())])
 
 
 def test_the_batch_size_changes_nothing(random_episodes, random_costs, monkeypatch):
