@@ -1,12 +1,11 @@
 """A monitor played through whole recordings: the labels that it held, its decisions, and their flags."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from agents.deploy.channels import in_order
 from agents.endless.fitted import Fitted, covering_ends, window_flags
 from ecorev_env.data.messages import shown
 from ecorev_env.data.recordings import Recordings
@@ -67,8 +66,7 @@ class StreamPlay:
 
 def as_read_by(model: Fitted, data: Recordings) -> Recordings:
     """With the channels in the model's order, and its sentinels as gaps."""
-    values = [in_order(each[None], data.channels, model.channels_)[0] for each in data.values]
-    return replace(data, values=values, channels=model.channels_).with_gaps(model.gap_values_)
+    return data.with_channels(model.channels_).with_gaps(model.gap_values_)
 
 
 def _flags(model: Fitted, values: np.ndarray, ends: np.ndarray) -> list[Flags]:

@@ -6,7 +6,9 @@ from typing import Any
 from agents import registry
 from agents.deploy.codec import stored_as
 from agents.endless.baselines import Constant, Cusum, Debounce, Follow
+from agents.endless.learners import StreamDQN, StreamPPO
 from agents.endless.planner import StreamPlanner
+from agents.rl import check_installed
 from ecorev_env import Costs, InputError
 from ecorev_env.endless import Ticks
 from ecorev_env.harness import PolicyLike
@@ -17,6 +19,8 @@ AGENTS: dict[str, type] = {
     "debounce": Debounce,
     "cusum": Cusum,
     "planner": StreamPlanner,
+    "dqn": StreamDQN,
+    "ppo": StreamPPO,
 }
 for _name, _kind in AGENTS.items():
     stored_as(f"stream-{_name}")(_kind)
@@ -26,6 +30,9 @@ def make_agent(agent: Any, seed: int = 0) -> Any:
     """The unfitted agent that a name stands for. A user's own `module:name`, object or function is allowed too."""
     if isinstance(agent, str) and ":" in agent:
         return registry.make_agent(agent, seed=seed)
+    if agent in ("dqn", "ppo"):
+        check_installed()  # now, not after the classifier has been trained
+        return AGENTS[agent](seed=seed)
     if isinstance(agent, str) and agent in AGENTS:
         return AGENTS[agent]()
     if isinstance(agent, type) or not any(hasattr(agent, name) for name in ("act", "fit", "__call__")):

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ecorev_env.data import limits
+from ecorev_env.data import limits, names
 from ecorev_env.data.arrays import as_values
-from ecorev_env.data.messages import listed
+from ecorev_env.data.messages import listed, shown
 from ecorev_env.errors import InputError, printable
 
 UNLABELLED = -1
@@ -75,6 +75,16 @@ class Recordings:
     def without_labels(self) -> Self:
         return replace(self, labels=[np.full_like(each, UNLABELLED) for each in self.labels], classes=self.classes[:0])
 
+    def with_channels(self, wanted: tuple[str, ...] | None) -> Self:
+        """With the `wanted` channels, in that order. Without names, or with one channel, position decides."""
+        have = self.channels
+        if have is None or wanted is None or have == wanted or len(have) == len(wanted) == 1:
+            return self
+        if missing := [name for name in wanted if name not in have]:
+            raise InputError(f"the model needs the channels {listed(missing)}, but the recordings have {listed(have)}")
+        order = [have.index(name) for name in wanted]
+        return replace(self, values=[each[order] for each in self.values], channels=wanted)
+
     def with_gaps(self, sentinels: Sequence[float]) -> Self:
         """With NaN in place of the readings that mean "not measured"."""
         if not sentinels:
@@ -130,13 +140,13 @@ def as_recordings(recordings: Any, labels: Any = None, groups: Any = None) -> Re
 def coded(columns: Sequence[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
     """Each recording's labels as indices into the sorted classes, and those. 1.0 is 1, as a NaN beside it makes it."""
     codes, found = zip(*map(pd.factorize, columns), strict=True)
-    names = [[_class_name(label) for label in each.tolist()] for each in found]
-    distinct = {name for each in names for name in each} - {None}
+    spelled = [[_class_name(label) for label in each.tolist()] for each in found]
+    distinct = {name for each in spelled for name in each} - {None}
     limits.check("classes", len(distinct))
     spell: Any = str if any(isinstance(name, str) for name in distinct) else lambda name: name
     classes = sorted({spell(name) for name in distinct})
     index = {name: classes.index(spell(name)) for name in distinct}
-    lookups = [np.array([*(index.get(name, UNLABELLED) for name in each), UNLABELLED], np.int16) for each in names]
+    lookups = [np.array([*(index.get(name, UNLABELLED) for name in each), UNLABELLED], np.int16) for each in spelled]
     return [lookup[each] for lookup, each in zip(lookups, codes, strict=True)], np.array(classes)
 
 
@@ -181,7 +191,15 @@ def _unlabelled(recordings: Any) -> Recordings:
 def _one_recording(recording: Any) -> np.ndarray:
     """Checked (channels, length). An array is not copied, and a series' limit on length does not apply to it."""
     if isinstance(recording, pd.DataFrame):
+        if stray := [name for name in map(str, recording.columns) if _is_no_measurement(name)]:
+            raise InputError(f"by its name, the column {shown(stray[0])} is not a measurement. Drop it, or rename it")
         recording = recording.to_numpy().T
     if isinstance(recording, np.ndarray) and recording.ndim in (1, 2):
         return as_values(np.atleast_2d(recording)[None])[0]
     return as_values([recording])[0]
+
+
+def _is_no_measurement(name: str) -> bool:
+    """As a channel, a label would give the answer away, and a clock the time since the start."""
+    role = None if names.may_be_measured(name) or names.may_be_time(name) else names.role(name)
+    return role in ("label", "time", "index")

@@ -145,7 +145,7 @@ class WindowClassifier(BaseEstimator):
             check_count("a stride or a window", count)
         if sorted(self.windows_) != list(self.windows_) or self.windows_[-1] > LONGEST_WINDOW:
             raise ValueError("its windows are not those of a model")
-        self.trees_.forest.verify(self._table(np.zeros((1, len(self.centre_), self.windows_[-1]))).shape[1])
+        self.trees_.forest.verify()
 
     def _table(self, raw: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):

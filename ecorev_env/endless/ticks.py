@@ -92,15 +92,18 @@ def side_by_side(lengths: np.ndarray, longest: int | None = None) -> Iterator[np
     The longest come first, so those that go on are always the first few. With `longest`, they are cut into pieces
     of at most that many ticks, which takes fewer steps.
     """
-    starts = np.cumsum(lengths) - lengths
-    if longest is not None:
-        counts = -(-lengths // longest)
-        starts = np.concatenate([s + np.arange(k) * n // k for s, n, k in zip(starts, lengths, counts, strict=True)])
-        lengths = np.diff(starts, append=lengths.sum())
+    starts = np.cumsum(lengths) - lengths if longest is None else piece_starts(lengths, longest)
+    lengths = np.diff(starts, append=lengths.sum())
     order = np.argsort(-lengths, kind="stable")
     starts, going = starts[order], np.searchsorted(-lengths[order], -np.arange(lengths.max()))
     for tick, count in enumerate(going.tolist()):
         yield starts[:count] + tick
+
+
+def piece_starts(lengths: np.ndarray, longest: int) -> np.ndarray:
+    """Where to cut recordings that lie one after another into even pieces of at most `longest` ticks."""
+    recordings = zip(np.cumsum(lengths) - lengths, lengths, -(-lengths // longest), strict=True)
+    return np.concatenate([start + np.arange(count) * length // count for start, length, count in recordings])
 
 
 def runs(values: np.ndarray, starts: ArrayLike = 0) -> tuple[np.ndarray, np.ndarray]:

@@ -48,13 +48,9 @@ def default_windows(labels: Sequence[np.ndarray], stride: int) -> tuple[int, ...
 
 def trailing(values: np.ndarray, ends: np.ndarray, size: int) -> np.ndarray:
     """(ends, channels, size): the points of (channels, length) before each of `ends`, NaN before the start."""
-    windows = np.full((len(ends), len(values), size), np.nan)
-    full = ends >= size
-    if full.any():
-        windows[full] = sliding_window_view(values, size, axis=1).swapaxes(0, 1)[ends[full] - size]
-    for row in np.flatnonzero(~full):
-        windows[row, :, size - ends[row] :] = values[:, : ends[row]]
-    return windows
+    if ends.min() < size:
+        values, ends = np.hstack([np.full((len(values), size), np.nan), values[:, : ends.max()]]), ends + size
+    return np.ascontiguousarray(sliding_window_view(values, size, axis=1).swapaxes(0, 1)[ends - size])
 
 
 def filled(windows: np.ndarray) -> np.ndarray:
@@ -97,8 +93,10 @@ def summaries(windows: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
 
 def _octaves(centred: np.ndarray) -> list[np.ndarray]:
     """The energy in each octave, by channel and over all the channels, and each octave's share of the latter."""
+    from scipy import fft
+
     size = centred.shape[-1]
-    spectrum = np.fft.rfft(centred * (np.hanning(size) / size).astype(centred.dtype))
+    spectrum = fft.rfft(centred * (np.hanning(size) / size).astype(centred.dtype))
     edges = np.unique(np.maximum(1, size // 2 >> np.arange(1, OCTAVES + 1)))
     energy = np.add.reduceat(np.square(spectrum.real) + np.square(spectrum.imag), edges, axis=-1)
     overall = energy.mean(axis=1)

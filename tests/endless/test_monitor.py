@@ -149,7 +149,7 @@ def test_a_faulty_sensor_is_reported_once(monitor, make_recording, fault, readin
 def test_named_channels_may_come_in_any_order_and_sentinels_are_gaps(make_recording):
     values, labels = make_recording(0)
     frame = pd.DataFrame(values.T, columns=["level", "shake"])
-    model = Monitor(stride=8, agent="cusum", gap_values=[-9999], n_jobs=1).fit([frame], [labels])
+    model = Monitor(beta=1, stride=4, agent="cusum", gap_values=[-9999], n_jobs=1).fit([frame], [labels])
     gappy, coded = frame.copy(), frame[["shake", "level"]].copy()
     gappy.iloc[::40], coded.iloc[::40] = np.nan, -9999
     with warnings.catch_warnings(action="ignore"):
@@ -176,6 +176,7 @@ NOISE, HALVES = np.random.default_rng(0).normal(size=(2, 80)), np.arange(80) // 
         ({}, [NOISE.T], [HALVES], "Transpose the recording"),
         ({}, [NOISE, NOISE[:1]], [HALVES] * 2, "recording 1: it has 1 channels"),
         ({}, [NOISE * np.inf], [HALVES], "recording 0: .*infinite"),
+        ({}, [pd.DataFrame({"x": NOISE[0], "label": HALVES})], [HALVES], "'label' is not a measurement"),
         ({}, [NOISE], [HALVES, HALVES], "an array for each recording"),
         ({}, [NOISE], [NOISE[0]], "labels must name classes"),
         ({}, [NOISE], [0 * HALVES], "two classes or more"),
