@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 
@@ -27,6 +28,13 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+_QUANTITY = re.compile(
+    r"([$€£]?) ?([+\-−]?[\d.,]{0,40}\d(?:[eE][+-]?\d+)?)\s?([%‰$€£]|°[CF]?|[^\W\d_][^\s,;.:_-]{0,7})?"
+)
+_BRACKETED = re.compile(r"(?:array\()?[\[({](.*)[\])}]", re.DOTALL)
+_BETWEEN_ITEMS = re.compile(r"\s*[,;|]\s*|\s+")
+_NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
+_FEWEST_BARE_ITEMS = 4  # three numbers without brackets may be a date
 
 
 def is_gap(cell: str) -> bool:
@@ -43,6 +51,42 @@ def number(cell: str, decimal: str | None = None) -> float | None:
 
 def is_word(cell: str) -> bool:
     return not is_gap(cell) and number(cell) is None
+
+
+def quantity(cell: str) -> tuple[str, str]:
+    """The number and the unit of a cell like 12.5 mV, 40% or $3. Any other cell is itself, without a unit."""
+    match = _QUANTITY.fullmatch(cell)
+    if match and bool(match[1]) != bool(match[3]) and number(match[2]) is not None and number(cell) is None:
+        return match[2], match[1] or match[3]
+    return cell, ""
+
+
+def common_unit(cells: Iterable[str]) -> str:
+    """The unit that most of these cells carry, or "". Where units differ, as in ids like 1a and 1b, there is none."""
+    parts = [quantity(cell) for cell in cells if not is_gap(cell)]
+    units = Counter(unit for _, unit in parts if unit)
+    fractions = any("." in text or "," in text for text, unit in parts if unit)
+    return units.most_common(1)[0][0] if 2 * units.total() > len(parts) and (len(units) == 1 or fractions) else ""
+
+
+def without_unit(cell: str, unit: str) -> str:
+    text, found = quantity(cell) if unit else (cell, "")
+    return text if found == unit else cell
+
+
+def items(cell: str) -> list[str]:
+    """The items of a list in a cell, such as [1, 2.5] or 1 2.5 3 4."""
+    inner = match[1] if (match := _BRACKETED.fullmatch(cell)) else cell
+    return [item.strip("'\"") for item in _BETWEEN_ITEMS.split(_NUMPY_SCALAR.sub(r"\1", inner).strip())]
+
+
+def is_list(cell: str) -> bool:
+    if number(cell) is not None or len(cell) < len("[1,2]"):
+        return False
+    bracketed = _BRACKETED.fullmatch(cell)
+    first = items(re.sub(r"[\[\]]", " ", bracketed[1][:400]) if bracketed else cell[:400])[:8]
+    numbers = sum(number(item, ".") is not None for item in first)
+    return numbers >= (2 if bracketed else _FEWEST_BARE_ITEMS) and sum(map(is_word, first)) <= bool(bracketed)
 
 
 def decimal_mark(cells: Iterable[str], place: Place) -> str:
@@ -70,6 +114,8 @@ def floats(cells: Sequence[str], decimal: str, place: Place, advice: str = "") -
                 cause = "is infinite. Leave it empty for a gap."
             elif number(cell) is not None:
                 cause = f"does not fit the decimal mark '{decimal}'. Use one mark throughout, or give --decimal."
+            elif unit := quantity(cell)[1]:
+                cause = f"is not a number: the rest of its column does not have the unit {shown(unit)}. Correct it."
             else:
                 cause = f"is not a number. Correct it, or leave it empty for a gap.{advice}"
             raise InputError(f"{place(index)}: {shown(cell)} {cause}")
@@ -100,6 +146,11 @@ def whole(cell: str) -> int | None:
         if value == int(value) and abs(value) < 2**63:
             return int(value)
     return None
+
+
+def spelled(label: object) -> str:
+    """A label or id as text, with 1 for 1.0."""
+    return str(label if (value := whole(str(label))) is None else value)
 
 
 def typed(cells: Iterable[str]) -> np.ndarray:

@@ -1,9 +1,10 @@
 """Users' text as messages show it: short, and safe for a terminal."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 
-from ecorev_env.errors import printable
+from ecorev_env.errors import InputError, printable, warn
 
 
 def shown(value: object) -> str:
@@ -18,3 +19,32 @@ def listed(items: Iterable[object], most: int = 6) -> str:
 
 def install(extra: str) -> str:
     return f'run pip install ".[{extra}]" in ecorev\'s folder'
+
+
+class Doubt(str):
+    """A note that the user must not miss: it becomes a warning once the reading has succeeded."""
+
+
+def told(notes: Iterable[str]) -> tuple[str, ...]:
+    """Warn of each doubt once, and return the other notes."""
+    distinct = list(dict.fromkeys(notes))
+    for note in distinct:
+        if isinstance(note, Doubt):
+            warn(note)
+    return tuple(note for note in distinct if not isinstance(note, Doubt))
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put a file's name before whatever goes wrong with it, unless the name of one inside it is there already."""
+    try:
+        yield
+    except _PlacedError:
+        raise
+    except (InputError, OSError, MemoryError) as error:
+        cause = "it does not fit in memory." if isinstance(error, MemoryError) else getattr(error, "strerror", error)
+        raise _PlacedError(printable(f"{place}: {cause}")) from None
+
+
+class _PlacedError(InputError):
+    pass

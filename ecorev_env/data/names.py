@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 _WORDS = {
     "label": "label labels class classes target classlabel classval classvals classname classid labelid category "
@@ -15,6 +16,8 @@ _WORDS = {
     "时间 時刻",
     "channel": "channel variable sensor dim dimension signal metric tag axis",
 }
+_LABEL_ENDINGS = {"label", "labels", "class", "target", "outcome"}
+_CONDITIONS = {"anomaly", "anomalous", "attack", "defect", "diagnosis", "failure", "fault", "faulty", "truth"}
 _POINT_STEMS = {"t", "time", "step", "point", "h", "hour", "day", "ms", "att", "value"}
 _ID_SUFFIX = re.compile(r"(?i:[\W_](id|no|nr)$|^id[\W_])|[a-z](Id|ID)$")
 _UNIT = re.compile(r"\s*[(\[].*|_(s|ms|us|ns|sec|min|utc)$", re.IGNORECASE)
@@ -24,6 +27,24 @@ _NUMBERED = re.compile(r"(.*?)(\d{1,9}(?:[.,]\d{1,20})?)(\D*)", re.DOTALL)
 def key(name: str) -> str:
     """A name without its case, accents, spaces and punctuation."""
     return "".join(char for char in unicodedata.normalize("NFKD", name).casefold() if char.isalnum())
+
+
+def words(name: str) -> list[str]:
+    """The words of a name like fault_label or SepsisLabel, in lower case."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).casefold())
+
+
+def natural(name: str) -> str:
+    """A key that sorts s2 before s10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
+
+
+def positions(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
+    """Where each wanted name stands: as written, or else in another case or punctuation."""
+    exact = {name: index for index, name in reversed(list(enumerate(names)))}
+    taken = set(wanted)
+    loose = {key(name): index for name, index in exact.items() if name not in taken and key(name)}
+    return [exact.get(name, loose.get(key(name))) for name in wanted]
 
 
 _ROLES = {key(word): role for role, words in _WORDS.items() for word in words.split()}
@@ -36,9 +57,15 @@ def role(name: str) -> str | None:
     return _ROLES.get(key(_UNIT.sub("", name[:200]))) or ("id" if _ID_SUFFIX.search(name) else None)
 
 
-def is_bookkeeping(name: str) -> bool:
-    """Whether nobody would give this name to a measurement."""
-    return role(name) in ("label", "id", "index") or key(name) in ("time", "timestamp")
+def may_be_label(name: str) -> bool:
+    """Whether a name like SepsisLabel or label_2 names labels, provided that its cells could be some."""
+    parts = words(name)
+    return len(parts) > 1 and (parts[-1] in _LABEL_ENDINGS or parts[0] == "label")
+
+
+def names_a_condition(name: str) -> bool:
+    """Whether a name like anomaly or faultNumber says what is to be detected."""
+    return bool(_CONDITIONS.intersection(words(name)))
 
 
 def numbered(name: str) -> tuple[str, float] | None:

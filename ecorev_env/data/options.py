@@ -1,54 +1,85 @@
 """The settings that readers share."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from ecorev_env.data.messages import shown
+from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError
 
-Column = str | int
+Spec = str | int
+"""A column as a user gives it: a name, first, last, a position from 1, or none."""
+
+FILE_KINDS = ("series", "class", "channel", "part")
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `load_series`, which documents them."""
+    """The arguments of `load_series`, which documents them. `by_name` are roles that no pattern of cells may give."""
 
-    label_column: Column | None
-    id_column: Column | None
-    time_column: Column | None
-    group_column: Column | None
-    ignore_columns: Sequence[Column]
-    labelled: bool | None
-    layout: str | None
-    header: bool | None
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
-    time_format: str | None
-    sheet: str | int | None
-    expected_length: int | None
-    expected_classes: frozenset[str]  # as text; empty if not given
-    expected_channels: int | Sequence[str] | None
+    label_column: Spec | None = None
+    id_column: Spec | None = None
+    time_column: Spec | None = None
+    group_column: Spec | None = None
+    ignore_columns: str | Sequence[Spec] | None = None
+    labelled: bool | None = None
+    layout: str | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    time_format: str | None = None
+    sheet: str | int | None = None
+    file_per: str | None = None
+    axes: str | None = None
+    last_label: bool = False
+    gap_values: str | float | Sequence[float] | None = None
+    roles: Roles | None = None
+    by_name: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "delimiter", _DELIMITERS.get(self.delimiter or "", self.delimiter))
+        for name in ("label_column", "id_column", "time_column", "group_column"):
+            if str(getattr(self, name)).lower() == "none" and getattr(self, name) is not None:
+                object.__setattr__(self, name, "none")
+        if self.labelled is False:
+            object.__setattr__(self, "label_column", "none")
         if self.layout not in (None, "wide", "long"):
             raise InputError(f"--layout must be wide or long, not {shown(self.layout)}.")
+        if self.file_per not in (None, *FILE_KINDS):
+            raise InputError(f"--file-per must be series, class, channel or part, not {shown(self.file_per)}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be '.' or ',', not {shown(self.decimal)}.")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise InputError(f"--delimiter must be one character, tab or space, not {shown(self.delimiter)}.")
 
     @cached_property
-    def channel_names(self) -> frozenset[str]:
-        """The model's channels, if it knows them by name."""
-        return frozenset(self.expected_channels if isinstance(self.expected_channels, Sequence) else ())
+    def known(self) -> Roles:
+        """What is known of the training data: nothing, unless a model is being applied."""
+        return self.roles or Roles()
 
     @property
-    def n_channels(self) -> int | None:
-        return len(self.expected_channels) if isinstance(self.expected_channels, Sequence) else self.expected_channels
+    def ignored(self) -> Sequence[Spec]:
+        if isinstance(self.ignore_columns, str):
+            return [column.strip() for column in self.ignore_columns.split(",") if column.strip()]
+        return self.ignore_columns or ()
 
     @property
-    def expected_width(self) -> int | None:
-        """How many columns the model's series would fill in a wide table."""
-        return self.expected_length and self.expected_length * (self.n_channels or 1)
+    def gaps(self) -> tuple[float, ...]:
+        """The sentinels that were given, or else the model's."""
+        return self.known.gap_values if self.gap_values is None else sentinels(self.gap_values)
+
+
+def sentinels(given: str | float | Sequence[float]) -> tuple[float, ...]:
+    """Numbers that stand for gaps, from one, a list, or text with commas between them."""
+    try:
+        items = given.replace("−", "-").split(",") if isinstance(given, str) else given
+        numbers = tuple(float(item) for item in (items if hasattr(items, "__iter__") else [items]) if item != "")
+    except (TypeError, ValueError):
+        numbers = (math.nan,)
+    if not all(map(math.isfinite, numbers)):
+        raise InputError(f"--gap-values takes finite numbers, such as -9999,-999; got {shown(given)}.")
+    return numbers

@@ -4,6 +4,7 @@ import re
 import warnings
 from contextlib import suppress
 from datetime import datetime
+from typing import Protocol
 
 import numpy as np
 
@@ -21,14 +22,41 @@ def looks_like_date(text: str) -> bool:
     return bool(_DATE.match(text))
 
 
-def parse(stamps: list[str], series: np.ndarray, options: Options, place: cell.Place) -> np.ndarray:
-    """(rows,) numbers that order and space the time stamps within each series."""
-    distinct, codes = cell.factorize(stamps)
+class Stamps(Protocol):
+    """A column of times: its distinct cells, typed and as text, and each row's index among them."""
+
+    values: list[str] | np.ndarray
+    codes: np.ndarray
+
+    @property
+    def distinct(self) -> list[str]: ...
+
+
+def of(column: Stamps, series: np.ndarray | None, options: Options, place: cell.Place) -> np.ndarray:
+    """(rows,) a column's times, whose order must be certain within each of `series`, or throughout."""
+    values = column.values
+    is_typed = isinstance(values, np.ndarray) and values.dtype.kind in ("M" if options.time_format else "iufM")
+    if is_typed and np.isfinite(values).all():
+        return np.asarray(values)[column.codes]
+    return parse(
+        column.distinct, column.codes, np.zeros(len(column.codes)) if series is None else series, options, place
+    )
+
+
+def parse(
+    distinct: list[str], codes: np.ndarray, series: np.ndarray, options: Options, place: cell.Place
+) -> np.ndarray:
+    """(rows,) numbers or datetime64, from the distinct stamps and each row's code. Durations are seconds."""
 
     def first_place(index: int) -> str:
         return place(int(np.argmax(codes == index)))
 
-    if not options.time_format and cell.number(distinct[0]) is not None:
+    if unit := "" if options.time_format else cell.common_unit(distinct[:20]):
+        distinct = [cell.without_unit(stamp, unit) for stamp in distinct]
+    trained = _dates(distinct, options.known.time_format) if options.known.time_format else []
+    if trained and not options.time_format and not trained[0][1].any():
+        readings = trained
+    elif not options.time_format and cell.number(distinct[0]) is not None:
         if all(re.fullmatch(r"\d{1,19}", stamp) and int(stamp) < 2**63 for stamp in distinct):
             return np.array([int(stamp) for stamp in distinct])[codes]  # nanoseconds would not fit a float
         times = cell.floats(distinct, options.decimal or _decimal_mark(distinct, first_place), first_place)
@@ -55,7 +83,7 @@ def _decimal_mark(stamps: list[str], place: cell.Place) -> str:
 
 
 def _dates(stamps: list[str], pattern: str | None) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each way to read the stamps: microseconds or finer, and which stamps do not fit."""
+    """Each way to read the stamps: the times, and which stamps do not fit."""
     import pandas as pd
     from pandas.tseries.api import guess_datetime_format
 
@@ -73,7 +101,8 @@ def _dates(stamps: list[str], pattern: str | None) -> list[tuple[np.ndarray, np.
                 ]
         except (ValueError, OverflowError, re.error) as error:
             raise InputError(f"cannot read the times: {printable(str(error)[:200])}. Check --time-format.") from None
-    return [(times.asi8, np.asarray(times.isna())) for times in found]
+    plain = [one.total_seconds() if isinstance(one, pd.TimedeltaIndex) else one.tz_localize(None) for one in found]
+    return [(times.to_numpy(), np.asarray(times.isna())) for times in plain]
 
 
 def _patterns(stamp: str) -> list[str]:
@@ -88,24 +117,36 @@ def _patterns(stamp: str) -> list[str]:
     return fitting
 
 
+def _order(series: np.ndarray, times: np.ndarray) -> np.ndarray | slice:
+    """The rows by series and then by time. Most tables have each series' rows together and in order already."""
+    same = series[1:] == series[:-1]
+    together = len(series) - np.count_nonzero(same) == np.count_nonzero(np.bincount(series))
+    return slice(None) if together and not (same & (times[1:] < times[:-1])).any() else np.lexsort((times, series))
+
+
 def points(series: np.ndarray, times: np.ndarray, notes: list[str]) -> np.ndarray:
     """(rows,) each row's point in its series, counted from the series' own first time.
 
     Where the clock is regular, a tick without a row is a gap. Otherwise each distinct time is one point. No value is
     moved earlier, merged or interpolated.
     """
-    order = np.lexsort((times, series))
+    times = times.view(np.int64) if times.dtype.kind == "M" else times
+    order = _order(series, times)
     starts = np.r_[True, np.diff(series[order]) != 0]
     waits = np.where(starts, 0.0, np.r_[0, np.diff(times[order])])
     steps = (waits != 0).astype(float)
     if steps.any():
         ticks = waits / waits[waits != 0].min()
-        regular = np.abs(ticks - ticks.round()).max() < 0.01 and np.median(ticks[waits != 0]) < 1.6
-        if regular and 0 < ticks.sum() <= 2 * steps.sum():
+        if ticks.max() > 1.5 and _is_regular(ticks[waits != 0]):
             steps = ticks.round()
         elif ticks.max() > 1.5:
             notes.append("times are unevenly spaced, and each is taken as one point")
     total = steps.astype(np.intp).cumsum()
-    result = np.empty(len(order), dtype=np.intp)
+    result = np.empty(len(series), dtype=np.intp)
     result[order] = total - np.maximum.accumulate(np.where(starts, total, 0))
     return result
+
+
+def _is_regular(ticks: np.ndarray) -> bool:
+    """Whether waits, in units of the shortest, are whole, mostly single, and leave no more gaps than points."""
+    return bool(np.abs(ticks - ticks.round()).max() < 0.01 and np.median(ticks) < 1.6 and ticks.mean() <= 2)

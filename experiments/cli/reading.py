@@ -31,6 +31,12 @@ class Reading:
     sheet: Annotated[str | None, _reading("A workbook's sheet, by name or position from 1.")] = None
     group_column: Annotated[str | None, _reading("The column with each series' machine, subject or place.")] = None
     gap_values: Annotated[str | None, _reading("Numbers that stand for gaps, such as -9999, comma-separated.")] = None
+    labels: Annotated[Path | None, _reading("A file with the labels, joined by id or else by row.")] = None
+    file_per: Annotated[str | None, _reading("What each file holds: a series, class, channel or part.")] = None
+    axes: Annotated[str | None, _reading("An array's order: channels-first, channels-last, or the axes' names.")] = None
+    last_label: Annotated[
+        bool | None, _reading("Take the last label of a series whose label changes.", show_default=False)
+    ] = None
 
     def given(self) -> dict[str, Any]:
         """The options that were set, as arguments of `load_series`."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.io import savemat
 
 from ecorev_env import InputError
 from ecorev_env.data import limits
@@ -40,6 +41,8 @@ def samples():
     long = pd.DataFrame({"id": np.arange(48) // 8, "time": times, "v": X.ravel(), "label": np.repeat(Y, 8)})
     ucr = wide[["label", *wide.columns[:-1]]].to_csv(sep="\t", header=False, index=False).encode()
 
+    arff = "".join(f"@attribute t{point} real\n" for point in range(8)) + "@attribute kind {1,2}\n@data\n"
+
     def ts(head, point):
         rows = [",".join(point.format(*pair) for pair in enumerate(x[0])) + f":{y}" for x, y in zip(X, Y, strict=True)]
         return "\n".join([head, "@classLabel true 1 2", "@data", *rows]).encode()
@@ -54,6 +57,9 @@ def samples():
         "plain.ts": ts("@problemName plain", "{1}"),
         "stamped.ts": ts("@timeStamps true", "({0},{1})"),
         "arrays.npz": saved(lambda file: np.savez(file, X=X, y=Y)),
+        "arrays.mat": saved(lambda file: savemat(file, {"X": X[:, 0], "y": Y}, do_compression=True)),
+        "plain.arff": (arff + wide.to_csv(index=False, header=False)).encode(),
+        "lists.csv": pd.DataFrame({"v": X[:, 0].tolist(), "label": Y}).to_csv(index=False).encode(),
         "long.parquet": long.to_parquet(),
         "wide.xlsx": saved(wide.to_excel),
     }
@@ -72,7 +78,7 @@ def damaged(content, rng):
     return bytes(data)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ecorev_env.InputWarning")
 @pytest.mark.parametrize("name", SAMPLES)
 def test_damage_gives_a_sound_result_or_an_input_error(read, name):
     intact = read(SAMPLES[name], name)

@@ -58,7 +58,6 @@ def test_ts_without_labels(read):
         ("@classLabel true a b\n@data\n1:a\n1:2:b", "line 4 has 2 channels"),
         ("@timeStamps true\n@classLabel true a\n@data\n(0,1),(0,2):a", "two values for one time"),
         ("@targetLabel true\n@data\n1,2:0.5", "regression"),
-        ("@relation r\n@attribute a numeric\n@data\n1", "ARFF"),
     ],
 )
 def test_ts_mistakes(read, content, message):

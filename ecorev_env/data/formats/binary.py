@@ -1,4 +1,4 @@
-"""NumPy archives, Parquet and Excel workbooks. Nothing in them is ever run."""
+"""NumPy and MATLAB arrays, Parquet and Excel workbooks. Nothing in them is ever run."""
 
 import importlib
 import io
@@ -12,13 +12,11 @@ from typing import Any
 import numpy as np
 
 from ecorev_env.data import cells as cell
-from ecorev_env.data import limits, names
-from ecorev_env.data.arrays import as_values
-from ecorev_env.data.formats import table as tables
-from ecorev_env.data.formats.delimited import SEP, join
+from ecorev_env.data import limits
+from ecorev_env.data.formats.delimited import join
+from ecorev_env.data.formats.frame_table import FrameTable
 from ecorev_env.data.messages import install, listed, shown
 from ecorev_env.data.options import Options
-from ecorev_env.data.series import SeriesSet
 from ecorev_env.errors import InputError, printable
 
 
@@ -42,8 +40,8 @@ def _extra(module: str) -> Any:
         raise InputError(f"reading it needs {module.split('.')[0]}: {install('files')}.") from None
 
 
-def read_zip(data: bytes, options: Options, notes: list[str]) -> SeriesSet | tables.Table:
-    """An .npz or .xlsx file, whichever it proves to be."""
+def read_zip(data: bytes, options: Options, notes: list[str]) -> dict[str, np.ndarray] | list[str]:
+    """The arrays of an .npz file or the rows of an .xlsx sheet, whichever it proves to be."""
     with _reading("zip (.npz or .xlsx)"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.check_unpacked(sum(member.file_size for member in archive.infolist()), len(data))
         members = archive.namelist()
@@ -53,7 +51,12 @@ def read_zip(data: bytes, options: Options, notes: list[str]) -> SeriesSet | tab
             raise InputError(
                 f"it is a zip file that holds {listed(members) or 'nothing'}. Unpack it, or save it as CSV."
             )
-        return _arrays({member[:-4]: _array(archive.read(member), member) for member in members}, options, notes)
+        return {member[:-4]: _array(archive.read(member), member) for member in members}
+
+
+def read_npy(data: bytes) -> dict[str, np.ndarray]:
+    with _reading("NumPy"):
+        return {"X": _array(data, "the array")}
 
 
 def _array(data: bytes, name: str) -> np.ndarray:
@@ -71,56 +74,24 @@ def _array(data: bytes, name: str) -> np.ndarray:
     return np.load(io.BytesIO(data), allow_pickle=False)
 
 
-def _arrays(arrays: dict[str, np.ndarray], options: Options, notes: list[str]) -> SeriesSet:
-    """One array of series with its labels and ids, or X_train, y_train, X_test and y_test."""
-    for name in map(str, options.ignore_columns):
-        arrays.pop(name, None)
-    keys = {names.key(name): name for name in arrays}
-    for base in [key.removesuffix("train") for key in keys if key.endswith("train") and f"{key[:-5]}test" in keys]:
-        pair = [arrays.pop(keys[base + part]) for part in ("train", "test")]
-        arrays[base] = np.concatenate(pair)
-    holds = listed(f"{name} {array.shape}" for name, array in arrays.items())
-    blocks = [name for name, array in arrays.items() if array.ndim in (2, 3) and array.shape[1:] != (1,)]
-    blocks = [name for name in blocks if names.key(name) in ("x", "values", "series", "data")] or blocks
-    if len(blocks) != 1:
-        raise InputError(f"it holds {holds}. Save the series as X, (series, length) or (series, channels, length).")
-    values = as_values(arrays.pop(blocks[0]))
-    limits.check_shape(*values.shape)
-    notes.append(f"values: array {shown(blocks[0])}")
-    fitting = [name for name, array in arrays.items() if array.shape in ((len(values),), (len(values), 1))]
+def read_mat(data: bytes) -> dict[str, np.ndarray]:
+    """The variables of a MATLAB file, and the fields of its structs."""
+    from scipy.io import loadmat, whosmat
 
-    def take(role: str, wanted: object, candidates: list[str]) -> np.ndarray | None:
-        if wanted is not None:
-            if wanted not in (*fitting, "none"):
-                raise InputError(f"--{role}-column {shown(wanted)} is not an array of one entry a series: {holds}.")
-            candidates = [name for name in fitting if name == wanted]
-        if len(candidates) > 1:
-            raise InputError(f"{listed(candidates)} could each hold the {role}s. Name one with --{role}-column.")
-        if not candidates:
-            return None
-        notes.append(f"{role}: array {shown(candidates[0])}")
-        array = arrays.pop(candidates[0]).ravel()
-        if array.dtype.kind == "f":
-            array = np.where(np.isnan(array), "", array.astype(str))
-        return (np.strings.decode(array, "utf-8") if array.dtype.kind == "S" else array).astype(str).astype(object)
-
-    ids = take("id", options.id_column, [name for name in fitting if names.role(name) == "id"])
-    unnamed = [name for name in fitting if name in arrays and names.role(name) is None]
-    named = [name for name in arrays if names.key(name) == "y" or names.role(name) == "label"]
-    if misfits := [
-        name for name in named if name not in fitting and options.label_column is None and name != "classes"
-    ]:
-        raise InputError(f"{shown(misfits[0])} does not have one label for each of the {len(values)} series: {holds}.")
-    labels = take("label", options.label_column, [n for n in named if n in fitting] or unnamed * bool(options.labelled))
-    channels = None
-    if "channels" in arrays and arrays["channels"].shape == values.shape[1:2]:
-        channels = tuple(arrays.pop("channels").astype(str).tolist())
-    if arrays:
-        notes.append(f"left out: {listed(map(shown, arrays))}")
-    return SeriesSet(values, labels, np.arange(len(values)) if ids is None else cell.typed(ids), channels)
+    if data.startswith(b"MATLAB 7.3"):
+        raise InputError("it is a MATLAB 7.3 (HDF5) file. Save it again with save(..., '-v7').")
+    with _reading("MATLAB"):
+        limits.check("values", sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(data))))
+        variables = loadmat(io.BytesIO(data), simplify_cells=True)
+    arrays: dict[str, np.ndarray] = {}
+    for name, value in variables.items():
+        for field, content in value.items() if isinstance(value, dict) else [(name, value)]:
+            if isinstance(content, np.ndarray) and not name.startswith("__"):
+                arrays[f"{name}_{field}" if name.lower() in ("train", "test") and field != name else field] = content
+    return arrays
 
 
-def _workbook(data: bytes, options: Options, notes: list[str]) -> tables.Table:
+def _workbook(data: bytes, options: Options, notes: list[str]) -> list[str]:
     openpyxl = _extra("openpyxl")
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     sheets = book.worksheets
@@ -138,7 +109,7 @@ def _workbook(data: bytes, options: Options, notes: list[str]) -> tables.Table:
         )
     if len(sheets) > 1:
         notes.append(f"sheet {shown(found[0].title)}")
-    return tables.build(_sheet_rows(found[0]), options.header, notes, unit="row")
+    return _sheet_rows(found[0])
 
 
 def _has_numbers(sheet: Any) -> bool:
@@ -157,7 +128,7 @@ def _sheet_rows(sheet: Any) -> list[str]:
     return rows
 
 
-def read_parquet(data: bytes, notes: list[str]) -> tables.Table:
+def read_parquet(data: bytes, notes: list[str]) -> FrameTable:
     parquet, arrow = _extra("pyarrow.parquet"), _extra("pyarrow")
     with _reading("Parquet"):
         file = parquet.ParquetFile(arrow.BufferReader(data))
@@ -169,43 +140,14 @@ def read_parquet(data: bytes, notes: list[str]) -> tables.Table:
         # Text stays in dictionary form until its size is known: one long cell in every row would not fit in memory.
         leaves = [column.path for column in file.schema]
         content = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=leaves).read(use_threads=False)
-        if not content.num_rows or not content.num_columns:
-            raise InputError("it is empty.")
-        heads: list[str] = []
-        columns, size = [], 0
-        for name, column in zip(content.column_names, content.columns, strict=True):
-            for point, cells in enumerate(points := _parquet_points(column.combine_chunks())):
-                heads.append(f"{name}_{point}" if len(points) > 1 else name.strip())
-                columns.append(_parquet_text(cells))
-                limits.check("bytes", size := size + columns[-1].nbytes)
-            limits.check("cells in a table", len(heads) * content.num_rows)
-        rows = _extra("pyarrow.compute").binary_join_element_wise(*columns, arrow.scalar(SEP, "large_string"))
-        return tables.Table(rows.to_pylist(), heads, range(1, content.num_rows + 1), notes, unit="row")
+        limits.check("bytes", sum(_text_bytes(chunk) for column in content.columns for chunk in column.chunks))
+        frame = content.to_pandas(ignore_metadata=True, use_threads=False)
+        return FrameTable(frame, [name.strip() for name in content.column_names], notes)
 
 
-def _parquet_points(column: Any) -> list[Any]:
-    """A column of lists as a column for each point. Any other column is itself."""
-    if not hasattr(column, "value_lengths"):
-        return [column]
-    flat, lengths = column.flatten(), column.value_lengths().fill_null(0).to_numpy()
-    if hasattr(flat, "value_lengths"):
-        raise InputError("it has lists within lists. Save a column of lists for each channel.")
-    limits.check("columns", int(lengths.max()))
-    limits.check("cells in a table", len(lengths) * int(lengths.max()))
-    starts, array = lengths.cumsum() - lengths, _extra("pyarrow").array
-    return [flat.take(array(starts + point, mask=lengths <= point)) for point in range(lengths.max())]
-
-
-def _parquet_text(column: Any) -> Any:
-    """A column as text that reads back to the same values."""
-    types, compute = _extra("pyarrow").types, _extra("pyarrow.compute")
-    if types.is_dictionary(column.type):
-        words = _parquet_text(column.dictionary)
-        limits.check("bytes", compute.sum(compute.binary_length(words).take(column.indices)).as_py() or 0)
-        return words.take(column.indices).fill_null("")
-    if types.is_floating(column.type):
-        column = column.cast("float64")
-    text = column.cast("large_string").fill_null("")
-    if types.is_boolean(column.type):
-        return compute.utf8_capitalize(text)  # as Python and pandas write them
-    return compute.replace_substring(text, SEP, "\ufffd")
+def _text_bytes(chunk: Any) -> int:
+    """What a column of text would take, were each row's cell spelled out."""
+    if not hasattr(chunk, "dictionary"):
+        return 0
+    compute = _extra("pyarrow.compute")
+    return compute.sum(compute.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0

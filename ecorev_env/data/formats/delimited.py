@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from ecorev_env.data import limits
-from ecorev_env.data.cells import is_word, number
+from ecorev_env.data.cells import is_list, is_word, number, quantity
 from ecorev_env.errors import InputError
 
 SEP = "\x01"
@@ -14,6 +14,7 @@ SEP = "\x01"
 
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_ENCLOSED = re.compile(r'"([^"]*)"|(\[[^\[\]]*\])')
 _MOST_LINES_IN_A_CELL = 100
 
 
@@ -27,6 +28,8 @@ def to_rows(text: str, delimiter: str | None) -> tuple[list[str], str]:
         text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
     source = text.replace(SEP, "\ufffd").split("\n")
     delimiter = delimiter or _sniff(source)
+    if delimiter != ";" and _end_in_semicolons(source):
+        source = [line.rstrip("; \t") for line in source]
     if delimiter == " ":
         return [_split_at_blanks(line) for line in source], delimiter
     rows: list[str] = []
@@ -62,6 +65,7 @@ def _unquoted(line: str, rest: Iterator[str], delimiter: str, count: int) -> lis
         raise csv.Error
 
     limits.check("columns", line.count(delimiter))
+    csv.field_size_limit(max(csv.field_size_limit(), len(line)))  # a cell may hold a whole series
     reader = csv.reader(record(), delimiter=delimiter, skipinitialspace=True)
     try:
         return [SEP.join(next(reader)), *[""] * (reader.line_num - 1)]
@@ -69,10 +73,22 @@ def _unquoted(line: str, rest: Iterator[str], delimiter: str, count: int) -> lis
         raise InputError(f"line {count}: a quotation mark is never closed. Close it or remove it.") from None
 
 
+def _end_in_semicolons(source: list[str]) -> bool:
+    """Whether a semicolon closes each row, as it would a statement."""
+    top = [line.rstrip() for line in islice(filter(str.strip, source), 200)]
+    return 2 * sum(line.endswith(";") and line.count(";") == 1 for line in top) > len(top)
+
+
 def _sniff(source: list[str]) -> str:
     """The delimiter that sets numbers apart. Commas and blanks come last, since they also occur inside cells."""
     top = list(islice(filter(str.strip, source), 200))
-    sample = [re.sub(r'"([^"]*)"', _stand_in, line[:1000]) for line in top[len(top) // 3 :][-20:]]
+    sample = [_ENCLOSED.sub(_stand_in, line[:1_000_000])[:1000] for line in top[len(top) // 3 :][-20:]]
+    if _end_in_semicolons(sample) and all(len(re.findall(r"[,\t |]", line)) > 1 for line in sample):
+        sample = [line.rstrip("; \t") for line in sample]
+    marks = [mark for mark in "\t;|, " if top and mark in top[0].strip()]
+    is_header = len(marks) == 1 and len(top) > 1 and not _share(top[0], marks[0])
+    if is_header and all(line.count(marks[0]) == top[0].count(marks[0]) for line in sample) and marks != [" "]:
+        return marks[0]  # whatever else the cells hold, such as lists
     for delimiter in "\t;|":
         if 2 * sum(delimiter in line and _share(line, delimiter) > 0 for line in sample) >= len(sample):
             return delimiter
@@ -80,11 +96,13 @@ def _sniff(source: list[str]) -> str:
     return " " if blanks > commas else ","
 
 
-def _stand_in(quoted: re.Match[str]) -> str:
-    return "x" if is_word(quoted[1].strip()) else "0"
+def _stand_in(enclosed: re.Match[str]) -> str:
+    text = (enclosed[1] or enclosed[2] or "").strip()
+    return "x" if is_word(quantity(text)[0]) and not is_list(text) else "0"
 
 
 def _share(line: str, delimiter: str | None) -> float:
     """The share of numbers among the cells that this delimiter gives."""
     cells = line.split(delimiter)[:30]
+    cells = [quantity(cell.strip())[0] if "," not in cell or delimiter in ("\t", ";") else cell for cell in cells]
     return sum(not cell.endswith(",") and number(cell.strip()) is not None for cell in cells) / max(1, len(cells))

@@ -1,81 +1,73 @@
-"""A table of text, with its header found and whatever surrounds the data set aside."""
+"""What every table offers to the role finder and to assembly, whether it came from text or from a DataFrame."""
 
-import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits
-from ecorev_env.data.formats import header
-from ecorev_env.data.formats.delimited import SEP
+from ecorev_env.data.formats.column import Column, joined
 from ecorev_env.data.messages import listed, shown
-from ecorev_env.data.names import key
-from ecorev_env.errors import InputError
 
-_SUMMARIES = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "average", "mean"}
-_SWAP_MARKS = str.maketrans(",.", ".,")
-_BLOCK = 50_000  # cells parsed at a time
+ADVICE = " If the column is not a measurement, name it in --ignore-columns."
+_SAMPLED_ROWS = 10
 
 
-@dataclass
-class Table:
-    rows: list[str]  # each with `width` cells, joined by SEP
-    names: list[str] | None
-    lines: Sequence[int]  # each row's number in the file
-    notes: list[str]
-    unit: str = "line"
-    delimiter: str = ""
+class Table(ABC):
+    """Rows of cells under optional names.
 
-    def __post_init__(self) -> None:
-        self.width = self.rows[0].count(SEP) + 1
+    Attributes:
+        lines: each row's number in the file, which messages give after `unit`.
+        notes: what the reader decided so far.
+        label_at: where the format's convention puts the labels, if it has one.
+    """
+
+    def __init__(
+        self, names: list[str] | None, width: int, lines: Sequence[int], notes: list[str], unit: str, delimiter: str
+    ) -> None:
+        self.names, self.width, self.lines, self.notes = names, width, lines, notes
+        self.unit, self.delimiter = unit, delimiter
+        self.label_at: int | None = None
+        self._columns: dict[int, Column] = {}
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.lines)
 
-    def text(self, column: int) -> list[str]:
-        """One column's cells. Rows are split only as far as that column, from the nearer end."""
-        if 2 * column < self.width:
-            return [row.split(SEP, column + 1)[column].strip() for row in self.rows]
-        return [row.rsplit(SEP, self.width - column)[1].strip() for row in self.rows]
+    def __getitem__(self, index: int) -> Column:
+        if index not in self._columns:
+            limits.check("columns that are not measurements", len(self._columns))
+            self._columns[index] = self._read_column(index)
+        return self._columns[index]
 
+    @abstractmethod
+    def _read_column(self, index: int) -> Column: ...
+
+    @abstractmethod
     def cells(self, columns: list[int], rows: slice = slice(None)) -> Iterator[str]:
         """Some columns' cells, row by row."""
-        for row in self.rows[rows]:
-            cells = row.split(SEP)
-            yield from [cells[column].strip() for column in columns]
 
+    @abstractmethod
     def floats(self, columns: list[int], decimal: str | None) -> np.ndarray:
         """(rows, columns) float64, with NaN for gaps."""
-        if not decimal:
-            # Where semicolons part the cells, 1.234 is as likely to be a thousand and more.
-            doubtful = self.delimiter == ";" or self._has_comma(columns)
-            decimal = cell.decimal_mark(self.cells(columns), self.place(columns)) if doubtful else "."
-        values, step = np.empty((len(self), len(columns))), _BLOCK // self.width + 1
-        for start in range(0, len(self), step):
-            values[start : start + step] = self._block(columns, slice(start, start + step), decimal)
-        return values
 
-    def _has_comma(self, columns: list[int]) -> bool:
-        rows = (row.split(SEP) for row in self.rows if "," in row)
-        return any("," in row[column] for row in rows for column in columns)
+    def joined(self, columns: Sequence[int], joint: str = "/") -> Column:
+        """Some columns as one."""
+        return joined([self[index] for index in columns], joint)
 
-    def _block(self, columns: list[int], rows: slice, decimal: str) -> np.ndarray:
-        """NumPy reads plain numbers exactly and fast. Anything else is read, or refused, cell by cell."""
-        plain = self.rows[rows] if decimal == "." else [row.translate(_SWAP_MARKS) for row in self.rows[rows]]
-        with suppress(ValueError):
-            values = np.loadtxt(plain, delimiter=SEP, usecols=columns, comments=None, ndmin=2)
-            if len(values) == len(plain) and not np.isinf(values).any():
-                return values
-        advice = " If the column is not a measurement, name it in --ignore-columns."
-        values = cell.floats(list(self.cells(columns, rows)), decimal, self.place(columns, rows.start), advice)
-        return values.reshape(-1, len(columns))
+    def units(self, columns: list[int]) -> list[str]:
+        """The unit that each of these columns' numbers carry, or ""."""
+        sample = list(self.cells(columns, slice(None, None, len(self) // _SAMPLED_ROWS + 1)))
+        suspects = {index % len(columns) for index, text in enumerate(sample) if text and not text[-1].isdigit()}
+        suspects |= {index % len(columns) for index, text in enumerate(sample) if text[:1] in ("$", "€", "£")}
+        units = [cell.common_unit(sample[at :: len(columns)]) if at in suspects else "" for at in range(len(columns))]
+        if any(units):
+            self.notes.append(f"units taken off: {listed(dict.fromkeys(filter(None, units)))}")
+        return units
 
-    def column(self, index: int) -> str:
-        """A column as messages name it."""
-        return shown(self.names[index]) if self.names and self.names[index] else str(index + 1)
+    def spell(self, *columns: int) -> str:
+        """Columns as messages name them."""
+        return listed(shown(self.names[i]) if self.names and self.names[i] else str(i + 1) for i in columns)
 
     def row(self, index: int | np.integer) -> str:
         return f"{self.unit} {self.lines[int(index)]}"
@@ -83,68 +75,4 @@ class Table:
     def place(self, columns: list[int], start: int = 0) -> cell.Place:
         """Places the cells of some columns, counted row by row from the row `start`."""
         count = len(columns)
-        return lambda index: f"{self.row(start + index // count)}, column {self.column(columns[index % count])}"
-
-
-def build(rows: list[str], has_header: bool | None, notes: list[str], unit: str = "line", delimiter: str = "") -> Table:
-    """A table from a file's rows, blank ones included."""
-    rows, lines = _squared(rows)
-    top = [_abridged(row) for row in rows[: header.TOP_ROWS]]
-    start, heading = header.find(top, lines, has_header, unit)
-    repeated = None if heading is None else rows[heading]  # files joined end to end repeat the header
-    kept = [i for i in range(start, len(rows)) if rows[i] != repeated and not rows[i].startswith("# ")]
-    while len(kept) > 1 and len(rows) - kept[-1] < 10 and _is_footer(rows[kept[-1]], rows[kept[0] : kept[-1]]):
-        kept.pop()
-    if not kept:
-        raise InputError("there are no rows of numbers. If the columns were not told apart, give the --delimiter.")
-    if skipped := [lines[index] for index in np.delete(np.arange(len(rows)), kept)[:8] if index != heading]:
-        notes.append(f"skipped {unit}{'s' * (len(skipped) > 1)} {listed(skipped)}")
-    table = Table([rows[index] for index in kept], None, [lines[index] for index in kept], notes, unit, delimiter)
-    if repeated is not None:
-        table.names = _fitted([name.strip() for name in re.sub(r"^#\s*(?=\w)", "", repeated).split(SEP)], table)
-    return table
-
-
-def _squared(rows: list[str]) -> tuple[list[str], list[int]]:
-    """The rows that are not blank, all with as many cells as the longest, and their numbers in the file."""
-    rows = [row.rstrip(SEP + " \t\xa0") for row in rows]
-    lines = [count for count, row in enumerate(rows, 1) if row.strip()]
-    if not lines:
-        raise InputError("it is empty.")
-    rows = [rows[count - 1] for count in lines]
-    seps = [row.count(SEP) for row in rows]
-    most = max(seps)
-    limits.check("columns", most + 1)
-    limits.check("cells in a table", (most + 1) * len(rows))
-    return [row + SEP * (most - count) for row, count in zip(rows, seps, strict=True)], lines
-
-
-def _abridged(row: str) -> list[str]:
-    *left, rest = row.split(SEP, header.LEFT_COLUMNS)
-    right = rest.rsplit(SEP, header.RIGHT_COLUMNS)[-header.RIGHT_COLUMNS :]
-    return [text.strip() for text in left + right]
-
-
-def _is_footer(row: str, above: list[str]) -> bool:
-    """Whether the last row is a sentence or a total rather than data."""
-    lead, *rest = row.lstrip(SEP).split(SEP)
-    sentence = row.count(SEP) > 1 and not any(rest) and " " in lead.strip() and cell.is_word(lead.strip())
-    start = row[: row.index(lead) + len(lead) + 1]
-    return (sentence or key(lead) in _SUMMARIES) and not any(other.startswith(start) for other in above)
-
-
-def _fitted(names: list[str], table: Table) -> list[str]:
-    """A name for each column. R leaves the row names without one; any other cell beyond the header is a mistake."""
-    named = max(index for index, name in enumerate(["-", *names]) if name)
-    if named == len(names):
-        return names
-    beyond = [bool(row.split(SEP, named)[-1].strip(SEP + " ")) for row in table.rows]
-    if not any(beyond):
-        return names
-    row_names = {text for text in table.text(0) if text.isdigit() or cell.is_word(text)}
-    if named == len(names) - 1 and all(beyond) and len(row_names) == len(table):
-        return ["", *names[:-1]]
-    raise InputError(
-        f"{table.row(beyond.index(True))} has more cells than the header's {named}. Name every column, quote cells "
-        "that contain the delimiter, or give the --delimiter."
-    )
+        return lambda index: f"{self.row(start + index // count)}, column {self.spell(columns[index % count])}"

@@ -70,7 +70,9 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         text = text.encode(errors="replace").decode()  # rare codecs let lone surrogates through
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if "\0" in text:
-        raise InputError("this is not a text, .npz, Parquet or .xlsx file. Save it as CSV, or name its --encoding.")
+        raise InputError(
+            "this is not a text, NumPy, MATLAB, Parquet or .xlsx file. Save it as CSV, or name its --encoding."
+        )
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     limits.check("rows", text.count("\n"))
     return text

@@ -8,11 +8,11 @@ import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, times
-from ecorev_env.data.arrays import pad
 from ecorev_env.data.formats import delimited
+from ecorev_env.data.found import Found
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.options import Options
-from ecorev_env.data.series import SeriesSet
+from ecorev_env.data.shapes import pad
 from ecorev_env.errors import InputError
 
 _DATA = re.compile(r"^[^\S\n]*@data[^\S\n]*$", re.IGNORECASE | re.MULTILINE)
@@ -24,14 +24,12 @@ def is_ts(text: str) -> bool:
     return "@" in text[:1_000_000] and bool(_DATA.search(text, 0, 1_000_000))
 
 
-def read(text: str, options: Options, notes: list[str]) -> SeriesSet:
+def read(text: str, options: Options, notes: list[str]) -> Found:
     limits.check("values", text.count(","))
     stripped = ((count, line.strip()) for count, line in delimited.lines(text))
     lines = ((count, line) for count, line in stripped if line and line[0] not in "#%")
     head = [line.split() for _, line in takewhile(lambda numbered: numbered[1].lower() != "@data", lines)]
     tags = {words[0].lower(): words[1:] for words in head}
-    if "@attribute" in tags:
-        raise InputError("ARFF files are not read. Use the data set's .ts or .tsv files, or save it as CSV.")
     on = {tag for tag, words in tags.items() if words and words[0].lower() == "true"}
     if "@targetlabel" in on and options.labelled:
         raise InputError("it holds a regression problem (@targetLabel true), not classes.")
@@ -56,7 +54,7 @@ def read(text: str, options: Options, notes: list[str]) -> SeriesSet:
         if np.isnan(one).all():
             raise InputError(f"line {count} has no values. Fill it in or remove it.")
         series.append(one)
-    return SeriesSet(pad(series), np.array(labels, dtype=object) if "@classlabel" in on else None)
+    return Found(pad(series), np.array(labels, dtype=object) if "@classlabel" in on else None, notes=notes)
 
 
 def _spelling(label: str) -> object:
@@ -92,7 +90,7 @@ def _stamped(text: str, line: int, options: Options, notes: list[str]) -> np.nda
     if not stamps:
         return np.full((1, 1), np.nan)
     same = np.zeros(len(stamps), dtype=np.intp)
-    when = times.parse(stamps, same, options, lambda _: f"line {line}")
+    when = times.parse(*cell.factorize(stamps), same, options, lambda _: f"line {line}")
     point = times.points(same, when, notes)
     if len(set(zip(channel, point.tolist(), strict=True))) < len(point):
         raise InputError(f"line {line}: a channel has two values for one time. Remove one.")

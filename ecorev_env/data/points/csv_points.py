@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 
 from ecorev_env.data import cells, names
 from ecorev_env.data.messages import shown
-from ecorev_env.data.points.layout import Expected, Layout, Point, Unclear, checked_id, lay_out
+from ecorev_env.data.options import Options
+from ecorev_env.data.points.point import ENDINGS, Layout, Point, Unclear, checked_id
 from ecorev_env.errors import InputError
 
 MAX_PREAMBLE = 50
-DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_ENDS = {"1": True, "true": True, "yes": True, "end": True, "0": False, "false": False, "no": False, "": False}
+_ENDS = ENDINGS | dict.fromkeys(("1", "true", "yes"), True) | dict.fromkeys(("0", "false", "no", ""), False)
 _DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _ID_OR_DECIMALS = re.compile(r"\d+,\d+")
 
@@ -20,12 +20,11 @@ _ID_OR_DECIMALS = re.compile(r"\d+,\d+")
 class CsvPoints:
     """Lines without a number, at the start, wait for the first row of data: one of them may be its header."""
 
-    def __init__(self, expected: Expected, delimiter: str | None, decimal: str | None) -> None:
-        self.expected, self.delimiter, self.decimal = expected, DELIMITERS.get(delimiter or "", delimiter), decimal
-        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
-            raise InputError(f"--delimiter must be one character, tab or space, not {shown(delimiter)}")
-        if decimal not in (None, ".", ","):
-            raise InputError(f"--decimal must be '.' or ',', not {shown(decimal)}")
+    def __init__(self, options: Options, header: str | None) -> None:
+        """`header` is the line of names to go by if the input has none."""
+        self.options, self.known, self.header = options, options.known, header
+        self.delimiter, self.decimal = options.delimiter, options.decimal
+        self._units: dict[int, str] = {}
         self.layout: Layout | None = None
         self.preamble: list[tuple[int, str]] = []
 
@@ -34,22 +33,28 @@ class CsvPoints:
         if declared := _DECLARED.fullmatch(line):
             self.delimiter = self.delimiter or declared[1]
             return
-        delimiter = self.delimiter or self._sniff(line)
+        delimiter = self.delimiter or self._sniff(line, [text for _, text in self.preamble] or [self.header or ""])
         row = _split(line, delimiter)
         if len(row) > 1 and not any(row):
             return
-        if not self._is_data(row):
+        if not self._is_data(row) and not (self.header and not self.preamble and ENDINGS.keys() & row[-1:]):
             self.preamble.append((number, line))
             if len(self.preamble) > MAX_PREAMBLE:
                 skip(self.preamble.pop(0)[0], "it holds no number")
             return
         header_at, header = self._find_header(delimiter, row)
+        if header_at:
+            self.header = dict(self.preamble)[header_at]
+        elif self.header:
+            heads = _split(self.header, delimiter := self.delimiter or self._sniff(line, [self.header]))
+            header, row = heads[: _width(heads, 1)], _split(line, delimiter)
         try:
-            self.layout = lay_out(header, row + [""] * len(header), self.expected)
+            self.layout = Layout(header, row + [""] * len(header), self.options)
         except Unclear as error:
             if header_at:
                 raise
             raise InputError(str(error)) from None  # without a header, it may be this line alone that is bad
+        self._units = {index: cells.quantity(text)[1] for index, text in enumerate(row)}
         self.delimiter, waiting, self.preamble = delimiter, self.preamble, []
         for at, text in waiting:
             if at < header_at:
@@ -62,38 +67,37 @@ class CsvPoints:
         """The point on a line; None for an empty row or a repeated header."""
         layout, row = self.layout, _split(line, self.delimiter or ",")
         assert layout is not None
-        width, keyed = len(layout.header), layout.id is not None or layout.time is not None
+        width, keyed = len(layout.header), layout.id or layout.time
         if (keyed and not any(row)) or (row[:width] == layout.header and any(row)):
             return None
-        if "end" in map(str.lower, row) and (ending := self._ending(row, layout)):
+        if not ENDINGS.keys().isdisjoint(map(str.lower, row)) and (ending := self._ending(row, layout)):
             return ending
         if len(row) < width - (layout.end == width - 1) or any(row[width:]):
             raise InputError(f"it has {len(row)} cell{'s' * (len(row) > 1)}, and the stream has {width}")
         row += [""] * (width - len(row))
-        values = [self._number(row[index]) for index in layout.channels if index is not None]
+        values = [self._number(row[index], index) for index in layout.channels if index is not None]
         ends = _ENDS.get("" if layout.end is None else row[layout.end].lower())
         if ends is None:
-            raise InputError(f"the end column takes 1, true, 0, false or nothing; got {shown(row[layout.end or 0])}")
-        id = None if layout.id is None else checked_id(row[layout.id])
-        timestamp = None if layout.time is None else row[layout.time]
+            raise InputError(
+                f"the end column takes 1, 0, cut, complete, abandon or nothing; got {shown(row[layout.end or 0])}"
+            )
+        id, timestamp = layout.id_of(row), layout.time_of(row)
         if timestamp == "" and not ends:
             raise InputError("the time is missing")
         return Point(id, None if ends and all(map(math.isnan, values)) else values, timestamp, ends)
 
     def _ending(self, row: list[str], layout: Layout) -> Point | None:
-        """`end` alone, after an id, or in place of the values."""
-        words = [cell for cell in row if cell]
-        if layout.id is None and len(words) == 1:
-            return Point(None, None, ends=True)
-        if layout.id is not None and len(words) == 2 and words[1].lower() == "end":
-            return Point(checked_id(words[0]), None, ends=True)
-        values = {row[index].lower() for index in layout.channels if index is not None and index < len(row)}
-        if values - {""} == {"end"} and len(row) > (layout.id or 0):
-            return Point(None if layout.id is None else checked_id(row[layout.id]), None, ends=True)
+        """A word like `end` alone, after an id, or in place of the values."""
+        *keys, last = [cell for cell in row if cell]
+        if len(keys) == len(layout.id) and (ends := ENDINGS.get(last.lower())):
+            return Point("/".join(map(checked_id, keys)) or None, None, ends=ends)
+        words = {row[index].lower() for index in layout.channels if index is not None and index < len(row)} - {""}
+        if len(words) == 1 and (ends := ENDINGS.get(words.pop())) and len(row) > max(layout.id, default=0):
+            return Point(layout.id_of(row), None, ends=ends)
         return None
 
-    def _number(self, cell: str) -> float:
-        """The first cell that shows its decimal mark settles it."""
+    def _number(self, cell: str, column: int) -> float:
+        """The first cell that shows its decimal mark settles it, and likewise its column's unit."""
         if self.decimal == "." and "_" not in cell:
             try:
                 return float(cell)
@@ -101,6 +105,9 @@ class CsvPoints:
                 pass
         if cells.is_gap(cell):
             return math.nan
+        bare, unit = cells.quantity(cell)
+        if unit and self._units.get(column) == unit:
+            cell = bare
         readings = {mark: value for mark in self.decimal or ".," if (value := cells.number(cell, mark)) is not None}
         if not readings:
             mixed = f" with the decimal mark '{self.decimal}'" if cells.number(cell) is not None else ""
@@ -113,19 +120,19 @@ class CsvPoints:
             return readings[","]
         return next(iter(readings.values()))
 
-    def _sniff(self, line: str) -> str:
+    def _sniff(self, line: str, above: list[str]) -> str:
         """A semicolon stands for no delimiter at all: a single column may have decimal commas."""
-        for _, text in reversed(self.preamble):
+        for text in reversed(above):
             for mark in "\t;|,":
                 if mark in text and self._is_header(_split(text, mark)):
                     return mark
-        bare = re.sub(r'"[^"]*"', "x", line)
+        bare = re.sub(r'"[^"]*"', "x", _opened(line))
         if found := next((mark for mark in "\t;|" if mark in bare), None):
             return found
-        titled = any(len(_split(text, ",")) > 1 for _, text in self.preamble[-1:])
-        single = self.expected.n_channels == 1 and not titled and self.expected.id_column in (None, "none")
-        if single and not self.expected.time_column and "," in bare and cells.number(line, ",") is not None:
-            if self.decimal == "," or self.preamble or not _ID_OR_DECIMALS.fullmatch(line) or self.expected.id_column:
+        titled = any(len(_split(text, ",")) > 1 for text in above[-1:])
+        single = self.known.n_channels == 1 and not titled and self.options.id_column in (None, "none")
+        if single and not self.options.time_column and "," in bare and cells.number(line, ",") is not None:
+            if self.decimal == "," or any(above) or not _ID_OR_DECIMALS.fullmatch(line) or self.options.id_column:
                 return ";"
             if self.decimal is None:
                 raise Unclear(
@@ -139,14 +146,14 @@ class CsvPoints:
         if all(map(cells.is_gap, row)):
             return True
         if self._is_header(row) or (
-            self.expected.channels and row[-len(self.expected.channels) :] == list(self.expected.channels)
+            self.known.channels and row[-len(self.known.channels) :] == list(self.known.channels)
         ):
             return False  # some of its names may be numbers
-        return any(cells.number(cell) is not None for cell in row)
+        return any(cells.number(cells.quantity(cell)[0]) is not None for cell in row)
 
     def _is_header(self, row: list[str]) -> bool:
         """Whether a name shows it beyond doubt. `run` or `pump_no` does not: it may be an id."""
-        known = {names.key(name) for name in ("id", "time", "timestamp", *(self.expected.channels or ()))}
+        known = {names.key(name) for name in ("id", "time", "timestamp", *(self.known.channels or ()))}
         return any(cells.is_word(cell) and names.key(cell) in known - {""} for cell in row)
 
     def _find_header(self, delimiter: str, row: list[str]) -> tuple[int, list[str]]:
@@ -160,10 +167,16 @@ class CsvPoints:
                 return at, header
         if evident and len(evident[0][1]) > 1:
             raise InputError(f"it has {len(row)} cells, and the header has {len(evident[0][1])}")
-        return 0, [""] * _width(row, self.expected.n_channels)
+        return 0, [""] * _width(row, self.known.n_channels or 1)
+
+
+def _opened(line: str) -> str:
+    """A line without the lone semicolon that closes it."""
+    return line[:-1] if line.endswith(";") and line.count(";") == 1 and re.search(r"[,\t].*[,\t]", line) else line
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    line = line if delimiter == ";" else line.removesuffix(";")
     if '"' not in line:
         return [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)] or [""]
     try:

@@ -7,7 +7,8 @@ from typing import Any
 
 from ecorev_env.data import cells
 from ecorev_env.data.messages import shown
-from ecorev_env.data.points.layout import Expected, Layout, Point, Unclear, checked_id, lay_out
+from ecorev_env.data.options import Options
+from ecorev_env.data.points.point import ENDINGS, Layout, Point, Unclear
 from ecorev_env.errors import InputError
 
 MAX_LAYOUTS = 256
@@ -16,8 +17,8 @@ MAX_LAYOUTS = 256
 class JsonPoints:
     """An object's keys are read as a CSV header would be. `value` or `values` may hold all the channels."""
 
-    def __init__(self, expected: Expected) -> None:
-        self.expected = expected
+    def __init__(self, options: Options) -> None:
+        self.options = options
         self.layout: Layout | None = None  # the latest
         self._layouts: dict[tuple[Any, ...], Layout] = {}
         self._keyed = False
@@ -35,23 +36,26 @@ class JsonPoints:
 
     def _object(self, record: dict[str, Any]) -> Point:
         ends = record.pop("end", None)
-        if ends not in (None, True, False):
-            raise InputError(f"end is true or false; got {shown(ends)}")
+        if ends not in (None, False, *ENDINGS.values()):
+            raise InputError(f"end is true, false, cut, complete or abandon; got {shown(ends)}")
+        ends = "abandon" if record.pop("abandon", None) is True else ends if isinstance(ends, str) else bool(ends)
+        if not record and ends:
+            return Point(None, None, ends=ends)
         values, given = None, None
         for key in ("value", "values"):
             if isinstance(record.get(key), dict):
                 record |= record.pop(key)
-            elif key in record and (isinstance(record[key], list) or key not in (self.expected.channels or ())):
+            elif key in record and (isinstance(record[key], list) or key not in (self.options.known.channels or ())):
                 values, given = _numbers(record[key]), key
         layout, row = self._layout(record, given, bool(ends)), list(record.values())
         if given is None and any(index is not None for index in layout.channels):
             values = [math.nan if index is None else _number(row[index]) for index in layout.channels]
         if ends and values is not None and all(map(math.isnan, values)):
             values = None
-        timestamp = None if layout.time is None else row[layout.time]
+        timestamp = layout.time_of(row)
         if isinstance(timestamp, dict | list) or (isinstance(timestamp, float) and not math.isfinite(timestamp)):
             raise InputError(f"the time {shown(timestamp)} is not text or a number")
-        return Point(None if layout.id is None else checked_id(row[layout.id]), values, timestamp, bool(ends))
+        return Point(layout.id_of(row), values, timestamp, ends)
 
     def _layout(self, record: dict[str, Any], given: str | None, ends: bool) -> Layout:
         """`given` is the key that holds all the channels, if one does."""
@@ -68,18 +72,21 @@ class JsonPoints:
 
     def _lay_out(self, record: dict[str, Any], given: str | None, ends: bool) -> Layout:
         header, row = list(record), ["" if value is None else str(value) for value in record.values()]
-        expected = replace(self.expected, time_column=None) if ends else self.expected
+        options, known = replace(self.options, time_column=None) if ends else self.options, self.options.known
         if given:
-            rest = replace(expected, channels=None, ignore_columns=[given, *expected.ignore_columns])
-            return lay_out(header, row, rest, needed=0)._replace(channels=[header.index(given)])
+            rest = replace(options, roles=replace(known, channels=None), ignore_columns=[given, *options.ignored])
+            layout = Layout(header, row, rest, needed=0)
+            layout.channels = [header.index(given)]
+            return layout
         try:
-            layout = lay_out(header, row, expected, needed=1)
+            layout = Layout(header, row, options, needed=1)
         except Unclear:
             if not ends:
                 raise
-            return lay_out(header, row, expected, needed=0)
-        if expected.channels is None and expected.n_channels > 1:  # keys have no order: keep that of the first object
-            self.expected = replace(self.expected, channels=tuple(header[index or 0] for index in layout.channels))
+            return Layout(header, row, options, needed=0)
+        if not known.channels and len(layout.channels) > 1:  # keys have no order: keep that of the first object
+            channels = tuple(header[index or 0] for index in layout.channels)
+            self.options = replace(self.options, roles=replace(known, channels=channels))
         return layout
 
 

@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 
 from ecorev_env.data.formats.lines import cleaned
+from ecorev_env.data.options import Options
 from ecorev_env.data.points.csv_points import CsvPoints
 from ecorev_env.data.points.json_points import JsonPoints
-from ecorev_env.data.points.layout import Expected, Point, Unclear
+from ecorev_env.data.points.point import Point, Unclear
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError
 
@@ -38,10 +39,22 @@ class PointReader:
         decimal: str | None = None,
         header: str | None = None,
     ) -> None:
-        expected = Expected(roles.n_channels or 1, roles.channels, id_column, time_column, ignore_columns)
-        self.note, self.skip, self.header = note, skip, header
-        self._csv, self._json = CsvPoints(expected, delimiter, decimal), JsonPoints(expected)
+        options = Options(
+            id_column=id_column,
+            time_column=time_column,
+            ignore_columns=ignore_columns,
+            delimiter=delimiter,
+            decimal=decimal,
+            roles=roles,
+        )
+        self.note, self.skip = note, skip
+        self._csv, self._json = CsvPoints(options, header), JsonPoints(options)
         self._form: CsvPoints | JsonPoints | None = None
+
+    @property
+    def header(self) -> str | None:
+        """The line of names that is in use, if any."""
+        return self._csv.header
 
     def read(self, number: int, line: str) -> Iterator[tuple[int, Point]]:
         """The points that this line completes, each with its line's number. Raises only if no line could be read."""
@@ -78,4 +91,4 @@ class PointReader:
     def _begin(self, form: CsvPoints | JsonPoints, name: str) -> None:
         if self._form is None:
             self._form = form
-            self.note("; ".join(filter(None, [f"reading {name}", form.layout and form.layout.describe()])))
+            self.note("; ".join(filter(None, [f"reading {name}", form.layout.describe() if form.layout else ""])))

@@ -34,6 +34,7 @@ class Roles:
         file_per: what each of several files holds: "series", "class", "channel" or "part".
         axes: the order of an array's axes, if it is not series, channels, time.
         time_format: the pattern of the times, if one was given.
+        last_label: whether a label may change within a series, whose last one then counts.
         gap_values: numbers that stand for gaps.
     """
 
@@ -48,6 +49,7 @@ class Roles:
     file_per: str | None = None
     axes: str | None = None
     time_format: str | None = None
+    last_label: bool = False
     gap_values: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
@@ -57,6 +59,11 @@ class Roles:
         object.__setattr__(self, "uses", tuple(Use(str(r), int(at), str(n), str(why)) for r, at, n, why in self.uses))
         for field, kind in (("classes", str), ("measured", str), ("gap_values", float)):
             object.__setattr__(self, field, tuple(map(kind, getattr(self, field))))
+
+    @property
+    def cells(self) -> int | None:
+        """How many columns a series fills in a wide table."""
+        return self.length and self.length * (self.n_channels or 1)
 
     def at(self, role: str) -> list[int]:
         """The positions of the columns with this role. "values" are the measurements."""

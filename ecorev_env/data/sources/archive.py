@@ -8,11 +8,25 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from ecorev_env.data.messages import install, listed
+from ecorev_env.data.messages import install
 from ecorev_env.errors import InputError, printable
 
 # In order of preference, where a folder has the same part in several formats.
-SUFFIXES = (".tsv", ".ts", ".txt", ".csv", ".npz", ".parquet", ".xlsx")
+SUFFIXES = (
+    ".tsv",
+    ".ts",
+    ".txt",
+    ".csv",
+    ".npz",
+    ".parquet",
+    ".xlsx",
+    ".arff",
+    ".mat",
+    ".npy",
+    ".psv",
+    ".dat",
+    ".data",
+)
 _PART = re.compile(r"(?:(.*)[_.-])?(train|test)", re.IGNORECASE)
 _NAME = re.compile(r"[A-Za-z0-9][\w-]*")
 
@@ -22,14 +36,17 @@ def locate(
 ) -> Path:
     """Return the file or folder that `source` stands for, or raise `InputError`.
 
-    A path that exists is itself. A bare name is looked for in `data_dir` (or else `ECOREV_DATA`), among the sets that
-    aeon ships, and among earlier downloads. Only a name that the archive lists is ever downloaded.
+    A path that exists is itself, and so is a pattern that matches files. A bare name is looked for in `data_dir` (or
+    else `ECOREV_DATA`), among the sets that aeon ships, and among earlier downloads. Only a name that the archive
+    lists is ever downloaded.
     """
     if not isinstance(source, str | os.PathLike) or not os.fspath(source):
         raise InputError("the data must be a file, a folder or an archive name. For arrays, use as_values.")
     try:
         return _locate(source, data_dir or os.environ.get("ECOREV_DATA"), download)
-    except (OSError, RuntimeError, UnicodeError) as error:
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError) as error:
         raise InputError(printable(f"cannot open {source}: {getattr(error, 'strerror', error)}.")) from error
 
 
@@ -42,6 +59,8 @@ def _locate(source: str | os.PathLike[str], data_dir: str | os.PathLike[str] | N
         raise InputError(printable(f"the data folder {data_dir} does not exist. Check --data-dir and ECOREV_DATA."))
     if roots and (roots[0] / path).exists():
         return roots[0] / path
+    if matching(path):
+        return path
     if not isinstance(source, str) or not _NAME.fullmatch(source):
         raise InputError(printable(f"no such file or folder: {source}.{_suggest(path.name, _entries(path.parent))}"))
     local = [entry for root in [*roots, *_shipped(), _cache()] for entry in _paths(root)]
@@ -70,9 +89,7 @@ def _from_archive(name: str, nearby: list[str], download: bool) -> Path:
 
 
 def parts(path: Path) -> list[Path]:
-    """The files to pool: the file itself, or a folder's TRAIN and then TEST part."""
-    if not path.is_dir():
-        return [path]
+    """A folder's TRAIN and then TEST file, or nothing if it is not laid out as the archive's are."""
     files = [file for file in _paths(path) if file.is_file() and suffix(file) in SUFFIXES]
     counts = Counter(map(suffix, files))  # prefer a format that has both parts
     files.sort(key=lambda file: (counts[suffix(file)] < 2, SUFFIXES.index(suffix(file))))
@@ -83,13 +100,14 @@ def parts(path: Path) -> list[Path]:
     found = next(iter(sets.values())) if len(sets) == 1 else sets.get(path.resolve().name.casefold())
     if found:
         return [found[part] for part in ("train", "test") if part in found]
-    if len(files) == 1:
-        return files
-    holds = listed(_entries(path)) or "nothing"
-    raise InputError(
-        f"this is not one data set's folder, with NAME_TRAIN and NAME_TEST files. It holds {holds}. "
-        "Name the file or folder to read."
-    )
+    return []
+
+
+def matching(pattern: Path) -> list[Path]:
+    """What a pattern such as runs/*.csv or **/*.txt matches."""
+    if not re.search(r"[*?[]", str(pattern)):
+        return []
+    return list(Path(pattern.anchor).glob(str(pattern.relative_to(pattern.anchor))))
 
 
 def suffix(path: Path) -> str:

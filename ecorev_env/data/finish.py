@@ -1,0 +1,61 @@
+"""The last step of every reading: checks on the whole, and the record that a model will keep."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ecorev_env.data import cells, limits
+from ecorev_env.data.found import Found
+from ecorev_env.data.messages import Doubt, listed, shown, told
+from ecorev_env.data.options import Options
+from ecorev_env.data.series import SeriesSet
+from ecorev_env.data.shapes import blank
+
+
+def finished(found: Found, options: Options, name: str = "series") -> SeriesSet:
+    labels, groups = found.labels, found.groups
+    if labels is not None and cells.unlabelled(labels.tolist()).any():
+        found.notes.append("labels left out, as some are missing")
+        labels = None
+    if labels is not None:
+        labels = cells.typed(labels)
+        limits.check("classes", len(np.unique(labels)))
+    values = blank(found.values, options.gaps)
+    if found.roles.layout == "long" and not options.known.n_channels:
+        _point_out_constants(values, found)
+    roles = replace(
+        found.roles,
+        channels=found.channels,
+        n_channels=values.shape[1],
+        length=values.shape[2],
+        classes=() if labels is None else tuple(np.unique(labels)),
+        last_label=options.last_label,
+        gap_values=options.gaps,
+    )
+    return SeriesSet(
+        values,
+        labels,
+        np.arange(len(values)) if found.ids is None else found.ids,
+        found.channels,
+        name,
+        notes=told(found.notes),
+        groups=None if groups is None else cells.typed(groups),
+        starts=found.starts,
+        is_test=found.is_test,
+        roles=roles,
+    )
+
+
+def _point_out_constants(values: np.ndarray, found: Found) -> None:
+    """A column that never changes within a series is a fact about it. A classifier would learn it by heart."""
+    if len(values) < 2 or values.shape[2] < 2 or found.roles.at("channel"):
+        return
+    constant = ~(np.fmax.reduce(values, axis=2) > np.fmin.reduce(values, axis=2)).any(axis=0)
+    spelled = list(map(shown, found.channels)) if found.channels else [str(at + 1) for at in found.roles.at("values")]
+    if names := [name for name, is_constant in zip(spelled, constant, strict=False) if is_constant]:
+        found.notes.append(
+            Doubt(
+                f"read as channels, though they never change within a series: columns {listed(names)}. If they are "
+                "not signals, name them in --ignore-columns or --group-column."
+            )
+        )

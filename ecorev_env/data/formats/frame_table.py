@@ -1,0 +1,73 @@
+"""A table whose columns have types already: a DataFrame, a Parquet file, or a large CSV file once it is parsed."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ecorev_env.data import cells as cell
+from ecorev_env.data.formats.column import Column, as_text, first_rows
+from ecorev_env.data.formats.table import ADVICE, Table
+from ecorev_env.errors import InputError
+
+
+class FrameTable(Table):
+    def __init__(
+        self,
+        frame: Any,
+        names: list[str] | None,
+        notes: list[str],
+        lines: Sequence[int] | None = None,
+        unit: str = "row",
+        delimiter: str = "",
+    ) -> None:
+        if not frame.size:
+            raise InputError("it is empty.")
+        super().__init__(names, frame.shape[1], lines or range(1, len(frame) + 1), notes, unit, delimiter)
+        self.frame = frame
+
+    def _read_column(self, index: int) -> Column:
+        import pandas as pd
+
+        column = self.frame.iloc[:, index]
+        if isinstance(column.dtype, pd.DatetimeTZDtype):
+            column = column.dt.tz_convert(None)
+        elif column.dtype.kind == "m":
+            column = column.dt.total_seconds()
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufM":
+            codes, values = pd.factorize(column.to_numpy(), use_na_sentinel=False)
+            return Column(values, codes)
+        if column.dtype == object and any(np.iterable(one) and not isinstance(one, str | bytes) for one in column):
+            return Column(column.to_numpy(), np.arange(len(column)))
+        codes, values = pd.factorize(column, use_na_sentinel=False)
+        distinct, merged = cell.factorize(map(as_text, values))  # "a" and "a " are one
+        return Column(distinct, merged[codes])
+
+    def cells(self, columns: list[int], rows: slice = slice(None)) -> Iterator[str]:
+        return map(as_text, self.frame.iloc[rows].iloc[:, columns].to_numpy(dtype=object).flat)
+
+    def floats(self, columns: list[int], decimal: str | None) -> np.ndarray:
+        kinds = [dtype.kind for dtype in self.frame.dtypes]
+        if all(kinds[index] in "iuf" for index in columns):
+            values = self.frame.iloc[:, columns].to_numpy(dtype=np.float64, na_value=np.nan)
+        else:
+            pairs = zip(columns, self.units(columns), strict=True)
+            values = np.column_stack([self._parsed(index, unit, decimal) for index, unit in pairs])
+        if np.isinf(values).any():
+            where = self.place(columns)(int(np.isinf(values).argmax()))
+            raise InputError(f"{where}: the value is infinite. Leave it empty for a gap.")
+        return values
+
+    def _parsed(self, index: int, unit: str, decimal: str | None) -> np.ndarray:
+        if self.frame.iloc[:, index].dtype.kind in "iuf":
+            return np.asarray(self.frame.iloc[:, index].to_numpy(dtype=np.float64, na_value=np.nan))
+        column = self._read_column(index)
+        bare = [cell.without_unit(text, unit) for text in column.distinct]
+        rows = first_rows(column.codes)
+
+        def place(code: int) -> str:
+            return self.place([index])(int(rows[code]))
+
+        doubtful = self.delimiter == ";" or any("," in text for text in bare)
+        mark = decimal or (cell.decimal_mark(bare, place) if doubtful else ".")
+        return cell.floats(bare, mark, place, ADVICE)[column.codes]

@@ -1,0 +1,105 @@
+"""A quick way through a large, tidy CSV file: its two ends show its form, and a compiled parser reads the rest.
+
+Anything untidy gives None. The file is then read line by line, with the same result or the right message.
+"""
+
+import importlib.util
+import io
+import warnings
+from typing import Any
+
+from ecorev_env.data import cells as cell
+from ecorev_env.data import limits
+from ecorev_env.data.formats import delimited, text, text_table
+from ecorev_env.data.formats.frame_table import FrameTable
+from ecorev_env.data.formats.text_table import TextTable
+from ecorev_env.data.options import Options
+
+SMALLEST = 1_000_000  # bytes
+_END = 100_000  # bytes looked at, at either end
+_MOST_COLUMNS = 200  # wider tables are parsed faster row by row
+_GAPS = ["", "NA", "NaN", "nan", "null", "NULL", "N/A", "#N/A", "?"]
+
+
+def read(data: bytes, options: Options, notes: list[str]) -> FrameTable | None:
+    if len(data) < SMALLEST or options.encoding:
+        return None
+    try:
+        return _read(data, options, notes)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _read(data: bytes, options: Options, notes: list[str]) -> FrameTable | None:
+    stop = len(data) - _END + len(data[-_END:].rstrip(b"\r\n"))
+    head, tail = data[: data.rindex(b"\n", 0, _END) + 1], data[data.index(b"\n", stop - _END) + 1 : stop]
+    rows, delimiter = delimited.to_rows(text.decode(head + tail, "utf-8", []), options.delimiter)
+    remarks: list[str] = []
+    ends = text_table.build(rows, options.header, remarks, delimiter=delimiter)
+    skipped = 1 if ends.names else 0
+    start = data.index(b"\n") + 1 if ends.names else 3 * data.startswith(b"\xef\xbb\xbf")
+    if remarks or len(ends) + skipped != len(rows) or ends.width > _MOST_COLUMNS or delimiter == " ":
+        return None
+    # Comments, rows without cells, and the headers of files joined end to end are skipped by the other reader.
+    untidy = [b"\n#", b"\n" + 2 * delimiter.encode(), b'\n""', b"\0", b"\x1a", b"\xef\xbb\xbf"]
+    untidy += [data[:start].removeprefix(b"\xef\xbb\xbf").rstrip()] * skipped
+    if head.rstrip().endswith(b";") or any(data.find(mark, start, stop) >= 0 for mark in untidy):
+        return None
+    count = data.count(b"\n", start, stop) + 1
+    limits.check("rows", count)
+    limits.check("cells in a table", count * ends.width)
+    numeric = [index for index in range(ends.width) if _is_plainly_numeric(ends, index)]
+    decimal = options.decimal or cell.decimal_mark(ends.cells(numeric), str)
+    dates = [index for index in range(ends.width) if not options.time_format and _is_plainly_dated(ends, index)]
+    body = memoryview(data)[start:stop]
+    if importlib.util.find_spec("pyarrow"):
+        frame = _by_arrow(body, ends.width, numeric + dates, delimiter, decimal)
+    else:
+        frame = _by_pandas(body, ends.width, numeric, delimiter, decimal)
+    if frame.shape != (count, ends.width):
+        return None
+    return FrameTable(frame, ends.names, notes, range(skipped + 1, skipped + count + 1), "line", delimiter)
+
+
+def _is_plainly_numeric(ends: TextTable, index: int) -> bool:
+    """Whether a column may lose its spelling. Labels and ids, which have few values or may be like 007, must not."""
+    column = ends[index]
+    varied = column.count > min(limits.LIMITS["classes"], len(ends) // 10)
+    plain = column.kind == "real" or all(cell.whole(text) is not None for text in column.sample)
+    return column.numeric and not column.unit and varied and plain
+
+
+def _is_plainly_dated(ends: TextTable, index: int) -> bool:
+    column = ends[index]
+    return column.kind == "date" and all(text[4:5] == "-" and len(text) > len("2024-01-01") for text in column.sample)
+
+
+def _by_arrow(body: memoryview, width: int, typed: list[int], delimiter: str, decimal: str) -> Any:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    words = {str(index): pa.dictionary(pa.int32(), pa.string()) for index in range(width) if index not in typed}
+    table = csv.read_csv(
+        pa.py_buffer(body),
+        csv.ReadOptions(use_threads=False, column_names=list(map(str, range(width)))),
+        csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+        csv.ConvertOptions(column_types=words, null_values=_GAPS, decimal_point=decimal),
+        memory_pool=pa.system_memory_pool(),  # Arrow's own keeps what it has freed
+    )
+    return table.to_pandas(pa.system_memory_pool(), use_threads=False, split_blocks=True, self_destruct=True)
+
+
+def _by_pandas(body: memoryview, width: int, typed: list[int], delimiter: str, decimal: str) -> Any:
+    import pandas as pd
+
+    with warnings.catch_warnings(action="ignore"):  # of mixed types, which are parsed cell by cell afterwards
+        return pd.read_csv(
+            io.BytesIO(body),
+            sep=delimiter,
+            decimal=decimal,
+            header=None,
+            dtype={index: "category" for index in range(width) if index not in typed},
+            keep_default_na=False,
+            na_values=dict.fromkeys(typed, _GAPS),
+            float_precision="round_trip",  # the default is faster, but may be off in the last digit
+        )

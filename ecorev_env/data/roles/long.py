@@ -1,0 +1,62 @@
+"""The roles in a table with a row for each point."""
+
+from ecorev_env.data import limits, names
+from ecorev_env.data.roles.columns import Columns
+from ecorev_env.data.roles.keys import Keys
+
+_BY_CHANCE = 9  # so few whole numbers may look like a count by chance
+
+
+def assign(columns: Columns, keys: Keys) -> None:
+    limits.check("channels", len(columns.free))
+    for role in ("id", "time", "channel"):
+        if not columns.of(role) or role in keys.rules:
+            columns.give(role, getattr(keys, role), keys.rules.get(role, "name"))
+    columns.give("start", [index for index in columns.named("time") if columns[index].kind == "date"][:1], "name")
+    columns.give("left out", columns.named("id", "index", "time"), "second")
+    if columns.open("label") and len(columns.free) > 1:
+        _take_label(columns)
+    for index in list(columns.free):
+        if index not in columns.wanted and len(columns.free) > 1 and (rule := _not_measured(columns, index)):
+            names_the_series = index == columns.free[0] and columns[index].count == 1 and columns.may_guess("id")
+            columns.give("id" if names_the_series else "left out", [index], rule)
+
+
+def _take_label(columns: Columns) -> None:
+    """A label is named after a condition, or else is text or whole numbers that stay the same within each series."""
+    options, known, ids = columns.options, columns.known, columns.of("id")
+    coded = [
+        i for i in columns.free if not columns.plainly_measured(i) and columns[i].coded and i not in columns.wanted
+    ]
+    conditions = [index for index in coded + ids if names.names_a_condition(columns.names[index])]
+    if conditions and (options.labelled or not known.n_channels):
+        return columns.take_label(conditions, "name and cells")
+    if not columns.may_guess("label"):
+        return None
+    steady = [index for index in coded if columns.steady(index, ids)]
+    if options.labelled:
+        return columns.take_label(steady, "steady")
+    # Labels are optional, so numbers are taken only if they vary and the model has channels enough without them.
+    words = [index for index in coded if columns[index].kind == "text"]
+    numbers = [index for index in steady if index not in words and columns[index].count > 1]
+    if numbers and not known.n_channels:
+        raise columns.unclear_label(numbers[0])
+    spare = known.n_channels != len(columns.free) - len(words)
+    found = [index for index in steady if index in words or (spare and index in numbers)]
+    columns.take_label([index for index in found if not known.classes or columns.holds_classes(index)], "steady")
+
+
+def _not_measured(columns: Columns, index: int) -> str | None:
+    """The rule, if any, by which a column is no channel."""
+    if columns.plainly_measured(index):
+        return None
+    column, ids, expected = columns[index], columns.of("id"), columns.known.n_channels
+    if not column.numeric or column.epochs:
+        return "dates" if column.kind == "date" or column.numeric else "text"
+    if column.kind != "whole" or len(columns.free) == expected or columns.options.id_column == "none":
+        return None
+    if columns.count([*ids, index]) == columns.count(ids):
+        return "unused" if expected else None
+    from_the_start = column.consecutive and column.numbers.min() in (0, 1)
+    counts_points = from_the_start and columns.of("time") and columns.count([*ids, index]) == len(columns.table)
+    return "counter" if column.count > _BY_CHANCE and (column.counts_rows or counts_points) else None

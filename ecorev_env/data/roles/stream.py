@@ -1,0 +1,85 @@
+"""The roles in a stream. Only its first row can be seen, so beyond the usual evidence only a column's place speaks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ecorev_env.data import cells as cell
+from ecorev_env.data import names, times
+from ecorev_env.data.formats.delimited import join
+from ecorev_env.data.formats.text_table import TextTable
+from ecorev_env.data.messages import listed
+from ecorev_env.data.options import Options
+from ecorev_env.data.roles import evidence
+from ecorev_env.data.roles.columns import Columns
+from ecorev_env.data.roles.record import Roles
+from ecorev_env.errors import InputError
+
+
+def stream_roles(
+    header: Sequence[str], row: Sequence[str], options: Options, needed: int
+) -> tuple[Roles, list[int | None]]:
+    """The roles, and the position of each of the model's channels. `needed` of those must be there."""
+    table = TextTable([join(row)], list(header) if any(header) else None, [0], [], delimiter=",")
+    ignored = [spec for spec in options.ignored if not table.names or _is_there(str(spec), header)]
+    known = options.known if options.known.layout == "long" else replace(options.known, layout=None)
+    columns, _ = evidence.gather(table, replace(options, ignore_columns=ignored, roles=known))
+    ends = [index for index in columns.free if names.key(header[index]) == "end" and index not in columns.wanted]
+    columns.give("end", ends[:1], "name")
+    if len(ids := columns.named("id")) > 1 and columns.open("id"):
+        raise InputError(f"{table.spell(*ids)} could each name the series. Choose with --id-column")
+    for role in filter(columns.open, ("id", "time")):
+        columns.give(role, columns.named(role)[:1], "name")
+    columns.give("left out", columns.named("id", "time", "index"), "second")
+    wanted, count = known.channels or (), known.n_channels or 1
+    channels = names.positions(wanted, header)
+    by_name = bool(columns.wanted) or not needed
+    _take_leading_keys(columns, 0 if by_name else count)
+    if by_name:
+        missing = [name for name, index in zip(wanted, channels, strict=True) if index is None]
+        if missing and needed and (set(columns.free) - columns.wanted or len(columns.wanted) < needed):
+            raise InputError(f"the model needs {listed(missing)} too, but the line has {listed(header, 12)}")
+    elif wanted and count > 1 and table.names:
+        raise InputError(f"the model needs {listed(wanted)}, but the line has {listed(header, 12)}")
+    else:
+        channels = [*_remaining(columns, count)]
+    columns.give("left out", [index for index in columns.free if index not in channels], "unused")
+    return Roles(layout="long", width=table.width, uses=tuple(columns.uses)), channels
+
+
+def _is_there(spec: str, header: Sequence[str]) -> bool:
+    return spec.isdigit() or spec.lower() in ("first", "last") or names.positions([spec], header) != [None]
+
+
+def _take_leading_keys(columns: Columns, n_values: int) -> None:
+    """Beyond `n_values` columns of values, the first is the id, and the time if it is a date or follows the id."""
+    spare = [index for index in columns.free if index not in columns.wanted]
+    for index in spare[: max(0, len(spare) - n_values)]:
+        text, unnamed = columns[index].distinct[0], not columns.names[index]
+        counters = columns.of("time") + [at for at, (role, _) in columns.by_name.items() if role in ("time", "index")]
+        if times.looks_like_date(text) or (unnamed and columns.of("id") and not cell.is_word(text)):
+            columns.give("time", [index] * columns.open("time"), "leads")
+        elif cell.number(text) is not None and not text.isdigit():
+            continue  # a measurement that the model does not use
+        elif (unnamed or cell.is_word(text)) and set(range(index)) <= {*counters, *columns.of("left out")}:
+            columns.give("id", [index] * columns.open("id"), "leads")
+        elif columns.open("id"):
+            raise _may_be_id(columns, index)
+
+
+def _remaining(columns: Columns, count: int) -> list[int]:
+    """The channels, where no name says which is which."""
+    words = [index for index in columns.free if len(columns.free) > count and cell.is_word(columns[index].distinct[0])]
+    if words and columns.open("id"):
+        raise _may_be_id(columns, words[0])
+    columns.give("left out", words, "text")
+    if len(columns.free) != count:
+        raise InputError(
+            f"a line holds one point, with one value per channel ({count} in all), but this one has "
+            f"{len(columns.free)}. Name the other columns with --id-column, --time-column and --ignore-columns, or "
+            "give a file with a series in each row to ecorev predict"
+        )
+    return columns.free
+
+
+def _may_be_id(columns: Columns, index: int) -> InputError:
+    return InputError(f"column {columns.table.spell(index)} may name the series. Give it, or none, as --id-column")

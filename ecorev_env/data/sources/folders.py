@@ -1,0 +1,131 @@
+"""Which files of a folder or a pattern hold series, which hold labels, and which are the TRAIN and TEST parts."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecorev_env.data import limits, names
+from ecorev_env.data.messages import Doubt, listed
+from ecorev_env.data.sources import archive
+from ecorev_env.errors import InputError
+
+_PARTS = {"train": False, "training": False, "val": False, "valid": False, "validation": False}
+_PARTS |= {"test": True, "testing": True}
+_PART_WORD = re.compile(rf"(?i)(?:^|[\W_])({'|'.join(_PARTS)})(?=$|[\W_])")
+_PAPERS = re.compile(r"(?i)readme|licen[cs]e|changelog|description|documentation|submission|^(features(_info)?|notes)$")
+_ARCHIVE_FILE = re.compile(r".+_(TRAIN|TEST)")
+
+
+@dataclass
+class Part:
+    """Files that belong together. `is_test` is None where the data have no TRAIN and TEST parts."""
+
+    files: list[Path]
+    labels: Path | None = None
+    groups: Path | None = None
+    is_test: bool | None = None
+
+
+def files(source: str | os.PathLike[str], data_dir: str | os.PathLike[str] | None = None) -> list[Path]:
+    """The data files that a file, a folder with its subfolders, or a pattern stands for, in their natural order."""
+    path = archive.locate(source, data_dir)
+    if path.exists() and not path.is_dir():
+        return [path]
+    places = [path] if path.is_dir() else archive.matching(path)
+    found = {file for place in places for file in _inside(place)} | {place for place in places if place.is_file()}
+    found = {file for file in found if not _PAPERS.search(archive.stem(file)) and file.name[0] != "."}
+    limits.check("series", len(found))
+    if not found:
+        raise InputError(
+            f"{listed([path])} holds no data files ({', '.join(archive.SUFFIXES)}). Name the file to read."
+        )
+    return sorted(found, key=lambda file: [names.natural(part) for part in file.parts])
+
+
+def _inside(folder: Path) -> list[Path]:
+    found = []
+    for parent, folders, entries in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith((".", "__"))]
+        found += [Path(parent, name) for name in entries if not name.startswith((".", "~$"))]
+    return [file for file in found if archive.suffix(file) in archive.SUFFIXES]
+
+
+def survey(path: Path, labels: Path | None, notes: list[str]) -> list[Part]:
+    """The parts of a source, TRAIN first. `labels` is the file of labels, if the user named one."""
+    if path.exists() and not path.is_dir():
+        return [Part([path], labels)]
+    found = [file for file in files(path) if not (labels and file.samefile(labels))]
+    label_files = [] if labels else _label_files(found)
+    pair = [file for file in archive.parts(path) if file in found and plain_name(file).lower() not in ("y", "labels")]
+    if pair and not any(_PART_WORD.search(archive.stem(file)) for file in label_files):
+        return [Part([file], labels, None, bool(index) if len(pair) > 1 else None) for index, file in enumerate(pair)]
+    if not found or (path.is_dir() and not label_files and not labels and _are_several_sets(found)):
+        raise InputError(
+            "this is not one data set's folder, with NAME_TRAIN and NAME_TEST files. "
+            f"It holds {listed(sorted(entry.name for entry in path.glob('[!.]*')))}. Name the file or folder to read."
+        )
+    group_files = [
+        file for file in found if label_files and plain_name(file).lower() in ("subject", "subjects", "groups")
+    ]
+    data = [file for file in found if file not in label_files + group_files] or found
+    root = Path(os.path.commonpath([file.parent for file in found]))
+    words = {file: _part_of(file.relative_to(root)) for file in found}
+    if not all(words[file] for file in data):
+        words = dict.fromkeys(found, "")
+    present = sorted({words[file] for file in data}, key=lambda word: (_PARTS.get(word), word))
+    is_split = len({_PARTS.get(word) for word in present}) > 1
+
+    def beside(candidates: list[Path], word: str) -> Path | None:
+        own = [file for file in candidates if words[file] == word] or [file for file in candidates if not words[file]]
+        if len(own) > 1:
+            raise InputError(f"{listed(file.name for file in own)} could each hold the labels. Name one with --labels.")
+        return own[0] if own and own[0] not in data else None
+
+    return [
+        Part(
+            _deepest([file for file in data if words[file] == word], notes),
+            labels or beside(label_files, word),
+            beside(group_files[:1] if not word else group_files, word),
+            _PARTS[word] if is_split else None,
+        )
+        for word in present
+    ]
+
+
+def plain_name(file: Path) -> str:
+    """A file's name without its suffix or a word like train."""
+    return _PART_WORD.sub("", archive.stem(file)).strip(" _-.") or archive.stem(file)
+
+
+def folders_of(file: Path, root: Path) -> list[str]:
+    """The folders between `root` and a file, but for those like train."""
+    return [name for name in file.parent.relative_to(root).parts if name.lower() not in _PARTS]
+
+
+def _part_of(relative: Path) -> str:
+    folders = [name.lower() for name in relative.parent.parts if name.lower() in _PARTS]
+    return folders[0] if folders else match[1].lower() if (match := _PART_WORD.search(archive.stem(relative))) else ""
+
+
+def _label_files(found: list[Path]) -> list[Path]:
+    """Files called labels, or else y. Beside a z, that is an axis; and a lone "target" may be a class."""
+    plain = {file: names.words(plain_name(file)) or [""] for file in found}
+    named = [file for file, words in plain.items() if {words[0], words[-1]} & {"label", "labels", "targets"}]
+    named += [file for file, words in plain.items() if words == ["target"] and plain_name(file) != archive.stem(file)]
+    axes = ["z"] in plain.values()
+    called_y = [file for file, words in plain.items() if words == ["y"] and not axes]
+    by_part = [file for file in called_y if plain_name(file) != archive.stem(file)]
+    return named + by_part if by_part and not any(_PART_WORD.search(file.name) for file in named) else named or called_y
+
+
+def _are_several_sets(found: list[Path]) -> bool:
+    return any(_ARCHIVE_FILE.fullmatch(archive.stem(file)) for file in found)
+
+
+def _deepest(data: list[Path], notes: list[str]) -> list[Path]:
+    """Where folders hold the series, a file above them holds something else, such as features or a list."""
+    above = {parent for file in data for parent in file.parent.parents}
+    if loose := [file.name for file in data if file.parent in above]:
+        notes.append(Doubt(f"{listed(loose)}: left out, since the series are in folders. Name a file to read it."))
+    return [file for file in data if file.parent not in above]
