@@ -65,5 +65,5 @@ def test_stable_baselines_checker_passes_and_ppo_learns_not_to_follow_noise():
 
     check_env(gym.make(ID).unwrapped)
     training, test, costs = demo_ticks(seed=0), demo_ticks(seed=1), Costs.linear(0, 2)
-    learned, follow = (rollout(agent.fit(training, costs), test, costs) for agent in (StreamPPO(60_000), Follow()))
+    learned, follow = (rollout(agent.fit(training, costs), test, costs) for agent in (StreamPPO(120_000), Follow()))
     assert learned.avg_cost < 0.4 < follow.avg_cost / 2  # never changing costs about 0.5
