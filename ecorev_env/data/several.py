@@ -128,6 +128,7 @@ def _end_to_end(files: list[Path], first: Table | Found, options: Options) -> Fo
         if options.labelled and part.labels is None and any(other.labels is not None for other in parts):
             raise InputError(f"{file} has no labels, though other files have.")
     found = pooled(parts)
+    found.roles = replace(found.roles, label_from=str(label) if label else None)
     found.notes.append(f"{len(files):,} file{'s' * (len(files) > 1)}, one per {options.file_per}")
     found.notes += [f"{role}: {spec} names" for role, spec in (("label", label), ("group", group)) if spec]
     return found

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import names
@@ -97,9 +96,15 @@ class Columns:
     def record(self, layout: str) -> Roles:
         if not self.free:
             raise InputError("no column of numbers is left to read. Check the --delimiter and the column options.")
-        roles = Roles(layout=layout, width=self.table.width, uses=tuple(self.uses))
-        measured = tuple(self.names[index] for index in self.free) if self.table.names else ()
-        return replace(roles, measured=measured, time_format=self.options.time_format)
+        return Roles(
+            layout=layout,
+            width=self.table.width,
+            header=bool(self.table.names),
+            delimiter=self.table.delimiter,
+            uses=tuple(self.uses),
+            measured=tuple(self.names[index] for index in self.free) if self.table.names else (),
+            time_format=self.options.time_format,
+        )
 
 
 def find_column(heads: Sequence[str], used: Sequence[int], spec: Spec, flag: str) -> int:

@@ -60,7 +60,7 @@ def _take_options(columns: Columns) -> None:
 def _take_stored(columns: Columns) -> str | None:
     """Apply the model's record as far as this table has its columns. Returns its layout if the measurements fit it."""
     known, named = columns.known, bool(columns.table.names)
-    if not known.layout or named != any(use.name for use in known.uses) | bool(known.measured or known.channels):
+    if not known.layout or named != known.header:
         return None
     uses = _stored_by_name(columns) if named else _stored_by_position(columns)
     if uses is None:

@@ -28,10 +28,11 @@ class Roles:
     Attributes:
         channels, n_channels, length, classes: what the series are like. Names and classes are text.
         layout: "wide" (a row is a series), "long" (a row is a point), or None for arrays.
-        width: the table's number of columns.
+        width, header, delimiter: the table's number of columns, whether it names them, and what parts its cells.
         uses: the columns that are not measurements.
         measured: the other columns' names, unless they are numbered points.
         file_per: what each of several files holds: "series", "class", "channel" or "part".
+        label_from: "file" or "folder", if their names are the labels.
         axes: the order of an array's axes, if it is not series, channels, time.
         time_format: the pattern of the times, if one was given.
         last_label: whether a label may change within a series, whose last one then counts.
@@ -44,9 +45,12 @@ class Roles:
     classes: tuple[str, ...] = ()
     layout: str | None = None
     width: int = 0
+    header: bool = False
+    delimiter: str = ""
     uses: tuple[Use, ...] = ()
     measured: tuple[str, ...] = ()
     file_per: str | None = None
+    label_from: str | None = None
     axes: str | None = None
     time_format: str | None = None
     last_label: bool = False

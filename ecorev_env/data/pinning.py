@@ -1,0 +1,36 @@
+"""From a reading back to the options that give it without any guess."""
+
+from typing import Any
+
+from ecorev_env.data import names
+from ecorev_env.data.roles.record import Roles, Use
+from ecorev_env.data.series import SeriesSet
+
+_SPELLED = {"\t": "tab", " ": "space"}
+
+
+def pinning(data: SeriesSet) -> dict[str, Any]:
+    """Arguments of `load_series`. Those that `data` was read with apply on top of them."""
+    roles = data.roles or Roles()
+    pins: dict[str, Any] = {"file_per": roles.file_per, "axes": roles.axes, "label_column": roles.label_from}
+    if roles.layout:
+        pins |= {"layout": roles.layout, "header": roles.header}
+        pins["delimiter"] = _SPELLED.get(roles.delimiter, roles.delimiter) or None
+        pins["label_column"] = roles.label_from or _specs(roles, "label") or ("none" if data.labels is None else None)
+        pins["id_column"] = _specs(roles, "id") or "none"
+        pins["time_column"] = (_specs(roles, "time") or "none") if roles.layout == "long" else None
+        pins["ignore_columns"] = _specs(roles, "left out")
+    return {option: value for option, value in pins.items() if value is not None}
+
+
+def _specs(roles: Roles, role: str) -> str | None:
+    return ",".join(_spec(use, roles) for use in roles.uses if use.role == role and use.rule != "empty") or None
+
+
+def _spec(use: Use, roles: Roles) -> str:
+    """A column's name, if an option can take it. Else its position: from the end, if a name could be that number."""
+    heads = [*{other.position: other.name for other in roles.uses}.values(), *roles.measured]
+    reserved = names.key(use.name) in ("", "first", "last", "none") or names.key(use.name).isdigit()
+    if not reserved and "," not in use.name and use.name.isprintable() and heads.count(use.name) == 1:
+        return use.name
+    return str(use.position - roles.width if roles.header and use.position else use.position + 1)
