@@ -62,11 +62,6 @@ class Saved(ABC):
         """The probabilities for made-up (series, channels, length). They must be the same after loading."""
 
 
-def check_savable(model: Saved) -> None:
-    """Raise if the settings of an unfitted model already show that it could not be saved."""
-    model.check_savable()
-
-
 def save(model: Saved, path: str | os.PathLike[str]) -> None:
     """Write `model`. The same model always gives the same bytes."""
     members: codec.Members = {}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecorev_env import InputError, SeriesSet, load_series
 from ecorev_env.data import cylinder_bell_funnel, locate
-from experiments.bench import endless, features, grid, live, start, stepping
+from experiments.bench import endless, features, grid, live, reading, start, stepping
 from experiments.bench.timing import Figure
 from experiments.protocol import PAPER_GRID
 
@@ -111,6 +111,7 @@ PARTS: dict[str, Callable[[Setup], Iterable[Figure]]] = {
     "presets": _presets,
     "scaling": _scaling,
     "tables": _tables,
+    "reading": lambda setup: reading.reading(setup.quick),
     "start": lambda setup: start.start(setup.quick),
     "live": _live,
     "endless": lambda setup: endless.figures(setup.quick),

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from experiments.cli import bench, compare, fit, peers, predict, replay, report, startup, stream, sweep
+from experiments.cli import bench, compare, fit, inspect, peers, predict, replay, report, startup, stream, sweep
 from experiments.cli.options import with_option_groups
 
 
@@ -37,6 +37,7 @@ def _with_plain_warnings(command: Callable[..., None]) -> Callable[..., None]:
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
+    inspect.inspect,
     compare.compare,
     sweep.sweep,
     report.report,
