@@ -52,17 +52,18 @@ def sample(count: int) -> np.ndarray:
 
 
 def depends_on_order(policy: Any, play: Callable[[Any], object]) -> bool:
-    """Whether the calls that `play` makes of `policy` get other answers when they are made backwards.
+    """Whether the calls that `play` makes of `policy` get other answers when they are made again, or backwards.
 
-    A policy whose answers change even when the calls are merely repeated is taken to be random, not stateful.
+    One whose answers never settle, and which changes nothing that `Watch` sees, is taken to be random instead.
     """
-    recorder = Recorder(policy)
+    recorder, watch = Recorder(policy), Watch(policy)
     play(recorder)
-    forwards = _answers(policy, recorder.calls, 1)
-    if forwards != _answers(policy, recorder.calls, 1):
-        return False
     try:
-        return forwards != _answers(policy, recorder.calls[::-1], -1)[::-1]
+        first = [call.actions.tolist() for call in recorder.calls]
+        second, third = (_answers(policy, recorder.calls, 1) for _ in range(2))
+        if second != third:
+            return watch.changed()
+        return first != second or first != _answers(policy, recorder.calls[::-1], -1)[::-1]
     except Exception:  # it answered these very calls before, so it fails on what it kept
         return True
 
@@ -73,12 +74,13 @@ class Watch:
     def __init__(self, policy: Any) -> None:
         self._policy, self._before = policy, _contents(policy)
 
+    def changed(self) -> bool:
+        now = _contents(self._policy)
+        return len(now) != len(self._before) or not all(map(_same, now, self._before))
+
     def confirms(self, play: Callable[[Any], object]) -> bool:
         """Whether the policy has changed in a way that bears on its actions. Only a copy of it is played."""
-        now = _contents(self._policy)
-        if isinstance(self._policy, Recorder):  # whoever records it is probing it already
-            return False
-        if len(now) == len(self._before) and all(map(_same, now, self._before)):
+        if isinstance(self._policy, Recorder) or not self.changed():  # whoever records it is probing it already
             return False
         try:
             return depends_on_order(_copy(self._policy), play)

@@ -239,5 +239,5 @@ def _previous(values: np.ndarray, first: float) -> np.ndarray:
 def _lengthened(play: _Play, n_steps: int) -> _Play:
     """`play` with its last step repeated up to `n_steps`, and nothing announced there."""
     added = (0, n_steps - len(play.times)), (0, 0)
-    repeated = _Play._make(np.pad(part, added, "edge") if np.ndim(part) == 2 else part for part in play)
+    repeated = _Play._make(part if part is None or part.ndim == 1 else np.pad(part, added, "edge") for part in play)
     return repeated._replace(announced=np.pad(play.announced, added))

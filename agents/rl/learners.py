@@ -61,7 +61,7 @@ class _Learner(Agent):
 
     def _cost_with(self, snapshot: dict[str, Any], episodes: Episodes, costs: Costs) -> float:
         candidate = copy(self)
-        vars(candidate).update(snapshot, times_=episodes.times, n_classes_=episodes.n_classes)
+        candidate.__dict__.update(snapshot, times_=episodes.times, n_classes_=episodes.n_classes)
         return rollout(candidate, episodes, costs, revocable=self.revocable_).avg_cost
 
     def _announces(self, seen: Observation) -> np.ndarray:

@@ -59,7 +59,7 @@ def check_policy(
         broken["determinism"] = f"played again, it decides otherwise {where}"
     broken |= _check_company(play, episodes)
     if keeps_hidden_state(policy, episodes, costs, **settings):
-        broken["no hidden state"] = f"asked the same in another order, it answers otherwise. {ADVICE}"
+        broken["no hidden state"] = f"asked the same again, it answers otherwise. {ADVICE}"
     if broken.keys() <= {"valid actions"}:  # otherwise any change of its decisions proves nothing
         broken |= _check_peeking(play, episodes)
     if broken:

@@ -103,7 +103,7 @@ def _play(
     return (
         result,
         made,
-        f"{_aligned(rows)}\nthe class is {printable(names[result.truth[0]])}; cost {result.avg_cost:.4g}",
+        f"{_aligned(rows)}\nthe class is {printable(names[result.truth[0]])}\ncost {result.avg_cost:.4g}",
     )
 
 

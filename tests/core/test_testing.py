@@ -124,6 +124,20 @@ def test_hidden_state_is_not_scored_silently(make, random_episodes):
         rollout(make(), random_episodes(0, count=12), Costs())
 
 
+@pytest.mark.parametrize(
+    "is_due", [lambda calls: calls % 3 == 0, lambda calls: calls % 7 == 0, lambda calls: calls > 3]
+)
+def test_a_counter_that_is_never_reset_is_hidden_state(is_due, random_episodes):
+    class Counter:
+        calls = 0
+
+        def act(self, seen):
+            self.calls += 1
+            return when(seen, is_due(self.calls))
+
+    assert keeps_hidden_state(Counter(), random_episodes(0, count=12), Costs())
+
+
 def test_memory_chance_and_logging_are_not_hidden_state(random_episodes):
     episodes, log = random_episodes(0, count=12), []
 
@@ -155,7 +169,8 @@ def test_a_failure_shows_every_step():
         "1     0.2   0.9   0.1    ok     -     predict  ok",
         "2     0.5   0.4   0.6    fault  ok    wait     -          <- expected fault",
         "3     1     0.05  0.95   fault  ok    revoke   fault      <- expected nothing",
-        "the class is fault; cost 0.11",
+        "the class is fault",
+        "cost 0.11",
     ]
     assert "revoke (invalid)  fault (forced)" in trace(lambda seen: Action.REVOKE, episode(TEXT, truth="ok"))
     assert "say fault (invalid)" in trace(lambda seen: 2, episode(TEXT, truth="ok"), actions="labels")
