@@ -26,7 +26,7 @@ ODD_SHARE = 0.015  # of the training series may be faulty themselves, and then w
 GROSS = 3  # how many margins from the others a training series must be, to count as faulty
 RANGE_MARGIN = 0.5  # how far past the training range is far, in widths of that range
 RUN_MARGIN = 2  # how many times the longest run of gaps, or of flat steps, is too long
-SPREAD_MARGIN = 2.5  # how many times the least spread is too small: other units, or a sensor that came loose
+SPREAD_MARGINS = 1.3, 2.5  # how many times under the least spread is too small, as it is in other units
 SHARE_MARGIN = 0.25  # how much more of a prefix may be gaps than of any training series
 FEW_SERIES = 30  # with this many training series the margins are doubled, and with far more they are as above
 FREE_GAPS, FREE_REPEATS = 2, 4  # runs that are no fault, whatever the training series were like
@@ -75,7 +75,7 @@ class Ranges:
         seen = _Traits(*map(np.concatenate, zip(*parts, strict=True)))
         spreads = np.concatenate([_spreads(values[rows], spread_lengths) for rows in _batches(values)])
         starts = np.where(np.isnan(seen.low), np.inf, np.isnan(values).argmin(axis=-1))
-        shares = seen.gaps / np.maximum(lengths, 1)[:, None]
+        shares, usual_spread = seen.gaps / np.maximum(lengths, 1)[:, None], np.quantile(spreads, 0.25, axis=0)
 
         def limits(sound: np.ndarray, odd: int, caution: float) -> Self:
             """From the `sound` series, with the `odd` most extreme left out of each limit."""
@@ -96,7 +96,7 @@ class Ranges:
                     faint_run=caution * RUN_MARGIN * np.maximum(highest(seen.faint_run), FREE_REPEATS),
                     faint_step=faint_step,
                     spread_lengths=spread_lengths,
-                    least_spread=-highest(-spreads) / (caution * SPREAD_MARGIN),
+                    least_spread=_too_small(-highest(-spreads), usual_spread) / caution,
                 )
 
         every, caution = np.ones(len(values), dtype=bool), 1 + FEW_SERIES / len(values)
@@ -217,6 +217,11 @@ def _spreads(values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
         spreads = np.fmax.accumulate(values, axis=-1)[..., last] - np.fmin.accumulate(values, axis=-1)[..., last]
     return np.nan_to_num(spreads)
+
+
+def _too_small(least: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """As far under the least spread as that is under the usual one: series that are much alike allow a tight limit."""
+    return least / np.clip(usual / np.where(least > 0, least, 1), *SPREAD_MARGINS)
 
 
 def _faint_step(values: np.ndarray) -> np.ndarray:
