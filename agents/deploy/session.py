@@ -103,10 +103,9 @@ class LiveSession(Session[Episode]):
         due, self._due, self._n_due = self._due, defaultdict(list), 0
         events: list[tuple[int, Event]] = []
         for stage, turns in sorted(due.items()):
-            longest = min(stage.when, self._checkpoints[stage.step])
-            longest = self._checkpoints[-1] if self._turns.observes_prefix else max(longest, turns[0].points)
+            longest = self._checkpoints[-1] if self._turns.observes_prefix else max(turn.points for turn in turns)
             size = max(longest * self.channels.count, 3 * (stage.step + 1) * len(self._labels))
-            rows = max(1, BATCH_VALUES // int(size))
+            rows = max(1, BATCH_VALUES // size)
             for start in range(0, len(turns), rows):
                 events += self._play(turns[start : start + rows], stage.task, stage.step)
         return [event for _, event in sorted(events, key=lambda pair: pair[0])]

@@ -1,8 +1,9 @@
 """`ecorev replay`: a picture of how a model decides on one series."""
 
 import sys
+import warnings
 from contextlib import redirect_stdout
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -44,6 +45,7 @@ def replay(
         str | None, typer.Option(help="Its id, as predict prints it.", show_default="the first with a revocation")
     ] = None,
     out: Annotated[Path, typer.Option(help="The image to write: .png, .svg or .pdf.")] = Path("replay.png"),
+    force: Annotated[bool, typer.Option("--force", help="Replace --out even if it is not a replay.")] = False,
     *,
     training: Training,
     cost_options: options.CostOptions,
@@ -54,15 +56,16 @@ def replay(
     from agents.deploy.model_file import is_model
     from ecorev_env.errors import InputError, check_choice
     from ecorev_env.files import atomic_write
-    from experiments.cli.inputs import read_for, truth_of
     from experiments.cli.outputs import check_output
+    from experiments.cli.predict import read_for, truth_of
     from experiments.cli.terminal import say
-    from experiments.report.replay import Replay, picture
+    from experiments.live.replay import Replay
+    from experiments.report.replay import is_replay, picture
 
     image_format = out.suffix.lower().removeprefix(".")
     check_choice("the ending of --out", image_format, FORMATS)
     inputs = inputs or []
-    check_output(out, *inputs)
+    check_output(out, *inputs, ours=is_replay, force=force)
     if len(inputs) > 2 or (len(inputs) == 1 and is_model(inputs[0])):
         raise InputError("give a model and the data to replay, or the data alone: ecorev replay [MODEL] DATA")
     if len(inputs) < 2:
@@ -74,7 +77,7 @@ def replay(
         found = read_for(fitted, inputs[1], reading)
     row = _revoked(fitted, found) if series is None else _row_of(series, found)
     truth = truth_of(fitted, None if found.labels is None else found.labels[[row]])
-    played = Replay.of(fitted, found.values[row], truth)
+    played = Replay.of(fitted, found.take([row]), truth)
     image = picture(played, f"{found.name}, series {found.ids[row]}", image_format)
     with atomic_write(out) as file:
         file.write(image)
@@ -92,13 +95,15 @@ def _trained(
     labels, model = labels_of(data, binarize=False), EarlyClassifier(cost_options.build(), **vars(training))
     train, test = train_test_split(labels, training.seed)
     with redirect_stdout(sys.stderr), progress_bar("training") as advance:
-        model.fit(data.values[train], labels[train], progress=advance)
-    test.sort()
-    return model, replace(data, values=data.values[test], labels=labels[test], ids=data.ids[test])
+        model.fit(data.take(train), labels[train], progress=advance)
+    return model, data.take(sorted(test))
 
 
 def _revoked(model: "EarlyClassifier", data: "SeriesSet") -> int:
-    decisions = model.decisions(data.values[:SEARCHED])
+    from ecorev_env import InputWarning
+
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # only the series that is drawn matters
+        decisions = model.decisions(data.values[:SEARCHED])
     return int(next(iter(decisions["series"][decisions["event"] == "revoke"]), 0))
 
 

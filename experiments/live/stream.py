@@ -50,7 +50,8 @@ class Stream:
         self.history = History(session.attached.get("history")) if keeps_state else None
         if "clock" in session.attached:
             self.clock.restore(session.attached["clock"])
-        self.points = self.series = self.bad_lines = self.repeats = self.past_horizon = 0
+        self.points = self.bad_lines = self.repeats = self.past_horizon = 0
+        self.series = session.open_series
         self.unsaved = False
 
     def take(self, batch: Batch) -> list[Event]:

@@ -1,107 +1,71 @@
-"""One series played again, and drawn: what was seen, believed, announced and paid."""
+"""The picture of a replay: its channels, the label held, the probabilities, the forecasts and the cost."""
 
 import io
 import warnings
-from dataclasses import dataclass
-from typing import Any, Self
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from agents import EarlyClassifier
-from agents.deploy.play import Play
-from ecorev_env import Observation
-from ecorev_env.errors import printable
+from ecorev_env.prefixes import hold_last
+from experiments.live.replay import Replay, shortened
 
 MOST_CLASSES, MOST_CHANNELS = 6, 6
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's
 MARKERS = "osD^vP"
-PARTS = {"delay": "0.75", "changes": "0.5", "error": "#b2182b"}
-
-
-@dataclass(frozen=True)
-class Replay:
-    """All that the picture shows."""
-
-    model: EarlyClassifier
-    values: np.ndarray  # (channels, length), gaps and all
-    truth: int | None
-    probas: np.ndarray  # (steps, classes)
-    decisions: pd.DataFrame  # `step` and `label`, a class index
-    forecasts: np.ndarray | None  # (steps, steps): made at one checkpoint, for a decision at another
-    paid: dict[str, float]  # without the error, if the truth is unknown
-
-    @classmethod
-    def of(cls, model: EarlyClassifier, values: np.ndarray, truth: np.ndarray | None) -> Self:
-        """`truth` holds the series' class index, if that is known."""
-        recorder = _Recorder(model.agent_)
-        _, probas, result = Play.of(model.classifier_, recorder, model.costs_, values[None], truth)
-        paid = {"delay": result.delay_cost, "changes": result.change_cost}
-        paid |= {} if truth is None else {"error": result.misclassification_cost}
-        forecasts = np.concatenate(recorder.forecasts) if recorder.forecasts else None
-        return cls(
-            model, values, None if truth is None else int(truth[0]), probas[0], result.decisions, forecasts, paid
-        )
-
-    def name(self, label: int) -> str:
-        return _short(self.model.classes_[label])
-
-    def story(self) -> str:
-        """The decisions and their cost, in a line."""
-        points = self.model.classifier_.checkpoints_
-        made = [f"{self.name(label)} at point {points[step]}" for step, label in self._steps()]
-        truth = "" if self.truth is None else f"; it was {self.name(self.truth)}"
-        return f"announced {', then '.join(made)}{truth}; {self.bill()}"
-
-    def bill(self) -> str:
-        parts = " + ".join(f"{part} {cost:.3g}" for part, cost in self.paid.items())
-        return f"cost {sum(self.paid.values()):.3g} = {parts}" + (", before any error" if self.truth is None else "")
-
-    def _steps(self) -> list[list[int]]:
-        return self.decisions[["step", "label"]].to_numpy().tolist()
-
-
-class _Recorder:
-    """Plays as an agent does, and keeps its forecasts if it makes any."""
-
-    def __init__(self, agent: Any) -> None:
-        self.agent = agent
-        self.forecasts: list[np.ndarray] = []
-
-    def act(self, observation: Observation) -> Any:
-        if hasattr(self.agent, "forecast"):
-            self.forecasts.append(self.agent.forecast(observation))
-        return self.agent.act(observation)
+RED = "#b2182b"
+PARTS = {"delay": "0.75", "changes": "0.5", "error": RED}
+LETTER = 0.009  # about the share of a panel's width that a letter takes
+MAKER = "ecorev replay"
 
 
 def picture(replay: Replay, title: str, image_format: str) -> bytes:
     """The panels, one above the other, as an image file's content."""
+    faults, n_channels = replay.faults(), len(replay.values)
+    channels = sorted(list(dict.fromkeys([*faults, *range(n_channels)]))[:MOST_CHANNELS])
     with rc_context({"text.parse_math": False, "font.size": 9}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        heights = [3, 0.8, 3, *([] if replay.forecasts is None else [2.2]), 0.7]
-        figure = Figure(figsize=(9, 0.55 * sum(heights) + 1.9), dpi=130, layout="constrained")
+        heights = [max(1.4, 3 / len(channels))] * len(channels)
+        heights += [0.8, 2.6, *([] if replay.forecasts is None else [2.2]), 0.5]
+        figure = Figure(figsize=(9, 0.55 * sum(heights) + 1.9), dpi=110, layout="constrained")
         *timed, bill = figure.subplots(len(heights), height_ratios=heights)
-        styles = _styles(replay)
-        _draw_series(timed[0], replay)
-        _draw_decisions(timed[1], replay, styles)
-        _draw_probabilities(timed[2], replay, styles)
-        if replay.forecasts is not None:
-            _draw_forecasts(timed[3], replay, replay.forecasts)
         for axes in timed:
-            axes.set_xlim(0, replay.model.horizon_ * 1.01)
+            axes.set_xlim(0, max(replay.values.shape[1], 1) * 1.01)
             axes.tick_params(labelbottom=axes is timed[-1])
             axes.spines[["top", "right"]].set_visible(False)
-            for point in replay.model.classifier_.checkpoints_[replay.decisions["step"]]:
+            for point in replay.decisions["points"]:
                 axes.axvline(point, color="0.2", linewidth=0.8, linestyle="--")
-        timed[-1].set_xlabel("points seen")
+        styles, panels = _styles(replay), iter(timed)
+        for channel in channels:
+            _draw_channel(next(panels), replay, channel, faults.get(channel, {}))
+        _draw_decisions(next(panels), replay, styles)
+        _draw_probabilities(next(panels), replay, styles)
+        if replay.forecasts is not None:
+            _draw_forecasts(next(panels), replay, replay.forecasts)
+        timed[-1].set_xlabel(f"points seen: {replay.values.shape[1]:,} of at most {replay.model.horizon_:,}")
         _draw_bill(bill, replay)
         truth = "" if replay.truth is None else f", truly {replay.name(replay.truth)}"
-        figure.suptitle(_short(title, 70) + truth, fontsize="large")
-        figure.savefig(buffer := io.BytesIO(), format=image_format)
+        left_out = f" ({len(channels)} of {n_channels:,} channels)" if len(channels) < n_channels else ""
+        figure.suptitle(shortened(title, 70) + truth + left_out, fontsize="large")
+        figure.align_ylabels()
+        return image_of(figure, image_format)
+
+
+def image_of(figure: Figure, image_format: str) -> bytes:
+    """The content of an image file that `is_replay` knows."""
+    figure.savefig(buffer := io.BytesIO(), format=image_format, metadata={"Creator": MAKER})
     return buffer.getvalue()
+
+
+def is_replay(path: Path) -> bool:
+    """Whether an image was drawn here. A PDF names its maker near its end, the other formats near their start."""
+    with path.open("rb") as file:
+        start = file.read(2**12)
+        file.seek(max(0, path.stat().st_size - 2**16))
+        return MAKER.encode() in (file.read() if start.startswith(b"%PDF") else start)
 
 
 def _styles(replay: Replay) -> dict[int, tuple[str, str]]:
@@ -116,48 +80,48 @@ def _legend(axes: Axes, handles: list[Any], labels: list[str]) -> None:
     axes.legend(handles, labels, loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False)
 
 
-def _draw_series(axes: Axes, replay: Replay) -> None:
-    """Solid where it was measured, and dotted where the last value is held."""
-    model, lines = replay.model, []
-    values, filled = replay.values[:MOST_CHANNELS, : model.horizon_], model.classifier_.filled(replay.values[None])[0]
-    for channel, measured in enumerate(values):
-        colour = ("0.15", "#8c6bb1", "#a6761d", "0.6", "#1b9e9e", "#7f7f00")[channel]
-        axes.plot(np.arange(model.horizon_) + 1, filled[channel], color=colour, linewidth=0.8, linestyle=":")
-        lines += axes.plot(np.arange(len(measured)) + 1, measured, color=colour, linewidth=1.2)
-    names = model.channels_ or [f"channel {channel + 1}" for channel in range(len(filled))]
-    if len(filled) > 1 or model.channels_:
-        _legend(axes, lines, [_short(name) for name in names[: len(lines)]])
-    axes.set_ylabel("series" if len(values) == len(filled) else f"{len(values)} of {len(filled)} channels")
+def _draw_channel(axes: Axes, replay: Replay, channel: int, faults: dict[str, int]) -> None:
+    """Solid where it was measured, dotted where the last value is held, and shaded once it is flagged."""
+    model, measured = replay.model, replay.values[channel]
+    points, held = np.arange(len(measured)) + 1, hold_last(measured, len(measured), model.classifier_.start_[channel])
+    axes.plot(points, held, color="0.15", linewidth=0.8, linestyle=":")
+    axes.plot(points, measured, color="0.15", linewidth=1.2)
+    axes.set_ylabel(shortened(model.channels_[channel], 14) if model.channels_ else f"channel {channel + 1}")
+    shades = [axes.axvspan(point, axes.get_xlim()[1], color=RED, alpha=0.12, linewidth=0) for point in faults.values()]
+    if faults:
+        _legend(axes, shades, [f"{fault}, at point {point:,}" for fault, point in faults.items()])
 
 
 def _draw_decisions(axes: Axes, replay: Replay, styles: dict[int, tuple[str, str]]) -> None:
-    """A band in the colour of the held label."""
-    horizon = replay.model.horizon_
-    starts = replay.model.classifier_.checkpoints_[replay.decisions["step"]]
-    ends = [*starts[1:], horizon * 1.01]
-    for index, (start, end, label) in enumerate(zip(starts, ends, replay.decisions["label"], strict=True)):
-        axes.axvspan(start, end, color=styles[label][0], alpha=0.3, linewidth=0)
+    """A band in the colour of the held label, hatched if its decision was flagged."""
+    right, decisions = axes.get_xlim()[1], replay.decisions[["points", "label", "flags"]].to_numpy().tolist()
+    ends, flagged = [*replay.decisions["points"][1:], right], {}
+    for index, ((start, label, flags), end) in enumerate(zip(decisions, ends, strict=True)):
+        look = {"facecolor": (styles[label][0], 0.3), "edgecolor": "white", "hatch": "//" if flags else None}
+        band = axes.axvspan(start, end, linewidth=0, **look)
+        flagged |= dict.fromkeys(flags.split(";") if flags else [], band)
         text = f" {'revoke → ' if index else 'predict '}{replay.name(label)} "
-        late = start > 0.8 * horizon
+        late = start / right + LETTER * len(text) > 1
         axes.text(start, (0.73, 0.25)[index % 2], text, ha="right" if late else "left", va="center", clip_on=True)
-    axes.set(yticks=[], ylim=(0, 1))
-    axes.set_ylabel("held")
+    if flagged:
+        _legend(axes, list(flagged.values())[:3], [shortened(flag) for flag in flagged][:3])
+    axes.set(yticks=[], ylim=(0, 1), ylabel="held")
 
 
 def _draw_probabilities(axes: Axes, replay: Replay, styles: dict[int, tuple[str, str]]) -> None:
-    points = replay.model.classifier_.checkpoints_
     lines = [
-        axes.plot(points, replay.probas[:, label], color=colour, marker=marker, markersize=3.5)[0]
+        axes.plot(replay.points, replay.probas[:, label], color=colour, marker=marker, markersize=3.5)[0]
         for label, (colour, marker) in styles.items()
     ]
-    step, label = replay.decisions["step"], replay.decisions["label"]
-    axes.scatter(points[step], replay.probas[step, label], s=130, facecolors="none", edgecolors="black", zorder=3)
+    points, confidence = replay.decisions["points"], replay.decisions["confidence"]
+    axes.scatter(points, confidence, s=130, facecolors="none", edgecolors="black", zorder=3, clip_on=False)
     _legend(axes, lines, [replay.name(label) + " (true)" * (label == replay.truth) for label in styles])
     axes.set(ylim=(-0.06, 1.08), ylabel="probability")
 
 
 def _draw_forecasts(axes: Axes, replay: Replay, forecasts: np.ndarray) -> None:
     points = replay.model.classifier_.checkpoints_
+    forecasts = np.where(points <= replay.values.shape[1], forecasts, np.nan)
     others = axes.plot(points, forecasts.T, color="0.82", linewidth=0.8)
     decided = axes.plot(points, forecasts[replay.decisions["step"]].T, color="black", marker=".")
     _legend(axes, [decided[0], others[0]], ["made at a decision", "made at other times"])
@@ -170,8 +134,3 @@ def _draw_bill(axes: Axes, replay: Replay) -> None:
     axes.set(yticks=[], xlim=(0, 1.05 * costs.sum() or 1), xlabel=replay.bill(), ylabel="paid")
     axes.spines[["top", "right"]].set_visible(False)
     _legend(axes, list(bars), list(replay.paid))
-
-
-def _short(text: object, most: int = 24) -> str:
-    name = printable(str(text))
-    return name if len(name) <= most else name[: most - 1] + "…"

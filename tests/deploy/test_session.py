@@ -59,14 +59,14 @@ def play(session, calls, **settings):
 
 
 class Patient:
-    """Remembers how long the classifier has said the same."""
+    """Announces at once, and revokes when it remembers that the classifier has said the same twice."""
 
     def initial_memory(self, count):
         return np.tile([-1.0, 0.0], (count, 1))
 
     def act(self, observation, memory):
         streak = np.where(memory[:, 0] == observation.label, memory[:, 1] + 1, 1)
-        actions = (streak >= 2) * observation.action_mask[:, 1:].dot([1, 2])
+        actions = ((streak >= 2) | ~observation.holding) * observation.action_mask[:, 1:].dot([1, 2])
         return actions, np.column_stack([observation.label, streak])
 
 
