@@ -55,11 +55,17 @@ def test_no_imports_go_in_a_circle():
         graphlib.TopologicalSorter(graph).prepare()
 
 
-@pytest.mark.parametrize("arguments", [["-m", "experiments", "--help"], ["-c", "import ecorev_env, agents"]])
-def test_heavy_libraries_are_loaded_only_when_used(arguments):
+def modules_loaded_by(arguments):
+    """Python logs a module only if an import statement names it, so each one's packages are added."""
     command = [sys.executable, "-X", "importtime", *arguments]
     log = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr
-    loaded = {line.rpartition("|")[2].strip().split(".")[0] for line in log.splitlines()}
+    paths = [line.rpartition("|")[2].strip().split(".") for line in log.splitlines() if line.startswith("import time")]
+    return {".".join(path[:depth]) for path in paths for depth in (1, 2)}
+
+
+@pytest.mark.parametrize("arguments", [["-m", "experiments", "--help"], ["-c", "import ecorev_env, agents"]])
+def test_heavy_libraries_are_loaded_only_when_used(arguments):
+    loaded = modules_loaded_by(arguments)
     assert loaded & {"typer", "gymnasium"}
     assert not loaded & HEAVY
 
@@ -90,3 +96,11 @@ from scipy.stats import norm
 print(SimpleImputer(strategy="most_frequent").fit([[1.0], [2.0], [2.0]]).statistics_[0], norm.cdf(0))
 """
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split() == ["2.0", "0.5"]
+
+
+def test_predict_imports_nothing_that_only_fitting_needs():
+    frozen = ROOT / "tests/deploy/frozen"
+    arguments = ["-m", "experiments", "predict", frozen / "strong-1.ecorev", frozen / "series.csv"]
+    loaded = modules_loaded_by(arguments)
+    assert "sklearn.utils" in loaded
+    assert not loaded & {*HEAVY, "jinja2", "scipy.stats", "scipy.optimize", "sklearn.metrics"}
