@@ -133,18 +133,21 @@ def points(series: np.ndarray, times: np.ndarray, notes: list[str]) -> np.ndarra
     times = times.view(np.int64) if times.dtype.kind == "M" else times
     order = _order(series, times)
     starts = np.r_[True, np.diff(series[order]) != 0]
-    waits = np.where(starts, 0.0, np.r_[0, np.diff(times[order])])
-    steps = (waits != 0).astype(float)
-    if steps.any():
-        ticks = waits / waits[waits != 0].min()
-        if ticks.max() > 1.5 and _is_regular(ticks[waits != 0]):
-            steps = ticks.round()
-        elif ticks.max() > 1.5:
-            notes.append("times are unevenly spaced, and each is taken as one point")
-    total = steps.astype(np.intp).cumsum()
-    result = np.empty(len(series), dtype=np.intp)
-    result[order] = total - np.maximum.accumulate(np.where(starts, total, 0))
+    steps = _steps(np.diff(times[order], prepend=times[:1]).astype(float) * ~starts, notes)
+    total = steps.cumsum(dtype=np.int32)
+    result = np.empty(len(series), dtype=np.int32)
+    result[order] = total - np.maximum.accumulate(total * starts)
     return result
+
+
+def _steps(waits: np.ndarray, notes: list[str]) -> np.ndarray:
+    """How many points each wait spans."""
+    moves = waits != 0
+    if moves.any() and waits.max() > 1.5 * (tick := waits.min(where=moves, initial=np.inf)):
+        if _is_regular(waits[moves] / tick):
+            return (waits / tick).round().astype(np.int32)
+        notes.append("times are unevenly spaced, and each is taken as one point")
+    return moves
 
 
 def _is_regular(ticks: np.ndarray) -> bool:

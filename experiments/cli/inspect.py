@@ -64,7 +64,7 @@ def _as_fit_reads(source: str, reading: Reading) -> "SeriesSet":
 
 def _show_columns(data: "SeriesSet") -> None:
     from ecorev_env.data.roles.rules import REASONS
-    from experiments.cli.terminal import say, show_table
+    from experiments.cli.terminal import say
 
     if not (roles := data.roles) or not roles.layout:
         return
@@ -75,16 +75,17 @@ def _show_columns(data: "SeriesSet") -> None:
     ]
     measured, is_long = roles.at("values"), roles.layout == "long"
     kind, why = "values" if is_long else "points", "numbers with no other role"
+    if one_by_one := len(measured) <= MOST_ROWS and (is_long or roles.measured):
+        heads = roles.measured or [""] * len(measured)
+        rows += [(position, name, kind, why) for position, name in zip(measured, heads, strict=True)]
     table = [(str(position + 1), *rest) for position, *rest in sorted(rows)]
-    if len(measured) <= MOST_ROWS and (is_long or roles.measured):
-        rows += [
-            (at, name, kind, why) for at, name in zip(measured, roles.measured or [""] * len(measured), strict=True)
-        ]
-        table = [(str(position + 1), *rest) for position, *rest in sorted(rows)]
-    else:
+    if not one_by_one:
         table.append((f"{measured[0] + 1} to {measured[-1] + 1}", f"{len(measured):,} columns", kind, why))
     say(f"\nA {roles.layout} table: each row is {'a point' if is_long else 'a series'}.")
-    show_table(["column", "name", "role", "why"], table)
+    table.insert(0, ("column", "name", "role", "why"))
+    widths = [max(len(row[index]) for row in table) for index in range(3)]
+    for *cells, reason in table:
+        say("  ".join([*(cell.ljust(width) for cell, width in zip(cells, widths, strict=True)), reason]))
 
 
 def _show_series(data: "SeriesSet") -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, names, times
 from ecorev_env.data.assembly.rows import start_times, times_of
-from ecorev_env.data.formats.column import first_rows
+from ecorev_env.data.formats.column import Column, combined, first_rows
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.found import Found
 from ecorev_env.data.messages import shown
@@ -45,6 +45,7 @@ def assemble(table: Table, roles: Roles, options: Options) -> Found:
     _refuse_clashes(table, track * length + point, measured)
     values = np.full((len(ids), len(channels), length), np.nan)
     values.reshape(len(ids), len(kinds), -1, length)[series, kind, :, point] = measured
+    del measured
     found = Found(values, channels=tuple(channels) if table.names else None, roles=roles, notes=table.notes)
     found.ids, found.rows = ids if roles.at("id") else None, first_rows(series)
     dates = start_times(table, roles, options)
@@ -79,9 +80,9 @@ def _series(table: Table, keys: list[int], by_blank_lines: bool) -> tuple[np.nda
     column = table.joined(keys)
     ids, ranks = np.unique(cell.typed(column.distinct), return_inverse=True)
     if ids.dtype.kind != "U":
-        return ids, ranks[column.codes]
+        return ids, ranks.astype(np.int32)[column.codes]
     order = np.array(sorted(range(len(ids)), key=lambda index: names.natural(ids[index])))
-    return ids[order], np.argsort(order)[ranks][column.codes]
+    return ids[order], np.argsort(order)[ranks].astype(np.int32)[column.codes]
 
 
 def _ranks(groups: np.ndarray) -> np.ndarray:
@@ -111,9 +112,11 @@ def _refuse_clashes(table: Table, slots: np.ndarray, measured: np.ndarray) -> No
 def _fact(role: str, table: Table, roles: Roles, options: Options, places: _Places) -> np.ndarray | None:
     """(series,) the label or the group, as text. One row of a series is enough to give it."""
     column, (ids, series, point) = table.joined(roles.at(role)), places
-    rows = np.flatnonzero(~cell.unlabelled(column.distinct)[column.codes])
     if takes_last := role == "label" and (options.last_label or options.known.last_label):
-        rows = rows[np.argsort(-point[rows], kind="stable")]
+        rows = np.argsort(-point, kind="stable")
+    else:  # the first row with each of a series' values
+        rows = np.sort(first_rows(combined([Column(ids, series), column])))
+    rows = rows[~cell.unlabelled(column.distinct)[column.codes[rows]]]
     source = np.full(len(ids), -1)
     source[series[rows[::-1]]] = rows[::-1]
     if (options.labelled or role == "group") and (source < 0).any():
@@ -122,8 +125,8 @@ def _fact(role: str, table: Table, roles: Roles, options: Options, places: _Plac
         return None
     facts = np.where(source < 0, "", column.text(source))
     meaning = cell.factorize(unicodedata.normalize("NFC", cell.spelled(text)) for text in column.distinct)[1]
-    meanings = meaning[column.codes]
-    if not takes_last and (differs := meanings[rows] != meanings[source][series[rows]]).any():
+    differs = meaning[column.codes[rows]] != meaning[column.codes[source]][series[rows]]
+    if not takes_last and differs.any():
         row = rows[differs.argmax()]
         raise InputError(
             f"{table.row(row)}: series {shown(ids[series[row]])} has the {role}s {shown(facts[series[row]])} and "

@@ -18,7 +18,7 @@ class Column:
     """`values` are the distinct cells, as text or in an array of their own type; `codes` each row's among them."""
 
     def __init__(self, values: list[str] | np.ndarray, codes: np.ndarray) -> None:
-        self.values, self.codes = values, codes
+        self.values, self.codes = values, codes.astype(np.int32, copy=False)
         self.count = len(values)
         self.unique = self.count == len(codes)
 
@@ -121,13 +121,15 @@ def as_text(value: Any) -> str:
 
 def combined(columns: Sequence[Column]) -> np.ndarray:
     """(rows,) codes from 0, without holes, for the rows' combinations of cells."""
+    if unique := [column for column in columns if column.unique]:
+        return unique[0].codes
     codes, count = columns[0].codes, columns[0].count
     for column in columns[1:]:
         pairs, possible = codes.astype(np.int64) * column.count + column.codes, count * column.count
         if possible <= 4 * len(pairs):  # marking them off is far quicker than sorting them
             seen = np.zeros(possible, dtype=bool)
             seen[pairs] = True
-            codes = (seen.cumsum() - 1)[pairs]
+            codes = (seen.cumsum(dtype=np.int32) - 1)[pairs]
         else:
             codes = np.unique(pairs, return_inverse=True)[1]
         count = int(codes.max()) + 1
@@ -137,7 +139,7 @@ def combined(columns: Sequence[Column]) -> np.ndarray:
 def first_rows(codes: np.ndarray) -> np.ndarray:
     """The first row with each code."""
     first = np.zeros(int(codes.max()) + 1, dtype=np.intp)
-    first[codes[::-1]] = np.arange(len(codes))[::-1]
+    first[codes[::-1]] = np.arange(len(codes), dtype=np.int32)[::-1]
     return first
 
 

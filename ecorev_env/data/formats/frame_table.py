@@ -35,6 +35,8 @@ class FrameTable(Table):
         elif column.dtype.kind == "m":
             column = column.dt.total_seconds()
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufM":
+            if (column.to_numpy()[1:] > column.to_numpy()[:-1]).all():  # a clock, whose cells need no hashing
+                return Column(column.to_numpy(), np.arange(len(column), dtype=np.int32))
             codes, values = pd.factorize(column.to_numpy(), use_na_sentinel=False)
             return Column(values, codes)
         if column.dtype == object and any(np.iterable(one) and not isinstance(one, str | bytes) for one in column):

@@ -18,6 +18,7 @@ from ecorev_env.data.options import Options
 SMALLEST = 1_000_000  # bytes
 _END = 100_000  # bytes looked at, at either end
 _MOST_COLUMNS = 200  # wider tables are parsed faster row by row
+_WHOLE_MARKS = {b"#": b"\n#", b"\xef": b"\xef\xbb\xbf"}
 _GAPS = ["", "NA", "NaN", "nan", "null", "NULL", "N/A", "#N/A", "?"]
 
 
@@ -40,10 +41,11 @@ def _read(data: bytes, options: Options, notes: list[str]) -> FrameTable | None:
     start = data.index(b"\n") + 1 if ends.names else 3 * data.startswith(b"\xef\xbb\xbf")
     if remarks or len(ends) + skipped != len(rows) or ends.width > _MOST_COLUMNS or delimiter == " ":
         return None
-    # Comments, rows without cells, and the headers of files joined end to end are skipped by the other reader.
-    untidy = [b"\n#", b"\n" + 2 * delimiter.encode(), b'\n""', b"\0", b"\x1a", b"\xef\xbb\xbf"]
-    untidy += [data[:start].removeprefix(b"\xef\xbb\xbf").rstrip()] * skipped
-    if head.rstrip().endswith(b";") or any(data.find(mark, start, stop) >= 0 for mark in untidy):
+    # Comments, and the headers of files joined end to end, are skipped by the other reader.
+    untidy = [b"#", b"\0", b"\x1a", b"\xef"] + [data[:start].removeprefix(b"\xef\xbb\xbf").rstrip()] * skipped
+    found = {mark for mark in untidy if data.find(mark, start, stop) >= 0}  # single bytes are found fastest
+    found -= {mark for mark, whole in _WHOLE_MARKS.items() if mark in found and data.find(whole, start, stop) < 0}
+    if found or head.rstrip().endswith(b";"):
         return None
     count = data.count(b"\n", start, stop) + 1
     limits.check("rows", count)
@@ -56,7 +58,8 @@ def _read(data: bytes, options: Options, notes: list[str]) -> FrameTable | None:
         frame = _by_arrow(body, ends.width, numeric + dates, delimiter, decimal)
     else:
         frame = _by_pandas(body, ends.width, numeric, delimiter, decimal)
-    if frame.shape != (count, ends.width):
+    first = frame.iloc[:, 0]
+    if frame.shape != (count, ends.width) or (first.isna() | first.eq("")).any():  # which may be a blank row
         return None
     return FrameTable(frame, ends.names, notes, range(skipped + 1, skipped + count + 1), "line", delimiter)
 
@@ -78,15 +81,20 @@ def _by_arrow(body: memoryview, width: int, typed: list[int], delimiter: str, de
     import pyarrow as pa
     from pyarrow import csv
 
+    pool = pa.system_memory_pool()  # Arrow's own keeps what it has freed
+    reading = csv.ReadOptions(use_threads=False, column_names=list(map(str, range(width))))
+    parsing = csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False)
+
+    def parse(part: memoryview, types: Any) -> Any:
+        converting = csv.ConvertOptions(column_types=types, null_values=_GAPS, decimal_point=decimal)
+        return csv.read_csv(pa.py_buffer(part), reading, parsing, converting, pool)
+
     words = {str(index): pa.dictionary(pa.int32(), pa.string()) for index in range(width) if index not in typed}
-    table = csv.read_csv(
-        pa.py_buffer(body),
-        csv.ReadOptions(use_threads=False, column_names=list(map(str, range(width)))),
-        csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-        csv.ConvertOptions(column_types=words, null_values=_GAPS, decimal_point=decimal),
-        memory_pool=pa.system_memory_pool(),  # Arrow's own keeps what it has freed
-    )
-    return table.to_pandas(pa.system_memory_pool(), use_threads=False, split_blocks=True, self_destruct=True)
+    try:  # while Arrow works out types, it holds the whole file a second time
+        table = parse(body, parse(body[: bytes(body[:_END]).rindex(b"\n")], words).schema)
+    except ValueError:
+        table = parse(body, words)
+    return table.to_pandas(pool, use_threads=False, split_blocks=True, self_destruct=True)
 
 
 def _by_pandas(body: memoryview, width: int, typed: list[int], delimiter: str, decimal: str) -> Any:

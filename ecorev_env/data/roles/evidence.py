@@ -18,7 +18,8 @@ def gather(table: Table, options: Options) -> tuple[Columns, str | None]:
     columns.give("left out", _empty(table), "empty")
     _take_options(columns)
     layout = options.layout or ("long" if columns.of("time") else None)
-    layout = layout or _take_stored(columns)
+    stored = _take_stored(columns) if layout in (None, options.known.layout) else None
+    layout = layout or stored
     for index in columns.free if table.names else ():
         if index not in columns.wanted and (found := _by_name(columns, index)):
             columns.by_name[index] = found
