@@ -28,7 +28,7 @@ N_FOLDS = 3
 MANY_PROBABILITIES = 500_000  # with more, a fit is slow, and half of the episodes are plenty to judge it on
 MIN_KEPT = 100
 MIN_CLASS_SIZE = 10  # with fewer series, a class's recall is uncertain by more than 0.3
-ALPHAS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # in units of the dearest error
+ALPHAS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)  # in units of the dearest error
 
 
 @dataclass(frozen=True)

@@ -125,10 +125,8 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         preset, own = (self.preset, {}) if self.classifier is None else ("paper", {"classifier": self.classifier})
         settings = {"ends": self.ends, "seed": self.seed, "n_jobs": self.n_jobs, **timing, **own}
         stage = partial(fit_stage, preset, classes=classes, progress=progress, **settings)
-        in_time_order = isinstance(groups, str)
-        self.classifier_, self.agent_, episodes = train(
-            stage, agent, costs, data, weights, in_time_order, target, self.seed
-        )
+        how = {"in_time_order": isinstance(groups, str), "takes_weights": self.classifier is None}
+        self.classifier_, self.agent_, episodes = train(stage, agent, costs, data, weights, target, self.seed, **how)
         self.costs_, self.length_ = costs, int(lengths.max())
         self._learn_input(data)
         self.n_features_in_ = np.shape(X)[1] if getattr(X, "ndim", 0) > 1 else _width(data)

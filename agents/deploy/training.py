@@ -54,9 +54,11 @@ def train(
     costs: Costs,
     data: SeriesSet,
     weights: np.ndarray | None,
-    in_time_order: bool,
     target: Target | None,
     seed: int,
+    *,
+    in_time_order: bool,
+    takes_weights: bool,
 ) -> Trained:
     """`fit_stage` takes values and labels, and `groups` and `sample_weight`."""
     if in_time_order:
@@ -67,6 +69,8 @@ def train(
     codes = None if groups is None else pd.factorize(groups)[0]  # a model file keeps no names of groups
     aside, independent = (np.arange(0),) * 2 if target is None else target.set_aside(data, seed)
     own = np.delete(np.arange(len(data)), aside) if len(aside) else slice(None)
+    if len(aside) and takes_weights:
+        weights = _making_up_for(aside, labels) * (1 if weights is None else weights)
     stage = fit_stage(data.values[own], labels[own], groups=_at(codes, own), sample_weight=_at(weights, own))
     (policy,) = fit_each(agent, stage.estimation, [costs], stage.validation)
     episodes = pooled(stage.estimation, stage.validation)
@@ -75,6 +79,13 @@ def train(
         policy = target.guard(policy, unseen[independent], costs, by_group=data.groups is not None)
         episodes += unseen
     return Trained(stage.classifier, policy, episodes)
+
+
+def _making_up_for(aside: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """(series,) weights that restore the classes' shares, or the classifier would take normal series for rare."""
+    truth = pd.factorize(labels)[0]
+    sizes = np.bincount(truth)
+    return (sizes / np.maximum(sizes - np.bincount(truth[aside], minlength=len(sizes)), 1))[truth]
 
 
 def _at(column: np.ndarray | None, rows: np.ndarray | slice) -> np.ndarray | None:

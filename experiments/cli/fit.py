@@ -59,6 +59,7 @@ def fit(
     from ecorev_env.errors import InputError, check_choice
     from experiments.cli.outputs import check_output
     from experiments.cli.terminal import progress_bar, say
+    from experiments.report.quality_text import summary
 
     check_choice("--split", split or "group", ("group", "time"))
     check_output(out, data, cost_options.costs, ours=is_model, force=force)
@@ -84,12 +85,9 @@ def fit(
         with progress_bar("training") as advance:
             model.set_params(n_jobs=jobs or -1).fit(series, groups=split if split == "time" else None, progress=advance)
     model.save(out)
-    summary = (
-        f"{agent}, {preset} preset, {cost_options.describe()}, "
-        f"{len(model.classifier_.checkpoints_)} checkpoints over {model.horizon_} points"
-    )
-    say(f"{out}: {summary}")
+    recipe = f"{agent}, {preset} preset, {cost_options.describe()}"
+    say(f"{out}: {recipe}, {summary(model)}")
     assert model.quality_ is not None
     quality.show_quality(model, model.quality_, "out of sample")
     if report is not None:
-        quality.write_report(report, model, model.quality_, None, f"{out.name}: {summary}", warned)
+        quality.write_report(report, model, model.quality_, None, f"{out.name}: {recipe}", warned)

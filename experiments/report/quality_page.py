@@ -29,6 +29,7 @@ def write_page(
     with drawing.style():
         page = drawing.template("quality.html.jinja").render(
             title=title,
+            summary=quality_text.summary(model),
             on_new_series=new is not None,
             findings=list(quality_text.findings(model, quality)),
             warnings=warnings,
@@ -48,7 +49,7 @@ def write_page(
 
 def reliability_diagram(bins: pd.DataFrame) -> Figure:
     figure = new_figure(8.5, 3.6)
-    axes, below = figure.subplots(1, 2, width_ratios=(3, 2))
+    axes, beside = figure.subplots(1, 2, width_ratios=(3, 2))
     rights = np.round(bins["accuracy"] * bins["decisions"]).astype(int)
     ranges = np.array([binomtest(*pair).proportion_ci() for pair in zip(rights, bins["decisions"], strict=True)])
     axes.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1, label="as sure as it should be")
@@ -56,11 +57,11 @@ def reliability_diagram(bins: pd.DataFrame) -> Figure:
     axes.plot(bins["confidence"], bins["accuracy"], "o-", color=BLUE, markersize=4, clip_on=False, label="measured")
     axes.set(xlabel="confidence", ylabel="share of decisions that were right", xlim=(0, 1), ylim=(0, 1))
     axes.grid(color="#ececec")
-    axes.legend(loc="upper left")
-    bars = below.barh(range(len(bins)), bins["decisions"], 0.65, color=BLUE)
-    below.bar_label(bars, fmt="{:,.0f}", padding=4)
-    below.set_yticks(range(len(bins)), [f"{value:.3f}" for value in bins["confidence"]])
-    below.set(xlabel="decisions", ylabel="mean confidence", xlim=(0, 1.2 * bins["decisions"].max()))
+    figure.legend(loc="outside upper left", ncols=2)
+    bars = beside.barh(range(len(bins)), bins["decisions"], 0.65, color=BLUE)
+    beside.bar_label(bars, fmt="{:,.0f}", padding=4)
+    beside.set_yticks(range(len(bins)), [f"{value:.3f}" for value in bins["confidence"]])
+    beside.set(xlabel="decisions", ylabel="mean confidence", xlim=(0, 1.2 * bins["decisions"].max()))
     return figure
 
 

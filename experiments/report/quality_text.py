@@ -12,6 +12,11 @@ from ecorev_env.errors import printable
 Cells = tuple[list[str], list[list[str]]]  # headers, rows
 
 
+def summary(model: Fitted) -> str:
+    points = model.classifier_.checkpoints_
+    return f"{len(points)} checkpoints over {points[-1]} points"
+
+
 def findings(model: Fitted, quality: Quality) -> Iterator[str]:
     low, high = quality.interval
     yield (
