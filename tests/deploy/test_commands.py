@@ -92,3 +92,46 @@ def test_fit_refuses_before_training(ecorev, data_file, tmp_path, monkeypatch):
     ):
         status, _, err = ecorev("fit", data_file, *arguments)
         assert status == 2 and message in err
+    precious = tmp_path / "precious.csv"
+    precious.write_text("a,b\n")
+    for arguments, message in (
+        (["--out", precious], "another kind of file"),
+        (["--out", tmp_path / "model", "--report", precious], "another kind of file"),
+        (["--out", tmp_path / "model", "--report", tmp_path / "model"], "Give two names"),
+        (["--out", tmp_path / "model", "--split", "group"], "--group-column"),
+    ):
+        status, _, err = ecorev("fit", data_file, *arguments)
+        assert status == 2 and message in err and precious.read_text() == "a,b\n"
+
+
+def test_fit_replaces_a_model_unasked_and_any_file_by_force(ecorev, data_file, tmp_path):
+    (out := tmp_path / "out").write_text("precious")
+    assert ecorev("fit", data_file, "--out", out, "--checkpoints", 1, "--force")[0] == 0
+    assert ecorev("fit", data_file, "--out", out, "--checkpoints-at", "3,9")[0] == 0
+    assert EarlyClassifier.load(out).classifier_.checkpoints_.tolist() == [3, 9]
+
+
+def test_predict_reads_as_fit_was_told_to(ecorev, long_table, make_series, tmp_path):
+    odd = {"id": "b", "time": "a", "label": "c"}
+    for name, seed in (("old.csv", 0), ("new.csv", 1)):
+        table = long_table(make_series(seed)).assign(serial=np.pi).fillna(-9999)
+        table.rename(columns=odd).to_csv(tmp_path / name, index=False)
+    reading = [part for role, name in odd.items() for part in (f"--{role}-column", name)]
+    reading += ["--ignore-columns", "serial", "--gap-values", "-9999"]
+    assert ecorev("fit", tmp_path / "old.csv", "--out", tmp_path / "model", "--checkpoints", 2, *reading)[0] == 0
+    _, out, err = ecorev("predict", tmp_path / "model", tmp_path / "new.csv")
+    table, model = pd.read_csv(io.StringIO(out)), EarlyClassifier.load(tmp_path / "model")
+    assert table["label"].tolist() == model.predict(make_series(1)).tolist() and "truth" in table
+    assert "far outside" not in err
+
+
+def test_predict_s_table_has_the_faults_of_the_whole_series(ecorev, long_table, fitted, make_series, tmp_path):
+    data = make_series(1, 2)
+    data.values[1, 0, 2], data.values[1, 1, 12] = 500, 500
+    long_table(data).drop(columns="label").to_csv(tmp_path / "new.csv", index=False)
+    fitted(agent="first").save(tmp_path / "model")
+    _, out, err = ecorev("predict", tmp_path / "model", tmp_path / "new.csv")
+    assert [row[-2:] for row in csv.reader(io.StringIO(out))][1:] == [["", ""], ["range:x;range:y", "range:y"]]
+    assert err.count("warning: series 's1'") == 2
+    status, _, err = ecorev("predict", tmp_path / "model", tmp_path / "new.csv", "--report", tmp_path / "page.html")
+    assert status == 2 and "--report needs labels" in err

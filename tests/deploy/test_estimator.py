@@ -7,7 +7,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.naive_bayes import GaussianNB
 
 from agents import EarlyClassifier, EcoRevCA
-from ecorev_env import Action, Costs, InputError, rollout
+from ecorev_env import Action, Costs, InputError, InputWarning, rollout
 
 SMALL = {"n_checkpoints": 2, "n_jobs": 1}
 
@@ -99,3 +99,105 @@ def test_bad_settings_are_refused_before_training(make_series, settings, message
 def test_too_many_classes_are_refused():
     with pytest.raises(InputError, match="1,001 classes"):
         EarlyClassifier().fit(np.zeros((1001, 4)), np.arange(1001))
+
+
+@pytest.mark.parametrize("ends", ["cut", "complete"])
+def test_no_decision_lies_past_a_series_last_point(make_series, ends):
+    model = EarlyClassifier(agent="last", checkpoints=[4, 12, 24], ends=ends, n_jobs=1).fit(make_series(0))
+    full = np.nan_to_num(make_series(1).values[0])
+    decisions = model.decisions([full, full[:, :20], full[:, :2]])
+    assert decisions["points"].tolist() == [24, 20, 2] and decisions["step"].tolist() == [2, 1 + (ends != "cut"), 0]
+    assert decisions["flags"].tolist() == (["", "forced", "forced;short"] if ends == "cut" else ["", "", "short"])
+
+
+def test_a_faulty_sensor_is_flagged_and_warned_of_once_even_after_the_last_decision(fitted, make_series):
+    model, data = fitted(agent="first"), make_series(1, 3)
+    data.values[1, 0, 2:5], data.values[2, 1, 10] = 500, -9999
+    with pytest.warns(InputWarning) as caught:
+        decisions = model.decisions(data, flags_after=True)
+    assert decisions[["flags", "flags_after"]].to_numpy().tolist() == [["", ""], ["range:x", ""], ["", "range:y"]]
+    assert [str(warning.message) for warning in caught] == [
+        "series 's1': channel x is far outside its training range",
+        "series 's2': channel y is far outside its training range, after its last decision",
+    ]
+
+
+def test_many_faulty_series_are_counted_and_not_listed(fitted, make_series):
+    values = make_series(1, 300).values
+    values[:, 1] = np.nan
+    with pytest.warns(InputWarning) as caught:
+        fitted().predict(values)
+    assert len(caught) == 11 and "channel y is missing in 300 series" in str(caught[-1].message)
+
+
+def test_sentinels_are_gaps_in_training_and_after_loading(make_series, tmp_path):
+    train, new = make_series(0), make_series(1).values
+    plain = EarlyClassifier(**SMALL).fit(train.values, train.labels)
+    model = EarlyClassifier(gap_values=-9999, **SMALL).fit(np.nan_to_num(train.values, nan=-9999), train.labels)
+    model.save(tmp_path / "model")
+    loaded = EarlyClassifier.load(tmp_path / "model")
+    assert loaded.decisions(np.nan_to_num(new, nan=-9999)).equals(plain.decisions(new))
+
+
+def test_channels_may_come_last(make_series):
+    train, new = make_series(0), make_series(1).values
+    model = EarlyClassifier(axes="channels-last", **SMALL).fit(train.values.transpose(0, 2, 1), train.labels)
+    plain = EarlyClassifier(**SMALL).fit(train.values, train.labels)
+    assert model.decisions(new.transpose(0, 2, 1)).equals(plain.decisions(new))
+
+
+def test_weights_lean_the_labels_and_a_weight_of_zero_leaves_a_series_out():
+    values, labels = np.random.default_rng(0).normal(size=(80, 6)), np.arange(80) % 2
+    model = EarlyClassifier(**SMALL)
+    assert model.fit(values, labels, sample_weight=1 + 30 * labels).predict(-values).mean() > 0.9
+    without = model.fit(values[:60], labels[:60]).predict_proba(-values)
+    assert np.allclose(model.fit(values, labels, sample_weight=np.arange(80) < 60).predict_proba(-values), without)
+
+
+def test_a_classifier_that_cannot_be_saved_is_pointed_out_before_training(make_series):
+    class Own(GaussianNB):
+        pass
+
+    def started(*_):
+        assert "cannot be saved" in "".join(str(warning.message) for warning in caught)
+
+    with pytest.warns(InputWarning) as caught:
+        model = EarlyClassifier(classifier=Own(), **SMALL).fit(make_series(0), progress=started)
+    assert len(model.predict(make_series(1))) == 60
+
+
+def two_levels(seed):
+    labels = np.arange(60) % 2
+    return np.random.default_rng(seed).normal(size=(60, 30)) + 2 * labels[:, None], labels
+
+
+def test_labels_that_are_bytes_can_be_saved(tmp_path):
+    values, labels = two_levels(0)
+    EarlyClassifier(**SMALL).fit(values, np.array([b"a", b"b"])[labels]).save(tmp_path / "model")
+    assert EarlyClassifier.load(tmp_path / "model").predict(values[:2]).tolist() == ["a", "b"]
+
+
+def test_labels_groups_and_weights_follow_their_index():
+    (values, labels), ids = two_levels(0), [f"s{number:02d}" for number in range(60)]
+    frame = pd.DataFrame({"v": values.ravel()}, index=pd.MultiIndex.from_product([ids, range(30)]))
+    columns = {"y": labels, "groups": np.arange(60) // 6, "sample_weight": np.arange(60) % 5}
+    shuffled = {name: pd.Series(column, ids).sample(frac=1, random_state=0) for name, column in columns.items()}
+    by_index = EarlyClassifier(**SMALL).fit(frame, **shuffled)
+    by_position = EarlyClassifier(**SMALL).fit(values, **columns)
+    assert by_index.decisions(-values).equals(by_position.decisions(-values))
+
+
+def test_a_frame_s_columns_may_be_sorted_as_text_but_one_series_is_no_column():
+    values, labels = two_levels(0)
+    frame = pd.DataFrame(values * (np.arange(30) % 9 < 4), columns=[f"t{point}" for point in range(30)])
+    model = EarlyClassifier(**SMALL).fit(frame, labels)
+    assert model.decisions(frame[sorted(frame)]).equals(model.decisions(frame))
+    with pytest.raises(InputError, match="30"):
+        model.predict(pd.DataFrame({"flow": values[1]}))
+
+
+def test_a_series_with_no_values_gets_the_prior_and_a_warning(fitted):
+    with pytest.warns(InputWarning) as caught:
+        (decision,) = fitted().decisions(np.full((1, 2, 24), np.nan)).itertuples()
+    assert "too little data" in str(caught[-1].message) and "short" in decision.flags
+    assert (decision.points, decision.confidence) == (0, pytest.approx(1 / 3))
