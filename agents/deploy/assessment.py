@@ -69,6 +69,8 @@ class Trial:
 
         Where fitting is slow there is one trial agent, which learns from one half and plays the other.
         """
+        if self.is_quick:
+            episodes = episodes.replace(series=None)  # or each fold would copy them
         slow = not self.is_quick or episodes.probas.size > MANY_PROBABILITIES
         units = len(episodes) if episodes.groups is None else len(np.unique(episodes.groups))
         shares = [1] * max(2, min(units, 2 if slow else N_FOLDS))

@@ -14,7 +14,7 @@ from ecorev_env import Costs, Episodes, RolloutResult, SeriesSet, rollout
 from ecorev_env.classifiers.base import CheckpointClassifier
 from ecorev_env.data import cells
 from ecorev_env.errors import warn
-from ecorev_env.flags import FORCED, LATE, Flags, explain, flags_of, starts_late
+from ecorev_env.flags import BATCH_VALUES, FORCED, LATE, Flags, explain, flags_of, starts_late
 from ecorev_env.harness import PolicyLike
 
 MOST_WARNINGS = 10
@@ -55,11 +55,11 @@ class Play:
         timeline, horizon = self.result.timeline, int(self.classifier.checkpoints_[-1])
         series, step, label = timeline[["episode", "step", "label"]].to_numpy().T
         points = np.round(timeline["time"].to_numpy() * horizon).astype(int)
-        is_last = np.diff(series, append=len(data)) > 0
+        forced, is_last = timeline["forced"].to_numpy(), np.diff(series, append=len(data)) > 0
 
-        flags = _flags(model, data, series, points, timeline["forced"].to_numpy())
+        flags = _flags(model, data, series, points, forced)
         after: list[Flags] = [()] * len(series)
-        at_end = _flags(model, data, series[is_last], np.minimum(data.lengths, horizon), False)
+        at_end = _flags(model, data, series[is_last], np.minimum(data.lengths, horizon), forced[is_last])
         for row, found in zip(np.flatnonzero(is_last), at_end, strict=True):
             after[row] = tuple(flag for flag in found if flag not in flags[row])
         _warn_of(data.ids, series.tolist(), flags, after)
@@ -90,14 +90,13 @@ def class_indices(classes: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.array([exact.get(label, index.get(spelling(label), -1)) for label in labels.tolist()])
 
 
-def _flags(
-    model: Fitted, data: SeriesSet, rows: np.ndarray, points: np.ndarray, forced: np.ndarray | bool
-) -> list[Flags]:
+def _flags(model: Fitted, data: SeriesSet, rows: np.ndarray, points: np.ndarray, forced: np.ndarray) -> list[Flags]:
     """The flags of these prefixes of the series at `rows`."""
     checkpoints, origin = model.classifier_.checkpoints_, model.time_origin_
-    values = data.values[..., : max(1, points.max())]
-    values = values if len(rows) == len(values) else values[rows]
-    flags = flags_of(model.ranges_, values, points, model.channels_, forced=forced, short=points < checkpoints[0])
+    values, flags = data.values[..., : max(1, points.max())], []
+    for part in np.array_split(np.arange(len(rows)), min(len(rows), 1 + len(rows) * values[0].size // BATCH_VALUES)):
+        marks = {"forced": forced[part], "short": points[part] < checkpoints[0]}
+        flags += flags_of(model.ranges_, values[rows[part]], points[part], model.channels_, **marks)
     if origin is None or data.starts is None or data.starts.dtype.kind not in "iuf":
         return flags
     late = [starts_late(began, began, 1, origin, checkpoints[-1]) for began in data.starts[rows].tolist()]

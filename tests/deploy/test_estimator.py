@@ -187,13 +187,14 @@ def test_labels_groups_and_weights_follow_their_index():
     assert by_index.decisions(-values).equals(by_position.decisions(-values))
 
 
-def test_a_frame_s_columns_may_be_sorted_as_text_but_one_series_is_no_column():
+def test_a_frame_s_columns_may_be_sorted_as_text_and_a_column_is_not_many_series():
     values, labels = two_levels(0)
     frame = pd.DataFrame(values * (np.arange(30) % 9 < 4), columns=[f"t{point}" for point in range(30)])
     model = EarlyClassifier(**SMALL).fit(frame, labels)
     assert model.decisions(frame[sorted(frame)]).equals(model.decisions(frame))
-    with pytest.raises(InputError, match="30"):
-        model.predict(pd.DataFrame({"flow": values[1]}))
+    assert model.predict(pd.DataFrame({"flow": frame.loc[1].to_numpy()})).tolist() == [1]
+    with pytest.raises(InputError, match="30 series of one point"):
+        model.predict(values[1][:, None])
 
 
 def test_a_series_with_no_values_gets_the_prior_and_a_warning(fitted):
