@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -41,9 +41,6 @@ class Play:
         """Without `truth`, the class indices, the decisions are the same, but no measure of error means anything."""
         episodes = classifier.episodes(values, None if truth is None else classifier.classes_[truth], groups=groups)
         return cls(classifier, episodes, rollout(policy, episodes, costs))
-
-    def __iter__(self) -> Any:
-        return iter((self.classifier, self.probas, self.result))
 
     @property
     def probas(self) -> np.ndarray:
