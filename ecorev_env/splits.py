@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecorev_env.data import SeriesSet
+from ecorev_env.data.names import words
 from ecorev_env.errors import InputError
 
 TIME_BLOCKS = 10
 LONG_RUNS = 4  # labels are in long runs if a shuffle would make them change this many times as often
 FEW_CHANGES = 10  # and if it would make them change at least this often: among fewer series, runs come by chance
+GROUP_WORDS = {"machine", "device", "subject", "patient", "participant", "person", "user", "session", "site", "group"}
 SPLIT_REMEDY = "use --split time, or --group-column with --split group"
 
 
@@ -95,11 +97,27 @@ def leak_warning(data: SeriesSet, remedy: str = SPLIT_REMEDY) -> str | None:
             f"the {len(data):,} series come in {n_groups:,} groups, and a random split trains and tests on the same "
             "ones, which flatters the score. For the cost on new groups, use --split group"
         )
+    if data.groups is None and (column := _group_like_column(data)):
+        return (
+            f"column {column} may name groups of related series. If so, a random split flatters the score: "
+            "give it as --group-column"
+        )
+    return _runs_warning(data, remedy)
+
+
+def _group_like_column(data: SeriesSet) -> str | None:
+    """A column named like a machine or a subject, which was left out or is only a part of the id."""
+    uses = data.roles.uses if data.roles else ()
+    roles = ("left out", "id") if sum(use.role == "id" for use in uses) > 1 else ("left out",)
+    return next((use.spelled() for use in uses if use.role in roles and GROUP_WORDS & set(words(use.name))), None)
+
+
+def _runs_warning(data: SeriesSet, remedy: str) -> str | None:
     if data.labels is None:
         return None
     order = np.argsort(time_order(data), kind="stable")
     codes = np.unique(data.labels, return_inverse=True)[1][order]
-    changes = np.count_nonzero(np.diff(codes))
+    changes = int(np.count_nonzero(np.diff(codes)))
     if_shuffled = (len(codes) - 1) * (1 - np.sum((np.bincount(codes) / len(codes)) ** 2))
     if if_shuffled < max(FEW_CHANGES, LONG_RUNS * changes):
         return None

@@ -46,7 +46,7 @@ class Score(NamedTuple):
         return chosen.pop() if len(chosen) == 1 else None
 
 
-def load(source: str | Path | None, test: str | None = None, **reading: Any) -> SeriesSet:
+def load(source: str | Path | None, test: str | Path | None = None, **reading: Any) -> SeriesSet:
     """Read `source`. With `test`, all of it is the TRAIN part, and that is read in the same way as the TEST part."""
     if test is None:
         return load_series(source, **reading)
@@ -63,8 +63,10 @@ def load(source: str | Path | None, test: str | None = None, **reading: Any) -> 
     values = np.full((len(is_test), channels, length), np.nan)
     for rows, part in zip((~is_test, is_test), parts, strict=True):
         values[rows, :, : part.values.shape[2]] = part.values
-    columns = {name: [getattr(part, name) for part in parts] for name in ("labels", "ids", "groups", "starts")}
-    joined = {name: None if any(c is None for c in pair) else np.concatenate(pair) for name, pair in columns.items()}
+    joined: dict[str, Any] = {}
+    for name in ("labels", "ids", "groups", "starts"):
+        pair = [getattr(part, name) for part in parts]
+        joined[name] = None if any(column is None for column in pair) else np.concatenate(pair)
     return replace(first, values=values, is_test=is_test, **joined)
 
 
@@ -102,24 +104,35 @@ def prepare(
     fold: int = 0,
     **settings: Any,
 ) -> Prepared:
-    """Split `data`, fit the preset's classifiers on the training part, and turn every part into episodes.
-
-    All that the test series add to the fit is the name of a class that only they have.
-    """
+    """Split `data`, fit the preset's classifiers on the training part, and turn every part into episodes."""
     labels = labels_of(data, binarize)
     train, test = split.part(replace(data, labels=labels), seed, fold)
     stage = fit_stage(
         preset,
         train.values[:, :, : max(1, train.lengths.max())],
         np.asarray(train.labels),
-        classes=labels,
         seed=seed,
         progress=share_of(progress, 0, 0.85),
         groups=train.groups,
         **settings,
     )
-    episodes = stage.classifier.episodes(test.values, test.labels, share_of(progress, 0.85, 1), groups=test.groups)
-    return Prepared(stage.estimation, stage.validation, episodes)
+    classes = checked_classes(labels)
+    unlabelled = stage.classifier.episodes(test.values, None, share_of(progress, 0.85, 1), groups=test.groups)
+    return Prepared(
+        _with_classes(stage.estimation, classes),
+        stage.validation and _with_classes(stage.validation, classes),
+        _with_classes(unlabelled, classes).replace(labels=np.searchsorted(classes, np.asarray(test.labels))),
+    )
+
+
+def _with_classes(episodes: Episodes, classes: np.ndarray) -> Episodes:
+    """A class that only test series have is unknown to the classifiers, and gets a probability of 0."""
+    if episodes.n_classes == len(classes):
+        return episodes
+    places = np.searchsorted(classes, episodes.classes)
+    probas = np.zeros((len(episodes), episodes.n_steps, len(classes)), dtype=np.float32)
+    probas[..., places] = episodes.probas
+    return episodes.replace(probas=probas, labels=places[episodes.labels], classes=classes)
 
 
 def evaluate(

@@ -2,7 +2,9 @@
 
 import json
 import sys
-from contextlib import redirect_stdout
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -66,7 +68,7 @@ def compare(
         for doubt in protocol.doubts(series, split, binarize, [seed]):
             warn(doubt)
         settings = {"preset": preset, "binarize": binarize, "seed": seed, "n_jobs": jobs or -1, **stage}
-        with progress_bar("classifiers") as advance:
+        with _each_warning_once(), progress_bar("classifiers") as advance:
             shares = [share_of(advance, fold / len(split), (fold + 1) / len(split)) for fold in range(len(split))]
             folds = [
                 protocol.prepare(series, split=split, fold=fold, progress=share, **settings)
@@ -106,6 +108,21 @@ def compare(
         print(json.dumps(report, indent=2))
     else:
         _show(report, cost_options.describe())
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """The folds give much the same warnings."""
+    shown, usual = set(), warnings.showwarning
+
+    def show(message: Warning | str, *place: Any, **more: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            usual(message, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 def _measures(score: "Score") -> dict[str, Any]:

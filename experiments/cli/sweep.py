@@ -138,6 +138,7 @@ def sweep(
 ) -> None:
     """Run agents on data sets × seeds × costs, and write a report. The same command resumes a sweep that stopped."""
     from ecorev_env import InputError
+    from ecorev_env.data.sources import archive
     from experiments.cli.report import report
     from experiments.cli.terminal import note
     from experiments.sweep.folder import SETTINGS, Folder, locked
@@ -148,7 +149,7 @@ def sweep(
     if split_options.test is not None:
         if len(data or ()) != 1:
             raise InputError("--test goes with one DATA. For several sets, give folders with a TRAIN and a TEST file")
-        read["test"] = split_options.test
+        read["test"] = archive.locate(split_options.test, reading.data_dir, place.download)
     with redirect_stdout(sys.stderr):  # whatever a user's agent prints must not end up in the results
         settings = dataclasses.replace(settings, agent_code=code_digests(settings))
     with locked(out):

@@ -103,7 +103,18 @@ def machines(tmp_path):
     rng, machine = np.random.default_rng(0), np.repeat(np.arange(20), 10)
     table = pd.DataFrame(rng.normal(size=(20, 8))[machine] + rng.normal(0, 0.1, (200, 8))).add_prefix("t")
     table.assign(rig=[f"m{m}" for m in machine], label=machine % 2).to_csv(tmp_path / "runs.csv", index=False)
-    return tmp_path / "runs.csv", "--preset", "strong", "--agents", "last", "--checkpoints", 2, "--jobs", 1, "--json"
+    return (
+        tmp_path / "runs.csv",
+        "--layout=wide",
+        "--preset=strong",
+        "--agents",
+        "last",
+        "--checkpoints",
+        2,
+        "--jobs",
+        1,
+        "--json",
+    )
 
 
 def test_machines_with_no_fault_signal_score_well_only_on_a_random_split(run, machines):

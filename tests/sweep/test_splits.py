@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ecorev_env import InputError, SeriesSet
+from ecorev_env.data import Roles
 from ecorev_env.folds import Split
 from ecorev_env.splits import blocks, inner_groups, leak_warning, stratified_split
 from experiments import protocol
@@ -64,6 +65,8 @@ def test_without_a_clock_time_is_the_order_of_the_rows():
         ([0] * 5 + [1] * 5, {}, None),
         ([0, 1] * 50, {"groups": np.arange(100)}, None),
         ([0, 1] * 50, {"groups": np.arange(100) // 4}, "come in 25 groups"),
+        ([0, 1] * 50, {"roles": Roles(uses=[("left out", 0, "MachineId", "second")])}, "'MachineId' may name groups"),
+        ([0, 1] * 50, {"roles": Roles(uses=[("id", 0, "machine", "name")])}, None),
         ([0] * 50 + [1] * 50, {}, "sorted by class"),
         (([0] * 25 + [1] * 25) * 2, {"is_test": np.arange(100) >= 50}, "sorted by class"),
         (([0] * 25 + [1] * 25) * 2, {}, "4 runs in 100 series"),
@@ -104,12 +107,14 @@ def test_a_split_that_cannot_be_made(split, data, cause):
 def test_test_series_have_no_say_in_the_fit(preset):
     data = series([0, 1] * 20, is_test=np.arange(40) >= 30)
     values, labels = np.pad(data.values, ((0, 0), (0, 0), (0, 3)), constant_values=np.nan), data.labels.copy()
-    values[30:], labels[30:] = 1000, 1
+    values[30:], labels[30:] = 1000, -1
     first, second = (
         protocol.prepare(each, preset=preset, split=Split("given"), n_jobs=1)
         for each in (data, replace(data, values=values, labels=labels))
     )
-    assert np.array_equal(first.estimation.probas, second.estimation.probas)
+    assert np.array_equal(first.estimation.probas, second.estimation.probas[..., 1:])
+    assert np.array_equal(first.estimation.labels + 1, second.estimation.labels)
+    assert not second.test.probas[..., 0].any()
     assert np.array_equal(first.test.times, second.test.times)
 
 
