@@ -68,7 +68,7 @@ class Ranges:
         return cls(-endless, endless, *gap_limits, endless, endless, zero, np.zeros(1, int), zero[:, None])
 
     @classmethod
-    def fit(cls, values: np.ndarray) -> Self:
+    def fit(cls, values: np.ndarray) -> "Ranges":
         """Learn from (series, channels, length), with NaN for gaps and after a series' end."""
         lengths, faint_step, spread_lengths = lengths_of(values), _faint_step(values), _ladder(values.shape[-1])
         parts = [_traits(values[rows], lengths[rows], faint_step) for rows in _batches(values)]
@@ -77,7 +77,7 @@ class Ranges:
         starts = np.where(np.isnan(seen.low), np.inf, np.isnan(values).argmin(axis=-1))
         shares, usual_spread = seen.gaps / np.maximum(lengths, 1)[:, None], np.quantile(spreads, 0.25, axis=0)
 
-        def limits(sound: np.ndarray, odd: int, caution: float) -> Self:
+        def limits(sound: np.ndarray, odd: int, caution: float) -> Ranges:
             """From the `sound` series, with the `odd` most extreme left out of each limit."""
 
             def highest(trait: np.ndarray) -> np.ndarray:

@@ -72,8 +72,15 @@ def stream(
     if resume:
         _note(f"resumed {session.open_series:,} open series from {resume}")
     roles = Roles.from_dict(fitted.roles_) if fitted.roles_ else Roles(session.channels.names, session.channels.count)
-    columns = {"id_column": id_column, "time_column": time_column, "ignore_columns": _items(ignore_columns)}
-    reader = partial(PointReader, roles, delimiter=delimiter, decimal=decimal, **columns)
+    reader = partial(
+        PointReader,
+        roles,
+        id_column=id_column,
+        time_column=time_column,
+        ignore_columns=_items(ignore_columns),
+        delimiter=delimiter,
+        decimal=decimal,
+    )
     feed = Stream(session, reader, _note, interval=interval, ends=ends, keeps_state=state is not None)
     if sys.stdin.isatty():
         _note("ready: type a point per line, and Ctrl-D to end")

@@ -82,7 +82,7 @@ class History:
         if not len(self._known):
             return False
         place = self._known.searchsorted(np.uint64(digest))
-        return place < len(self._known) and int(self._known[place]) == digest
+        return int(place) < len(self._known) and int(self._known[place]) == digest
 
 
 def _digest(id: Hashable, when: Any, values: list[float]) -> int:

@@ -1,6 +1,7 @@
 """Running a stream as a long-lived process: waking while the input is silent, saving its state, and stopping well."""
 
 import io
+import math
 import queue
 import signal
 import threading
@@ -15,6 +16,7 @@ from ecorev_env.errors import InputError, warn
 from experiments.live.stream import Batch, Stream
 
 WAKE_SECONDS = 0.1
+DRAIN_SECONDS = 1  # after a signal, for the lines that already wait in the pipe
 SAVING_SHARE = 0.1  # of the time, at most, goes on saves
 
 Emit = Callable[[list[Event]], None]
@@ -34,11 +36,13 @@ def run_with_state(stream: Stream, batches: Iterable[Batch], emit: Emit, state: 
     """
     with _caught_signals() as caught:
         stream.save(state)  # a path that cannot be written shows now
-        due = time.monotonic() + save_every
+        due, stop = time.monotonic() + save_every, math.inf
         for batch in _with_pauses(batches):
             emit(stream.take(batch))
             if caught:
-                break
+                stop = min(stop, time.monotonic() + DRAIN_SECONDS)
+                if not batch or time.monotonic() > stop:
+                    break
             if stream.unsaved and (started := time.monotonic()) >= due:
                 try:
                     stream.save(state)

@@ -95,10 +95,11 @@ def _draw_channel(axes: Axes, replay: Replay, channel: int, faults: dict[str, in
 def _draw_decisions(axes: Axes, replay: Replay, styles: dict[int, tuple[str, str]]) -> None:
     """A band in the colour of the held label, hatched if its decision was flagged."""
     right, decisions = axes.get_xlim()[1], replay.decisions[["points", "label", "flags"]].to_numpy().tolist()
-    ends, flagged = [*replay.decisions["points"][1:], right], {}
+    ends = [*replay.decisions["points"][1:], right]
+    flagged: dict[str, Any] = {}
     for index, ((start, label, flags), end) in enumerate(zip(decisions, ends, strict=True)):
-        look = {"facecolor": (styles[label][0], 0.3), "edgecolor": "white", "hatch": "//" if flags else None}
-        band = axes.axvspan(start, end, linewidth=0, **look)
+        colour, hatch = (styles[label][0], 0.3), "//" if flags else None
+        band = axes.axvspan(start, end, facecolor=colour, edgecolor="white", hatch=hatch, linewidth=0)
         flagged |= dict.fromkeys(flags.split(";") if flags else [], band)
         text = f" {'revoke → ' if index else 'predict '}{replay.name(label)} "
         late = start / right + LETTER * len(text) > 1

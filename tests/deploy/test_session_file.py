@@ -2,6 +2,7 @@ import json
 import uuid
 import zipfile
 from datetime import UTC, date, datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import pytest
 
 from agents import EarlyClassifier
 from ecorev_env import InputError
+
+FROZEN = Path(__file__).parent / "frozen"
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
 
@@ -74,3 +77,15 @@ def test_a_later_format_says_to_upgrade(fitted, saved):
         archive.writestr("session.json", json.dumps({"version": 2}))
     with pytest.raises(InputError, match="upgrade ecorev"):
         fitted().live(resume=saved)
+
+
+def test_a_frozen_state_of_version_1_goes_on(ecorev, tmp_path):
+    """It stands for users' own, saved after 44 points. If this fails, mend the loader; never write it again."""
+    values, model = pd.read_csv(FROZEN / "series.csv").to_numpy()[:8, :-1], FROZEN / "strong-1.ecorev"
+    lines = "id,time,v\n" + "".join(f"s{id},{time},{value}\n" for (time, id), value in np.ndenumerate(values.T))
+    (state := tmp_path / "state").write_bytes((FROZEN / "session-1.state").read_bytes())
+    resumed = EarlyClassifier.load(model).live(resume=state)
+    assert [resumed.points(f"s{id}") for id in range(8)] == [6] * 4 + [5] * 4
+    _, out, err = ecorev("stream", model, "--events", "final", "--state", state, stdin=lines.encode())
+    assert "had already: 44" in err and out.count('"final"') == 8
+    assert ecorev("stream", model, "--events", "final", stdin=lines.encode())[1].endswith(out)
