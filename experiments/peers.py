@@ -12,12 +12,12 @@ from threadpoolctl import threadpool_limits
 from agents.presets import fit_stage
 from agents.registry import make_agent
 from ecorev_env import Costs, InputError, SeriesSet, rollout
-from ecorev_env.prefixes import hold_last
+from ecorev_env.prefixes import hold_last, lengths_of
 from experiments.protocol import labels_of, train_test_split
 
 
 class Task(NamedTuple):
-    train: np.ndarray  # (series, channels, length)
+    train: np.ndarray  # (series, channels, length), NaN after a series' end
     train_labels: np.ndarray  # class indices
     test: np.ndarray
     test_labels: np.ndarray
@@ -43,8 +43,9 @@ def _ours(agent: str, preset: str, task: Task) -> Score:
 def _teaser(task: Task) -> Score:
     from aeon.classification.early_classification import TEASER
 
-    model = TEASER(random_state=task.seed).fit(task.train, task.train_labels)
-    model.predict(task.test)
+    train, test = _filled(task)
+    model = TEASER(random_state=task.seed).fit(train, task.train_labels)
+    model.predict(test)
     point, labels = model.state_info[:, 0], model.state_info[:, 2]
     return _score(task, model.classes_[labels], np.array(model._classification_points)[point])
 
@@ -53,12 +54,18 @@ def _non_myopic(task: Task) -> Score:
     from tslearn.early_classification import NonMyopicEarlyClassifier
 
     model = NonMyopicEarlyClassifier(cost_time_parameter=task.alpha / task.train.shape[-1], random_state=task.seed)
-    model.fit(task.train.transpose(0, 2, 1), task.train_labels)
-    return _score(task, *model.predict_class_and_earliness(task.test.transpose(0, 2, 1)))
+    train, test = (values.transpose(0, 2, 1) for values in _filled(task))
+    return _score(task, *model.fit(train, task.train_labels).predict_class_and_earliness(test))
+
+
+def _filled(task: Task) -> list[np.ndarray]:
+    """The series for a library that knows neither gaps nor ends: both hold the last value."""
+    return [hold_last(values, task.train.shape[-1]) for values in (task.train, task.test)]
 
 
 def _score(task: Task, labels: np.ndarray, points: np.ndarray) -> Score:
-    """What one decision per series costs, made after seeing so many `points` of it."""
+    """What one decision per series costs, made after seeing so many `points` of it, or all that it has."""
+    points = np.minimum(points, lengths_of(task.test).clip(min=1))
     times = np.arange(1, task.train.shape[-1] + 1) / task.train.shape[-1]
     table = Costs.linear(task.alpha).table(times, np.unique(np.r_[task.train_labels, task.test_labels]))
     costs = table.total(task.test_labels, labels, points - 1)
@@ -74,10 +81,10 @@ METHODS: dict[str, Callable[[Task], Score]] = {
 
 
 def task_of(data: SeriesSet, alpha: float, beta: float, seed: int) -> Task:
-    """The protocol's split, with gaps filled as for our own classifiers."""
+    """The protocol's split, up to the length of the longest training series."""
     codes = np.unique(labels_of(data, binarize=False), return_inverse=True)[1]
     train, test = train_test_split(codes, seed)
-    values = hold_last(data.values, int(data.lengths[train].max()))
+    values = data.values[..., : data.lengths[train].max()]
     return Task(values[train], codes[train], values[test], codes[test], alpha, beta, seed)
 
 

@@ -12,6 +12,5 @@ simulated episodes stand in where real ones are few.
 """
 
 from agents.planner.agent import Planner
-from agents.planner.paths import LABEL_WEIGHT
 
-__all__ = ["LABEL_WEIGHT", "Planner"]
+__all__ = ["Planner"]
