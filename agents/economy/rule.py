@@ -92,6 +92,8 @@ class Rule:
         best = self.announces(doubt.step, doubt.group)
         if self.changes is not None:
             rows = (~best).nonzero()[0]  # c is never negative, so it can only turn "wait" into "now"
+            if not len(rows):
+                return best
             t, group = doubt.step[rows], doubt.group[rows]
             c = self.change_forecast(doubt.held_step[rows], t, group, doubt.held[rows])
             later = self.look_up(self.forecast, t, group) + c * (scale[rows, None] if np.ndim(scale) else scale)

@@ -28,10 +28,12 @@ def avg_costs(rule: Rule, sample: Sample, group: np.ndarray, table: CostTable, s
     for step in range(held_step.min(initial=len(group)) + 1, len(group)):
         label = sample.labels[step, row_series]
         rows = ((label != held) & (held_step < step) & (step <= last_step)).nonzero()[0]
+        if not len(rows):
+            continue
         who, k = row_series[rows], held_step[rows]
         doubt = Doubt(np.full(len(rows), step), group[step, who], label[rows], k, group[k, who], held[rows])
         revokes = rule.revokes(doubt, scale[rows])
-        if not (reached := sample.reached[step, who]).all():
+        if episodes.complete and not (reached := sample.reached[step, who]).all():
             delay = np.interp(episodes.ends[who], episodes.times, rule.delay)
             at_end = rule.revokes_at_end(doubt, episodes.probas[who, step] @ errors, delay, scale[rows])
             revokes = np.where(reached, revokes, at_end)
