@@ -84,18 +84,20 @@ def fit_stage(
 def _settle_horizon(classifier: CheckpointClassifier, lengths: np.ndarray) -> None:
     """Take the horizon from all the training series, of which the classifier may see only a part."""
     points = classifier.checkpoints_for(lengths)
-    warn_of_ends(lengths, points[-1], classifier.ends)
+    warn_of_ends(lengths, points, classifier.ends)
     if classifier.horizon is None and classifier.checkpoints is None:
         warn_of_horizon(lengths, points)
     classifier.set_params(horizon=int(points[-1]))
 
 
 def _paper_parts(labels: np.ndarray, groups: np.ndarray | None, seed: int) -> list[np.ndarray]:
-    """The positions for the classifiers, for estimation and for validation. Of two groups, the agent gets one."""
+    """The classifiers', estimation and validation parts. The agent gets the smaller of two groups."""
     codes = group_codes(groups, len(labels))
     if codes is None or codes.max() >= 2:
         return stratified_split(labels, PAPER_SHARES, seed, codes)
-    own, others = sorted(stratified_split(labels, (1, 1), seed, codes), key=len)
+    others, own = sorted(stratified_split(labels, (1, 1), seed, codes), key=len)
+    if len(others) == 1:
+        return [own, others, others]
     return [own, *(others[part] for part in stratified_split(labels[others], PAPER_SHARES[1:], seed))]
 
 

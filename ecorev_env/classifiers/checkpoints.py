@@ -47,8 +47,9 @@ def check_checkpoints(horizon: int, n_checkpoints: int) -> None:
             raise InputError(f"{name} is {count:,}; the limit is {most:,}")
 
 
-def warn_of_ends(lengths: np.ndarray, horizon: int, ends: str) -> None:
+def warn_of_ends(lengths: np.ndarray, points: np.ndarray, ends: str) -> None:
     """Say what the end of a series will mean, if some end before the horizon or `ends` expects that they do."""
+    horizon = points[-1]
     if lengths.min() >= horizon:
         if ends == "complete":
             warn(
@@ -63,10 +64,13 @@ def warn_of_ends(lengths: np.ndarray, horizon: int, ends: str) -> None:
         "complete": "the thing is over, and its length is evidence. If recordings are merely stopped, as a pump is "
         'at an alarm, use ends="cut" (--ends cut)',
     }
-    warn(
-        f"the training series have {span} points, so some end before the horizon of {horizon:,}. "
-        f'An end counts as "{ends}": {meaning[ends]}'
-    )
+    remarks = f'An end counts as "{ends}": {meaning[ends]}'
+    if ends == "cut" and (unseen := np.count_nonzero(lengths < points[0])):
+        remarks += (
+            f". {unseen:,} of them end before the first checkpoint, at {points[0]:,} points, and such a series only "
+            "gets the commonest class: use --spacing early or more checkpoints"
+        )
+    warn(f"the training series have {span} points, so some end before the horizon of {horizon:,}. {remarks}")
 
 
 def warn_of_horizon(lengths: np.ndarray, points: np.ndarray) -> None:

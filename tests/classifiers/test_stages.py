@@ -16,11 +16,6 @@ def waves(count, length=32, n_classes=2, n_channels=1, seed=0):
     return values, labels
 
 
-@pytest.fixture(params=[PrefixClassifier, EnsembleClassifier])
-def make(request):
-    return lambda **settings: request.param(**{"n_checkpoints": 4, "n_jobs": 1} | settings)
-
-
 def test_it_learns_from_any_channel(make):
     classifier = make().fit(*waves(90, n_classes=3, n_channels=2))
     values, labels = waves(60, n_classes=3, n_channels=2, seed=1)
