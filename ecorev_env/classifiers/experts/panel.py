@@ -63,7 +63,7 @@ class Panel:
     def fit(cls, prefixes: np.ndarray, labels: Labels, effort: float, seed: list[int]) -> tuple[Self, np.ndarray]:
         """The panel, and out-of-sample scores (series, classes, experts) for the series that it was trained on.
 
-        `effort`, from 0 to 1, scales the time spent on the trees, the filters and the kernels.
+        `effort`, from 0 to 1, scales the time spent on the trees and the kernels.
         """
         rng = np.random.default_rng(seed)
         prefixes = condensed(prefixes, MAX_POINTS)
@@ -77,7 +77,7 @@ class Panel:
         n_trees = round(effort * N_TREES * np.clip(FEW_SERIES / len(labels), 1, 3))
         forest, by_forest = Forest.fit(table, labels, n_trees, rng)
 
-        filters, columns = Filters.fit(prefixes, effort, rng), rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
+        filters, columns = Filters.fit(prefixes, rng), rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
         design = np.hstack([filters(prefixes), features[:, columns]])
         linear_scaling, penalty = Scaling.fit(design), 0.1 * design.shape[1]
         weights, by_ridge = fit_linear(

@@ -84,9 +84,9 @@ class Filters:
     levels: np.ndarray  # (groups, 84), drawn from the training responses
 
     @classmethod
-    def fit(cls, prefixes: np.ndarray, effort: float, rng: np.random.Generator) -> Self:
+    def fit(cls, prefixes: np.ndarray, rng: np.random.Generator) -> Self:
         count, n_channels, length = prefixes.shape
-        n_groups = round(np.sqrt(effort) * min(N_DILATIONS * n_channels, MAX_FILTER_GROUPS))
+        n_groups = min(N_DILATIONS * n_channels, MAX_FILTER_GROUPS)
         channels = np.resize(rng.permutation(n_channels), n_groups)
         dilations = np.geomspace(1, max(1, (length - 1) / 8), n_groups).astype(int)
         taps = _evenly(length, MAX_POSITIONS) + dilations[:, None, None] * np.arange(-4, 5)[:, None]
