@@ -1,6 +1,5 @@
 """The manual's examples run as they are written."""
 
-import json
 import os
 import re
 import subprocess
@@ -8,7 +7,6 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from ecorev_env import Costs
@@ -31,19 +29,6 @@ def scratch_checkout(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
 
 
-def test_the_tutorial_runs_as_it_is_written(capsys):
-    *_, streamed = map(shell, blocks("docs/tutorial.md", "sh"))
-    events, predicted = list(map(json.loads, streamed.splitlines())), pd.read_csv("pumps_predicted.csv")
-    last = {event["id"]: [event["id"], event["label"], event["points"]] for event in events}
-    assert sorted(last.values()) == predicted[["id", "label", "points"]][:3].to_numpy().tolist()
-    assert (predicted["label"] == predicted["truth"]).mean() > 0.85
-    assert Path("pumps_replay.png").stat().st_size > 10_000
-
-    (code,) = blocks("docs/tutorial.md", "python")
-    exec(code, {})
-    assert capsys.readouterr().out.splitlines() == ["{id} {event} {label} {points}".format(**e) for e in events]
-
-
 def test_the_examples_of_costs_are_valid(tmp_path):
     examples = blocks("docs/costs.md", "toml")
     for example in examples:
@@ -62,7 +47,15 @@ def test_the_readme_runs_as_it_is_written(capsys):
     assert printed[-1].startswith("RolloutResult(")
 
 
-@pytest.mark.parametrize("page", ["algorithms", "costs", "data", "deployment", "environment", "features", "rl"])
+RUN_BY_THEIR_OWN_TESTS = ("tutorial", "endless")
+PAGES_WITH_PYTHON = [
+    page.stem
+    for page in sorted(ROOT.glob("docs/*.md"))
+    if blocks(page, "python") and page.stem not in RUN_BY_THEIR_OWN_TESTS
+]
+
+
+@pytest.mark.parametrize("page", PAGES_WITH_PYTHON)
 def test_a_pages_python_runs(page):
     code = blocks(f"docs/{page}.md", "python")
     assert code
@@ -77,3 +70,16 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"](docs/{page.name})" not in readme] == []
+
+
+def test_the_files_that_the_architecture_names_exist():
+    names = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"))
+    packages = [ROOT / name for name in ("ecorev_env", "agents", "experiments", "tests")]
+    paths = [path.as_posix() for package in packages for path in (package, *package.rglob("*"))]
+    assert len(names) > 30
+    assert [name for name in names if not any(path.endswith(f"/{name.rstrip('/')}") for path in paths)] == []

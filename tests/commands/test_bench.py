@@ -1,17 +1,24 @@
 import json
+from pathlib import Path
 
 import pytest
 
-from experiments.bench.suite import Figure
+from experiments.bench.suite import PARTS
+from experiments.bench.timing import Figure
 
 
 def test_every_benchmark_runs_and_says_when_its_data_is_generated(run):
-    status, out, _ = run("bench", "--quick", "--json")
+    status, out, err = run("bench", "--quick", "--json")
     figures = {figure["what"]: figure for figure in json.loads(out)["figures"]}
     assert status == 0
-    assert len(figures) == 17
+    assert all(f"measuring {part}" in err for part in PARTS)
+    assert all(figure["value"] > 0 for figure in figures.values())
     assert "generated stand-in for FiftyWords" in figures["agents' peak memory"]["detail"]
     assert {figure["verdict"] for figure in figures.values()} == {""}
+
+    frozen = json.loads(Path(__file__).with_name("bench-1.json").read_text(encoding="utf-8"))
+    assert json.loads(out)["format_version"] == frozen["format_version"]
+    assert all(figures[figure["what"]].keys() == figure.keys() for figure in frozen["figures"])
 
 
 @pytest.mark.parametrize(
