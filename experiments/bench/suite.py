@@ -8,7 +8,7 @@ import numpy as np
 
 from ecorev_env import InputError, SeriesSet, load_series
 from ecorev_env.data import cylinder_bell_funnel, locate
-from experiments.bench import endless, features, grid, live, reading, start, stepping
+from experiments.bench import endless, features, fitting, grid, live, reading, start, stepping
 from experiments.bench.timing import Figure
 from experiments.protocol import PAPER_GRID
 
@@ -109,6 +109,7 @@ PARTS: dict[str, Callable[[Setup], Iterable[Figure]]] = {
     "rollout": _rollout,
     "grid": _grid,
     "presets": _presets,
+    "fitting": lambda setup: fitting.fitting(setup.data("MoteStrain", 1272, 84, 2), setup.quick),
     "scaling": _scaling,
     "tables": _tables,
     "reading": lambda setup: reading.reading(setup.quick),

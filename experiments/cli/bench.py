@@ -22,7 +22,7 @@ def bench(
     data_dir: Annotated[
         Path | None,
         typer.Option(
-            help="Where ECG5000 and FiftyWords are. Without them, generated sets stand in.",
+            help="Where ECG5000, FiftyWords and MoteStrain are. Without them, generated sets stand in.",
             file_okay=False,
             exists=True,
         ),
