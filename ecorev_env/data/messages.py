@@ -39,12 +39,10 @@ def naming(place: object) -> Iterator[None]:
     """Put a file's name before whatever goes wrong with it, unless the name of one inside it is there already."""
     try:
         yield
-    except _PlacedError:
-        raise
     except (InputError, OSError, MemoryError) as error:
+        if hasattr(error, "place"):
+            raise
         cause = "it does not fit in memory." if isinstance(error, MemoryError) else getattr(error, "strerror", error)
-        raise _PlacedError(printable(f"{place}: {cause}")) from None
-
-
-class _PlacedError(InputError):
-    pass
+        placed = InputError(printable(f"{place}: {cause}"))
+        vars(placed)["place"] = place
+        raise placed from None

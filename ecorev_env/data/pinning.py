@@ -33,4 +33,6 @@ def _spec(use: Use, roles: Roles) -> str:
     reserved = names.key(use.name) in ("", "first", "last", "none") or names.key(use.name).isdigit()
     if not reserved and "," not in use.name and use.name.isprintable() and heads.count(use.name) == 1:
         return use.name
+    if use.position == roles.width - 1:
+        return "last"  # also where rows differ in length
     return str(use.position - roles.width if roles.header and use.position else use.position + 1)

@@ -1,28 +1,22 @@
 """Data in several files: a file for each series, class or channel, and labels in a file or in the names."""
 
-import os
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ecorev_env.data import cells as cell
 from ecorev_env.data import names
 from ecorev_env.data.assembly.label_file import LabelFile
 from ecorev_env.data.files import read_file
 from ecorev_env.data.formats.detect import open_file
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.found import Found, like, pooled
-from ecorev_env.data.messages import Doubt, naming, shown
-from ecorev_env.data.options import Options, Spec
+from ecorev_env.data.messages import Doubt, naming
+from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles
-from ecorev_env.data.sources import archive
-from ecorev_env.data.sources.folders import Part, folders_of, plain_name
+from ecorev_env.data.sources.folders import Part, plain_name
+from ecorev_env.data.sources.paths import Paths, is_counted, is_path
 from ecorev_env.errors import InputError
-
-_FROM_PATH = re.compile(r"file|folder\d?")
-_COUNTER = re.compile(r"[\W_]*\d+[\W_]*$")
 
 
 def read_part(part: Part, options: Options) -> Found:
@@ -32,22 +26,19 @@ def read_part(part: Part, options: Options) -> Found:
         with naming(part.labels):
             sheet = LabelFile(part.labels, options)
         options = replace(options, labelled=False)
+    in_sheet = sheet is not None and sheet.has_column(group)
     with naming(part.files[0]):
-        first = open_file(part.files[0], options)
-    guessed = not options.file_per
-    kind = options.file_per or (_kind(part.files, first, sheet, options) if len(part.files) > 1 else None)
-    if not kind and options.known.file_per == "series":
-        kind = "series"  # one new recording, laid out as each was in training
-    in_sheet = sheet and group != "none" and (sheet.has_column(group) or kind == "channel")
-    options = replace(options, file_per=kind, group_column=None if in_sheet else group)
+        first = open_file(part.files[0], _without_paths(replace(options, group_column=None) if in_sheet else options))
+    kind = options.file_per or _kind(part.files, first, sheet, options)
+    in_sheet |= sheet is not None and kind == "channel" and group not in (None, "none")
+    own = replace(options, file_per=kind, group_column=None if in_sheet else group)
     if kind == "channel":
-        found = _as_channels(part.files, options)
+        found = _as_channels(part.files, own)
     else:
-        found = _end_to_end(part.files, first, options) if kind else read_file(part.files[0], options, first)
-    if guessed and kind == "class" and found.roles.layout != "long":
-        found.notes.append(
-            Doubt("each file is read as a class, a series a row. Confirm or change that with --file-per.")
-        )
+        found = _end_to_end(part.files, first, own) if kind else read_file(part.files[0], own, first)
+    bare_rows = found.values.shape[1] == 1 and found.roles.layout != "long" and not found.roles.header
+    if kind == "class" and bare_rows and not options.file_per and not options.roles:
+        found.notes.append(Doubt("each file is read as a class, a series a row. Confirm or change that: --file-per."))
     if sheet:
         with naming(part.labels):
             found.labels = sheet.join(found, label, group if in_sheet else None)
@@ -59,29 +50,36 @@ def read_part(part: Part, options: Options) -> Found:
     return found
 
 
-def _kind(files: list[Path], first: Table | Found, sheet: LabelFile | None, options: Options) -> str:
+def _heads(content: Table | Found) -> list[str]:
+    return (content.names or []) if isinstance(content, Table) else []
+
+
+def _without_paths(options: Options, heads: list[str] | None = None) -> Options:
+    """The options for inside a file: without a label or group that its path gives."""
+    if is_path(options.group_column) and options.group_column not in (heads or ()):
+        options = replace(options, group_column=None)
+    by_path = is_path(options.label_column) and options.label_column not in (heads or ())
+    return replace(options, labelled=False) if by_path else options
+
+
+def _kind(files: list[Path], first: Table | Found, sheet: LabelFile | None, options: Options) -> str | None:
     """What each file holds, going by the model, the labels' file, the folders and the names."""
-    stems = [plain_name(file) for file in files]
-    if options.known.file_per == "channel" and None not in names.positions(options.known.channels or ["?"], stems):
+    known, heads, counted = options.known, _heads(first), [is_counted(file) for file in files]
+    if len(files) == 1:  # a new recording is laid out as each was in training, unless it has more columns
+        as_trained = known.width == (first.width if isinstance(first, Table) else 0) and not heads
+        return known.file_per if known.file_per == "class" or (known.file_per == "series" and as_trained) else None
+    if known.file_per == "channel" and None not in names.positions(known.channels or ["?"], [*map(plain_name, files)]):
         return "channel"
-    heads = (first.names or []) if isinstance(first, Table) else []
-    has_channels = any(heads) and sum(bool(names.numbered(head)) for head in heads) <= len(heads) / 2
-    if sheet and sheet.fits(len(first)) and not has_channels and not sheet.fits(len(files)):
+    numbered = sum(bool(names.numbered(head)) for head in heads) > len(heads) / 2
+    a_row_per_file = sheet and sheet.fits(len(files)) and (all(counted) or not sheet.fits(len(first)))
+    if sheet and sheet.fits(len(first)) and (numbered or not heads) and not a_row_per_file:
         return "channel"
-    has_points = sum(map(names.is_point, heads)) > len(heads) / 2
     is_flat = not sheet and len({file.parent for file in files}) == 1
-    if is_flat and not any(map(_COUNTER.search, stems)):
-        return "series" if options.known.file_per == "series" or options.known.n_channels else "class"
-    is_a_set = isinstance(first, Found) and len(first) > 1 and (first.labels is not None or first.values.shape[1] > 1)
-    is_a_set |= (
-        isinstance(first, Table)
-        and not heads
-        and options.label_column is not None
-        and not _is_path(options.label_column, heads)
-    )
-    if has_points or is_a_set:
+    if is_flat and not any(counted) and (known.file_per == "class" or not known.n_channels):
+        return "class"
+    if _holds_several_series(first, numbered, options):
         return "part"
-    if is_flat and not heads and not all(map(_COUNTER.search, stems)) and options.labelled and not options.label_column:
+    if is_flat and not heads and not all(counted) and options.labelled and not options.label_column:
         raise InputError(
             "the files' names do not show what each holds. Name the file of labels with --labels, or give "
             "--file-per series, class or channel."
@@ -89,48 +87,51 @@ def _kind(files: list[Path], first: Table | Found, sheet: LabelFile | None, opti
     return "series"
 
 
-def _is_path(spec: Spec | None, heads: list[str]) -> bool:
-    """Whether an option means a file's or a folder's name, rather than a column."""
-    return isinstance(spec, str) and bool(_FROM_PATH.fullmatch(spec)) and spec not in heads
+def _holds_several_series(first: Table | Found, numbered: bool, options: Options) -> bool:
+    """Whether a file is a data set of its own: labelled or 3-D arrays, or a wide table."""
+    if isinstance(first, Found):
+        return len(first) > 1 and (first.labels is not None or first.values.shape[1] > 1)
+    heads = _heads(first)
+    if not heads:
+        return options.known.layout == "wide" or _without_paths(options).label_column not in (None, "none")
+    labels = [index for index, head in enumerate(heads) if names.role(head) == "label"]
+    labelled_rows = any(first[index].count > 1 or len(first) < first.width for index in labels)
+    return sum(map(names.is_point, heads)) > len(heads) / 2 or (numbered and labelled_rows)
 
 
 def _end_to_end(files: list[Path], first: Table | Found, options: Options) -> Found:
     """Each file has series of its own. The first one's roles are applied to the rest."""
-    heads = (first.names or []) if isinstance(first, Table) else []
-    root = Path(os.path.commonpath([file.parent for file in files]))
-    label, group = (spec if _is_path(spec, heads) else None for spec in (options.label_column, options.group_column))
-    own = replace(options, group_column=None if group else options.group_column)
-    own = replace(own, labelled=False) if label else own
-    if options.file_per != "part":
-        guessed = None if options.label_column else _label_source(files, root, options.file_per)
-        own = replace(own, labelled=own.labelled and None, by_name=("label", "id") if guessed or not heads else ("id",))
-    else:
-        guessed = None
+    paths, own = Paths(files, options), _without_paths(options, _heads(first))
+    label = str(options.label_column) if own.label_column != options.label_column else None
+    group = str(options.group_column) if own.group_column != options.group_column else None
+    guess = paths.label_source() if options.label_column is None else None
+    if options.file_per != "part" or guess:  # no pattern in one series' cells outweighs its path
+        by_name = ("label", "id") if guess or not _heads(first) else ("id",)
+        own = replace(own, labelled=own.labelled and None, by_name=by_name)
     parts: list[Found] = []
     for file in files:
         with naming(file):
             found = _one_file(file, open_file(file, own) if parts else first, own)
             parts.append(like(found, parts[0]) if parts else found)
-        if len(parts) == 1 and not own.roles:
+            if options.labelled and found.labels is None and parts[0].labels is not None:
+                raise InputError("it has no labels, though the first file has.")
+        if not own.roles:
             own = replace(own, roles=replace(found.roles, channels=found.channels, n_channels=found.values.shape[1]))
-    stems = [archive.stem(file) for file in files]
-    if label is None and all(part.labels is None for part in parts) and guessed:
-        label = _confirmed(guessed, files, root, options, parts[0].notes)
-    for file, stem, part in zip(files, stems, parts, strict=True):
-        name = stem if len(set(stems)) == len(stems) else "/".join([*file.parent.relative_to(root).parts, stem])
+    for name, part in zip(paths.ids, parts, strict=True):
         if options.file_per != "part" and (part.ids is None or len(part) == 1 or options.file_per == "class"):
             inner = range(len(part)) if part.ids is None else part.ids
             part.ids = np.array([name] if len(part) == 1 else [f"{name}/{one}" for one in inner])
-        if label:
-            part.labels = np.full(len(part), _from_path(str(label), file, root, options.file_per), dtype=object)
-        if group:
-            part.groups = np.full(len(part), _from_path(str(group), file, root, "class"), dtype=object)
-        if options.labelled and part.labels is None and any(other.labels is not None for other in parts):
-            raise InputError(f"{file} has no labels, though other files have.")
-    found = pooled(parts)
-    found.roles = replace(found.roles, label_from=str(label) if label else None)
+    found, sizes = pooled(parts), list(map(len, parts))
     found.notes.append(f"{len(files):,} file{'s' * (len(files) > 1)}, one per {options.file_per}")
+    if guess and found.labels is None:
+        label = guess
+        found.notes += paths.doubts(guess)
+    if label:
+        found.labels = np.array(paths.facts(label, as_labels=True), dtype=object).repeat(sizes)
+    if group:
+        found.groups = np.array(paths.facts(group, as_labels=False), dtype=object).repeat(sizes)
     found.notes += [f"{role}: {spec} names" for role, spec in (("label", label), ("group", group)) if spec]
+    found.roles = replace(found.roles, label_from=label)
     return found
 
 
@@ -148,41 +149,6 @@ def _one_file(file: Path, content: Table | Found, options: Options) -> Found:
         if options.file_per == "series" or parted or has_channels:
             options = replace(options, layout="long")
     return read_file(file, options, content)
-
-
-def _label_source(files: list[Path], root: Path, kind: str | None) -> str | None:
-    """Where labels would be by convention: in the folders' names, or else in the files', as in wave_01."""
-    depth = min(len(folders_of(file, root)) for file in files)
-    levels = [level for level in range(depth) if len({folders_of(file, root)[level] for file in files}) > 1]
-    if levels:
-        return "folder" if levels[-1] == depth - 1 else f"folder{levels[-1] + 1}"
-    classes = {_from_path("file", file, root, kind) for file in files}
-    return "file" if len(classes) > 1 and "" not in classes else None
-
-
-def _confirmed(source: str, files: list[Path], root: Path, options: Options, notes: list[str]) -> str | None:
-    """A guessed source of labels, unless the model has other classes. Warns where there is a rival."""
-    classes = {cell.spelled(_from_path(source, file, root, options.file_per)) for file in files}
-    if options.known.classes and not options.labelled and not classes <= set(options.known.classes):
-        return None
-    if source != "file" and len({file.parent for file in files}) > len(classes):
-        remedy = "For another level, give --label-column folder1 (the outermost), folder2 and so on"
-        notes.append(Doubt(f"the labels are the innermost folders' names. {remedy}; --group-column takes these too."))
-    elif source != "file" and len({_COUNTER.sub("", name) for name in classes}) == 1 and not options.known.classes:
-        remedy = "Confirm that with --label-column folder. If they are subjects or machines, give --group-column folder"
-        notes.append(Doubt(f"the labels are the folders' names, such as {shown(min(classes))}. {remedy}."))
-    return source
-
-
-def _from_path(spec: str, file: Path, root: Path, kind: str | None) -> str:
-    """What a file's path says: its name, without a counter unless it is a class's, or one of its folders."""
-    if spec == "file":
-        return plain_name(file) if kind == "class" else re.sub(r"([\W_]*\d+)+[\W_]*$", "", plain_name(file)[:200])
-    folders = folders_of(file, root) or [file.resolve().parent.name]
-    level = int(spec.removeprefix("folder") or len(folders))
-    if not 1 <= level <= len(folders):
-        raise InputError(f"{file} is in {len(folders)} levels of folders, so there is no {spec}.")
-    return folders[level - 1]
 
 
 def _as_channels(files: list[Path], options: Options) -> Found:

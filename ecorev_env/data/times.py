@@ -107,7 +107,8 @@ def _dates(stamps: list[str], pattern: str | None) -> list[tuple[np.ndarray, np.
 
 def _patterns(stamp: str) -> list[str]:
     """Patterns that pandas does not guess: two-digit years, 12-hour clocks and times of day."""
-    days = ["%d/%m/%y", "%m/%d/%y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%y", ""]
+    days = ["%d/%m/%y", "%m/%d/%y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%y"]
+    days += ["%d-%b-%Y", "%d %b %Y", "%b-%Y", "%b %Y", ""]
     clocks = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H:%M:%S,%f", "%I:%M %p", "%I:%M:%S %p", "%M:%S.%f", ""]
     fitting = []
     for pattern in (f"{day} {clock}".strip() for day in days for clock in clocks if day or clock):

@@ -36,7 +36,8 @@ def inspect(
     say(data.describe())
     _show_columns(data)
     _show_series(data)
-    say("\nOptions that pin this reading:")
+    say()
+    say("Options that pin this reading:")
     print(shlex.join(_flags(pinning(data) | reading.given())) or "(none are needed)")
     if plot:
         from ecorev_env.files import atomic_write
@@ -52,7 +53,7 @@ def _as_fit_reads(source: str, reading: Reading) -> "SeriesSet":
     from ecorev_env.errors import warn
 
     try:
-        return load_series(source, **reading.given(), labelled=str(reading.label_column).lower() != "none")
+        return load_series(source, **reading.given(), labelled=(reading.label_column or "").lower() != "none")
     except InputError as refusal:
         try:
             data = load_series(source, **reading.given(), labelled=None)
@@ -81,7 +82,8 @@ def _show_columns(data: "SeriesSet") -> None:
     table = [(str(position + 1), *rest) for position, *rest in sorted(rows)]
     if not one_by_one:
         table.append((f"{measured[0] + 1} to {measured[-1] + 1}", f"{len(measured):,} columns", kind, why))
-    say(f"\nA {roles.layout} table: each row is {'a point' if is_long else 'a series'}.")
+    say()
+    say(f"A {roles.layout} table: each row is {'a point' if is_long else 'a series'}.")
     table.insert(0, ("column", "name", "role", "why"))
     widths = [max(len(row[index]) for row in table) for index in range(3)]
     for *cells, reason in table:
@@ -95,7 +97,8 @@ def _show_series(data: "SeriesSet") -> None:
     from experiments.cli.terminal import say, show_table
 
     lengths = data.lengths
-    say(f"\nLengths: {lengths.min():,} to {lengths.max():,}, median {np.median(lengths):,g}.")
+    say()
+    say(f"Lengths: {lengths.min():,} to {lengths.max():,}, median {np.median(lengths):,g}.")
     if data.is_test is not None:
         say(f"Parts: {(~data.is_test).sum():,} TRAIN and {data.is_test.sum():,} TEST series.")
     if data.starts is not None and data.starts.min() != data.starts.max():

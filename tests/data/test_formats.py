@@ -1,4 +1,4 @@
-"""The .ts, .npz, Parquet and Excel readers."""
+"""The .ts, ARFF, NumPy, MATLAB, Parquet and Excel readers."""
 
 import io
 import sys
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.io import savemat
 
 from ecorev_env import InputError
 
@@ -129,3 +130,63 @@ def test_a_missing_extra_is_named(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(InputError, match=r'pip install ".\[files\]"'):
         read(content, "d.parquet")
+
+
+def mat(**variables):
+    file = io.BytesIO()
+    savemat(file, variables)
+    return file.getvalue()
+
+
+def cell_array(items):
+    cells = np.empty(len(items), dtype=object)
+    cells[:] = list(items)
+    return cells
+
+
+@pytest.mark.parametrize(
+    ("variables", "options"),
+    [
+        ({"X": X, "y": Y}, {}),
+        ({"signals": X, "labels": cell_array(Y), "fs": 50}, {}),
+        ({"set": {"data": X, "label": Y}}, {}),
+        ({"XTrain": X[:2], "YTrain": Y[:2], "XTest": X[2:], "YTest": Y[2:]}, {}),
+        ({"X": cell_array(X), "Y": Y}, {}),
+        ({"X": cell_array(X.transpose(0, 2, 1)), "Y": Y}, {}),
+        ({"eeg": X.transpose(1, 2, 0), "y": Y}, {"axes": "channels,time,series"}),
+    ],
+)
+def test_mat(read, variables, options):
+    data = read(mat(**variables), "d.mat", **options)
+    assert_array_equal(data.values, X)
+    assert data.labels.tolist() == Y
+
+
+def test_a_matrix_with_a_series_in_each_column_and_one_hot_labels(read):
+    data = read(mat(X=X[:, 0].T, y=np.eye(2)[[0, 1, 1, 0]]), "d.mat")
+    assert_array_equal(data.values, X[:, :1])
+    assert data.labels.tolist() == [0, 1, 1, 0]
+
+
+def test_many_channels_of_few_points_need_their_axes(read):
+    content = npz(X=X.transpose(0, 2, 1), y=Y)
+    with pytest.raises(InputError, match="--axes channels-last"):
+        read(content, "d.npz")
+    assert_array_equal(read(content, "d.npz", axes="channels-last").values, X)
+    assert read(content, "d.npz", axes="channels-first").values.shape == (4, 5, 2)
+
+
+def test_arff_with_quotes_gaps_and_the_class_first(read):
+    head = "% note\n@RELATION r\n@ATTRIBUTE 'the kind' {'a b', c}\n@ATTRIBUTE v1 REAL\n@attribute v2 numeric\n@DATA\n"
+    data = read(head + "'a b', 1, ?\n% more\nc,3,4.5\n", "d.arff")
+    assert_array_equal(data.values[:, 0], [[1, nan], [3, 4.5]])
+    assert data.labels.tolist() == ["a b", "c"]
+    with pytest.raises(InputError, match="line 8 has 2 values, but there are 3"):
+        read(head + "c,3,4\nc,3\n", "d.arff")
+
+
+def test_relational_arff_with_ids_and_unequal_lengths(read):
+    head = "@attribute id string\n@attribute bag relational\n@attribute t0 real\n@end bag\n@attribute c {1,2}\n@data\n"
+    data = read(head + 'p,"1,2\\n3,4",1\nq,"5\\n6",2\n', "d.arff")
+    assert_array_equal(data.values, [[[1, 2], [3, 4]], [[5, nan], [6, nan]]])
+    assert (data.ids.tolist(), data.labels.tolist()) == (["p", "q"], [1, 2])

@@ -11,6 +11,9 @@ import pandas as pd
 import pytest
 
 from ecorev_env import load_series
+from ecorev_env.data.pinning import pinning
+
+pytestmark = pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
 
 CLASSES = [[0, 1], [1, 2, 3], [-1, 1], ["ok", "worn out", "no, failed"], ["défaut", "été"], ["норма", "故障", "عطل"]]
 CHOICES = {
@@ -154,8 +157,14 @@ def check(seed, folder):
     values, labels, ids = truth(form, rng)
     table, order = frame(form, values, labels, ids, rng)
     hints = {"expected_length": values.shape[2], "expected_classes": form.classes, "expected_channels": form.channels}
-    data = load_series(write(form, table, folder), **({} if form.task == "fit" else {"labelled": None, **hints}))
+    path = write(form, table, folder)
+    data = load_series(path, **({} if form.task == "fit" else {"labelled": None, **hints}))
     np.testing.assert_array_equal(data.values, values[order], err_msg=f"{form} {data}")
+    for settings in (pinning(data), {"roles": data.roles}) if seed % 4 < 2 else ():
+        again = load_series(path, labelled=None, **settings)
+        np.testing.assert_array_equal(again.values, data.values, err_msg=f"{form} {settings}")
+        np.testing.assert_array_equal(again.labels, data.labels)
+        np.testing.assert_array_equal(again.ids, data.ids)
     if form.task in ("fit", "predict with labels"):
         assert data.labels.tolist() == labels[order].tolist(), form
     else:

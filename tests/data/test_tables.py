@@ -7,6 +7,8 @@ from numpy.testing import assert_array_equal
 
 from ecorev_env import InputError
 
+pytestmark = pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
+
 nan = np.nan
 VALUES = [[[0.5, 1.5, 0.25]], [[2.5, -1.0, 3.5]], [[0.1, 0.7, 0.2]], [[4.5, 0.3, 9.5]]]
 ROWS = ["0.5,1.5,0.25", "2.5,-1,3.5", "0.1,0.7,0.2", "4.5,0.3,9.5"]

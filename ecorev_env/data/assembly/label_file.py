@@ -16,6 +16,8 @@ from ecorev_env.data.roles.columns import find_column
 from ecorev_env.data.sources import archive
 from ecorev_env.errors import InputError
 
+_PANDAS = ["", "0"]  # its header for a Series without a name
+
 
 class LabelFile:
     """A small table of text. It may have no number at all, so the series decide whether its first row is a header."""
@@ -33,8 +35,11 @@ class LabelFile:
         return isinstance(spec, str) and None not in names.positions(spec.split(","), self.cells[0].tolist())
 
     def fits(self, count: int) -> bool:
-        """Whether it has a row for each of so many series."""
-        return len(self.cells) - self._is_headed() == count
+        """Whether it has a row for each of so many series, and at most a header besides."""
+        rows = len(self.cells) - self._is_headed()
+        first = self.cells[0].tolist()
+        lone_word = cell.is_word(first[-1]) and first[-1] not in self.cells[1:, -1]
+        return rows == count or (len(self.cells) == count + 1 and (lone_word or first == _PANDAS))
 
     def join(self, found: Found, label: Spec | None, group: Spec | None = None) -> np.ndarray:
         """(series,) the labels. With `group`, that column becomes the series' groups."""
@@ -79,11 +84,8 @@ class LabelFile:
         return index, np.array([matches[0] for matches in rows])
 
     def _by_row(self, found: Found) -> np.ndarray:
-        count = len(self.cells) - self._is_headed()
-        unnamed_header = (
-            count == len(found) + 1 and not self._is_headed() and self.cells[0, -1] not in self.cells[1:, -1]
-        )
-        if count != len(found) and not ((unnamed_header and cell.is_word(self.cells[0, -1])) or self._is_pandas(found)):
+        if not self.fits(len(found)):
+            count = len(self.cells) - self._is_headed()
             raise InputError(f"it has {count:,} rows for {len(found):,} series, and no column with their ids.")
         order = np.arange(len(found)) if found.rows is None else np.argsort(np.argsort(found.rows))
         if (np.diff(order) < 0).any():
@@ -91,10 +93,6 @@ class LabelFile:
                 Doubt(f"{shown(self.name)} has no ids, so it is joined in the order that the series appear.")
             )
         return order + len(self.cells) - len(found)
-
-    def _is_pandas(self, found: Found) -> bool:
-        """Whether there is one row too many, and it is the header that pandas gives a Series without a name."""
-        return len(self.cells) == len(found) + 1 and self.cells[0].tolist() == ["", "0"]
 
     def _label(self, heads: list[str], taken: list[int | None]) -> int:
         free = [index for index in range(len(heads)) if index not in taken]
@@ -136,6 +134,8 @@ def _rows(path: Path, options: Options) -> list[list[str]]:
         decoded = text.decode(content, options.encoding, [])
         top = [line for line in decoded.split("\n", 50)[:50] if line.strip()]
         marks = [mark for mark in "\t;|," if 2 * sum(mark in line for line in top) > len(top)]
-        spaced = any(cell.number(word) is not None for word in top[-1].split()[:1]) if top else False
+        words = [line.split() for line in top]  # "r1 idle" has an id and a label, but "no fault" is one label
+        keyed = len({len(one) for one in words}) == 1 and len({one[0] for one in words}) == len(words)
+        spaced = keyed or all(cell.number(one[0]) is not None for one in words[1:])
         content = delimited.to_rows(decoded, marks[0] if marks else " " if spaced else "\t")[0]
     return [row.split(delimited.SEP) for row in content]

@@ -125,7 +125,9 @@ def combined(columns: Sequence[Column]) -> np.ndarray:
         return unique[0].codes
     codes, count = columns[0].codes, columns[0].count
     for column in columns[1:]:
-        pairs, possible = codes.astype(np.int64) * column.count + column.codes, count * column.count
+        possible = count * column.count
+        pairs = np.multiply(codes, column.count, dtype=np.int32 if possible < 2**31 else np.int64)
+        pairs += column.codes
         if possible <= 4 * len(pairs):  # marking them off is far quicker than sorting them
             seen = np.zeros(possible, dtype=bool)
             seen[pairs] = True

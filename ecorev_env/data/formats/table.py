@@ -1,5 +1,6 @@
 """What every table offers to the role finder and to assembly, whether it came from text or from a DataFrame."""
 
+import string
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
@@ -58,7 +59,7 @@ class Table(ABC):
     def units(self, columns: list[int]) -> list[str]:
         """The unit that each of these columns' numbers carry, or ""."""
         sample = list(self.cells(columns, slice(None, None, len(self) // _SAMPLED_ROWS + 1)))
-        suspects = {index % len(columns) for index, text in enumerate(sample) if text and not text[-1].isdigit()}
+        suspects = {index % len(columns) for index, text in enumerate(sample) if text[-1:] not in string.digits}
         suspects |= {index % len(columns) for index, text in enumerate(sample) if text[:1] in ("$", "€", "£")}
         units = [cell.common_unit(sample[at :: len(columns)]) if at in suspects else "" for at in range(len(columns))]
         if any(units):

@@ -97,6 +97,7 @@ def _guess_id_and_time(columns: Columns, keys: Keys) -> None:
             keys.found("id", ids if columns.open("id") else [], "restarts")
             return keys.found("time", [] if keys.time else clock, "clock")
     if not keys.id and not keys.time:
+        suspects = [index for index in suspects if index not in columns.of("group")]
         if suspects and len(columns.free) <= FEW and _comes_in_blocks(columns, suspects[0], slice(None)):
             return keys.found("id", suspects[:1], "blocks")
         keys.found("time", [index for index in clocks if _leads_one_series(columns, index)][:1], "clock")

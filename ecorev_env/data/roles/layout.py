@@ -1,11 +1,15 @@
 """Whether a table's rows are series (wide) or points (long), where nothing has said so."""
 
+import numpy as np
+
 from ecorev_env.data import names
+from ecorev_env.data.messages import Doubt
 from ecorev_env.data.roles.columns import Columns
 from ecorev_env.data.roles.keys import EDGE, FEW, Keys
 from ecorev_env.errors import InputError
 
 _ROWS_PER_ID = 1.5  # with fewer, ids name rows, and a few have been repeated
+_FEW_SENSORS = 4  # so few names like T1 and T2 may be sensors rather than points
 _BESIDE_CHANNELS = 3  # a label, row numbers, and an id that never changes
 
 
@@ -26,9 +30,10 @@ def is_long(columns: Columns, keys: Keys) -> bool:
     if width == 1 or fits_a_point or columns.wanted:
         return bool(keys.id) or not columns.named("id")
     if not all(columns.steady(label, keys.id) for label in columns.of("label")):
-        # With plain names it is long all the same, and the label that changes is refused or its last one taken.
-        clocked = keys.id and keys.time and "time" not in keys.rules and columns.options.last_label
-        return bool(clocked) or (bool(keys.id or keys.time) and not numbered and (width <= FEW or bool(keys.time)))
+        # It may be long all the same. Then the label that changes is refused by name, or its last one is taken.
+        if numbered:
+            return bool(keys.id and keys.time) and _has_onsets(columns, keys)
+        return bool(keys.time) or (bool(keys.id) and width <= FEW)
     if keys.id:
         return not numbered or _numbers_are_channels(columns, keys, width)
     # One series, or a row for each series with the time of its recording.
@@ -37,13 +42,26 @@ def is_long(columns: Columns, keys: Keys) -> bool:
     return bool(keys.time) and (tall or not numbered) and not columns.named("id") and not has_points
 
 
+def _has_onsets(columns: Columns, keys: Keys) -> bool:
+    """Whether the label changes about once in a series, as at the onset of a disease, beside numbered channels."""
+    changes = np.count_nonzero(np.diff(columns.table.joined(columns.of("label")).codes))
+    rare = changes <= 2 * columns.count(keys.id) and changes < len(columns.table) / 2
+    return bool(rare or columns.options.last_label) and not any(map(names.is_point, columns.names))
+
+
 def _numbers_are_channels(columns: Columns, keys: Keys, width: int) -> bool:
     """With ids that repeat, whether v1, v2, v3 … are a point's channels, or the points of a subject's recordings."""
     tall, narrow = len(columns.table) / columns.count(keys.id) > width, width <= FEW
-    has_points = sum(map(names.is_point, columns.names)) > FEW
-    if not keys.time and (has_points or not (narrow or tall)):
-        return False
-    if (tall and narrow) or (keys.time and not has_points and (tall or narrow or columns.table.names)):
+    points = sum(map(names.is_point, columns.names))
+    if not keys.time:
+        if keys.id == columns.of("group") or points > FEW or not (narrow or tall):
+            return False
+        if tall and narrow:
+            remedy = "a series (--layout wide), or a point of one (--layout long)"
+            kind = "a series" if points > _FEW_SENSORS else "a point"
+            columns.table.notes.append(Doubt(f"each row is read as {kind}. Say whether it is {remedy}."))
+            return points <= _FEW_SENSORS
+    elif (tall and narrow) or (points <= FEW and (tall or narrow or columns.table.names)):
         return True
     raise InputError(
         f"column {columns.table.spell(*keys.id)} has each id in several rows. Say whether a row is a series "

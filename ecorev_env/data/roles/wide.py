@@ -41,6 +41,9 @@ def assign(columns: Columns) -> None:
         best = max(ids, key=lambda index: (columns[index].count, index not in indices))
         use = columns.uses.pop([use.position for use in columns.uses].index(best))
         columns.give("id", [best], "name" if best in named else use.rule)
+        if columns[best].count <= len(columns.table) / 2 and columns.open("group") and not columns.known.n_channels:
+            text = f"column {columns.table.spell(best)} has each id in several rows."
+            columns.table.notes.append(Doubt(f"{text} If it names machines or subjects, give it as --group-column."))
 
 
 def holding_lists(columns: Columns) -> list[int]:
