@@ -9,7 +9,7 @@ import numpy as np
 from ecorev_env.data import SeriesSet
 from ecorev_env.data.messages import listed
 from ecorev_env.errors import InputError, check_choice, check_count
-from ecorev_env.splits import blocks, inner_groups, leak_warning, stratified_split, time_order
+from ecorev_env.splits import SPLIT_REMEDY, blocks, inner_groups, leak_warning, stratified_split, time_order
 
 KINDS = ("random", "given", "group", "time")
 SHARES = (70, 30)
@@ -82,9 +82,13 @@ class Split:
         train_rows, test_rows = folds[fold]
         return replace(train, groups=blocks(order[train_rows])), replace(test, groups=block_of[test_rows])
 
-    def doubts(self, data: SeriesSet, seed: int = 0) -> Iterator[str]:
-        """What a reader of the score should know. Raises if there could be no score."""
-        folds, labels = self.rows(data, seed), np.asarray(data.labels)
+    def doubts(self, data: SeriesSet, seed: int = 0, *, labels: np.ndarray | None = None) -> Iterator[str]:
+        """What a reader of the score should know. Raises if there could be no score.
+
+        `labels` are those that will be played, if classes were merged: the data's own still show how it is ordered.
+        """
+        played = data if labels is None else replace(data, labels=labels)
+        folds, labels = self.rows(played, seed), np.asarray(played.labels)
         for number, (train, test) in enumerate(folds, 1):
             part = f"the training part of fold {number}" if self.folds else "the training part"
             if len(known := np.unique(labels[train])) < 2:
@@ -94,7 +98,8 @@ class Split:
                     f"{part} has no series of class {listed(np.unique(unknown).tolist())}, so nothing is learned "
                     f"about {len(unknown):,} of the {len(test):,} test series. They count in the score"
                 )
-        if self.kind == "random" and (leak := leak_warning(data)):
+        remedy = SPLIT_REMEDY if data.is_test is None else "use --split given"
+        if self.kind == "random" and (leak := leak_warning(data, remedy)):
             yield leak
         if self.kind == "given":
             yield from _overlaps(data, *folds[0])

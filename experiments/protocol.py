@@ -89,8 +89,8 @@ def train_test_split(labels: np.ndarray, seed: int) -> list[np.ndarray]:
 
 def doubts(data: SeriesSet, split: Split, binarize: bool, seeds: Sequence[int]) -> list[str]:
     """The warnings that go with a score on these splits. Raises, before any training, if one cannot be made."""
-    data = replace(data, labels=labels_of(data, binarize))
-    return list(dict.fromkeys(doubt for seed in seeds for doubt in split.doubts(data, seed)))
+    labels = labels_of(data, binarize)
+    return list(dict.fromkeys(doubt for seed in seeds for doubt in split.doubts(data, seed, labels=labels)))
 
 
 def prepare(

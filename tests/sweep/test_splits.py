@@ -78,6 +78,11 @@ def test_what_a_random_split_warns_of(labels, facts, words):
     assert warning is None if words is None else words in warning
 
 
+def test_merged_classes_do_not_make_a_sorted_file_look_recorded_in_runs():
+    (doubt,) = protocol.doubts(series([0] * 30 + [1] * 40 + [2] * 30), Split(), binarize=True, seeds=[0, 1])
+    assert "sorted by class" in doubt
+
+
 def test_a_class_that_training_lacks_is_named_and_scored():
     data = series([0, 1] * 18 + [2] * 4)
     (doubt,) = Split("time").doubts(data)
