@@ -100,6 +100,8 @@ class Stream:
         if point.values is not None:
             reading = Reading(number, self.session.checked(point.values), point.timestamp, time_of(point.timestamp))
             if self.history and self.history.has_point(id, reading.timestamp, reading.time, reading.values):
+                if not self.repeats:
+                    self.note(f"line {number}: the saved state has this point already. Such lines are left out")
                 self.repeats += 1
                 return
             if not self.session.points(id):

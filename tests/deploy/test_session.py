@@ -34,8 +34,9 @@ def interleaved(data, seed):
 
 
 def rough(values, seed):
-    """Series of any length, some with a sensor that fails, and some with rows that are all gaps."""
+    """Series of any length. Some turn into another class, some have a sensor that fails, some rows are all gaps."""
     rng, values = np.random.default_rng(seed), values.copy()
+    values[::2, :, 12:] *= -2
     for series in values:
         series[:, rng.random(24) < 0.1] = np.nan
         if rng.random() < 0.3:
@@ -105,7 +106,7 @@ POLICIES = [
 @pytest.mark.parametrize("ends", ["cut", "complete"])
 @pytest.mark.parametrize(("preset", "agent"), POLICIES)
 def test_point_by_point_gives_predict_s_decisions(variant, make_series, preset, agent, ends):
-    model, values = variant(preset, agent, ends), rough(make_series(1).values, 0)
+    model, values = variant(preset, agent, ends), rough(make_series(1, 40).values, 0)
     events = play(model.live(), calls(values, 0))
     assert as_decisions(events) == predicted(model, values)
     held = {}
