@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ecorev_env.data import frames, shapes
+from ecorev_env.data.formats import shapes
+from ecorev_env.data.memory import frames
 from ecorev_env.data.messages import told
 from ecorev_env.data.options import Options
 

@@ -24,7 +24,7 @@ def inspect(
     reading: Reading,
 ) -> None:
     """Show each column's role and why, the lengths, classes, gaps and groups, and the options that pin this reading."""
-    from ecorev_env.data.pinning import pinning
+    from ecorev_env.data.roles.pinning import pinning
     from ecorev_env.errors import check_choice
     from experiments.cli.outputs import check_output
     from experiments.cli.terminal import say

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from ecorev_env import load_series
-from ecorev_env.data.pinning import pinning
+from ecorev_env.data.roles.pinning import pinning
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from ecorev_env import InputError, InputWarning
 from ecorev_env.data import Roles
-from ecorev_env.data.pinning import pinning
+from ecorev_env.data.roles.pinning import pinning
 
 pytestmark = pytest.mark.filterwarnings("error")
 

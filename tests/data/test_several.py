@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from ecorev_env import InputError, InputWarning, load_series
-from ecorev_env.data.pinning import pinning
+from ecorev_env.data.roles.pinning import pinning
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,8 +8,8 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data import names
 from ecorev_env.data.formats import delimited, detect, named_arrays, text
 from ecorev_env.data.formats.column import as_text
+from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.found import Found
 from ecorev_env.data.messages import Doubt, listed, shown
 from ecorev_env.data.options import Options, Spec
 from ecorev_env.data.roles.columns import find_column

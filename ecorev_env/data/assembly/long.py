@@ -9,8 +9,8 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, names, times
 from ecorev_env.data.assembly.rows import start_times, times_of
 from ecorev_env.data.formats.column import Column, combined, first_rows
+from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.found import Found
 from ecorev_env.data.messages import shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles

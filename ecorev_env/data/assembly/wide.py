@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ecorev_env.data import cells as cell
-from ecorev_env.data import names, shapes
+from ecorev_env.data import names
 from ecorev_env.data.assembly import grid
 from ecorev_env.data.assembly.rows import start_times, text_of
+from ecorev_env.data.formats import shapes
+from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.found import Found
 from ecorev_env.data.messages import Doubt, listed
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles

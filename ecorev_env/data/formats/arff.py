@@ -9,10 +9,10 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data import limits
 from ecorev_env.data.formats import delimited
 from ecorev_env.data.formats.frame_table import FrameTable
+from ecorev_env.data.formats.shapes import pad
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.formats.text_table import TextTable
 from ecorev_env.data.messages import shown
-from ecorev_env.data.shapes import pad
 from ecorev_env.errors import InputError
 
 _DECLARES = re.compile(r"^\s*@attribute\s", re.IGNORECASE | re.MULTILINE)

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from ecorev_env.data.formats import arff, binary, delimited, large, named_arrays, text, text_table, ts
+from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.named_arrays import Arrays
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.found import Found
 from ecorev_env.data.options import Options
 from ecorev_env.data.sources import archive
 from ecorev_env.errors import InputError

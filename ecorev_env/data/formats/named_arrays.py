@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ecorev_env.data import cells as cell
-from ecorev_env.data import limits, names, shapes
+from ecorev_env.data import limits, names
+from ecorev_env.data.formats import shapes
 from ecorev_env.data.formats.column import as_text
-from ecorev_env.data.found import Found, pooled
+from ecorev_env.data.formats.found import Found, pooled
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.options import Options, Spec
 from ecorev_env.data.roles.record import Roles

@@ -9,10 +9,10 @@ import numpy as np
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, times
 from ecorev_env.data.formats import delimited
-from ecorev_env.data.found import Found
+from ecorev_env.data.formats.found import Found
+from ecorev_env.data.formats.shapes import pad
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.options import Options
-from ecorev_env.data.shapes import pad
 from ecorev_env.errors import InputError
 
 _DATA = re.compile(r"^[^\S\n]*@data[^\S\n]*$", re.IGNORECASE | re.MULTILINE)

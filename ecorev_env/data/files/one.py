@@ -9,12 +9,12 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data.assembly import long, wide
 from ecorev_env.data.assembly.rows import Rows, text_of, times_of
 from ecorev_env.data.formats.detect import open_file
+from ecorev_env.data.formats.found import Found, in_order
+from ecorev_env.data.formats.shapes import blank
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.found import Found, in_order
 from ecorev_env.data.messages import naming, shown, told
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles
-from ecorev_env.data.shapes import blank
 from ecorev_env.errors import InputError
 
 

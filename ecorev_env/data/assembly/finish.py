@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ecorev_env.data import cells, limits
-from ecorev_env.data.found import Found
+from ecorev_env.data.formats.found import Found
+from ecorev_env.data.formats.shapes import blank
 from ecorev_env.data.messages import Doubt, listed, shown, told
 from ecorev_env.data.options import Options
 from ecorev_env.data.series import SeriesSet
-from ecorev_env.data.shapes import blank
 
 
 def finished(found: Found, options: Options, name: str = "series") -> SeriesSet:

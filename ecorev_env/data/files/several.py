@@ -7,10 +7,10 @@ import numpy as np
 
 from ecorev_env.data import names
 from ecorev_env.data.assembly.label_file import LabelFile
-from ecorev_env.data.files import read_file
+from ecorev_env.data.files.one import read_file
 from ecorev_env.data.formats.detect import open_file
+from ecorev_env.data.formats.found import Found, like, pooled
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.found import Found, like, pooled
 from ecorev_env.data.messages import Doubt, naming
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ecorev_env.data import names, shapes
-from ecorev_env.data.files import read_table
+from ecorev_env.data import names
+from ecorev_env.data.files.one import read_table
+from ecorev_env.data.formats import shapes
+from ecorev_env.data.formats.found import Found, like, pooled
 from ecorev_env.data.formats.frame_table import FrameTable
-from ecorev_env.data.found import Found, like, pooled
 from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Options
 from ecorev_env.errors import InputError

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ecorev_env.data import cells, frames, shapes
-from ecorev_env.data.finish import finished
-from ecorev_env.data.found import Found, in_order
+from ecorev_env.data import cells
+from ecorev_env.data.assembly.finish import finished
+from ecorev_env.data.formats import shapes
+from ecorev_env.data.formats.found import Found, in_order
+from ecorev_env.data.memory import frames
 from ecorev_env.data.messages import Doubt, listed, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles

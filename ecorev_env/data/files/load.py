@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from ecorev_env.data import cells, names
-from ecorev_env.data.finish import finished
-from ecorev_env.data.found import Found, in_order, like, pooled
+from ecorev_env.data.assembly.finish import finished
+from ecorev_env.data.files.several import read_part
+from ecorev_env.data.formats.found import Found, in_order, like, pooled
+from ecorev_env.data.formats.shapes import blank
 from ecorev_env.data.messages import Doubt, listed, naming, shown
 from ecorev_env.data.options import Options, Spec
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.data.series import SeriesSet
-from ecorev_env.data.several import read_part
-from ecorev_env.data.shapes import blank
 from ecorev_env.data.sources import archive, folders
 from ecorev_env.data.sources.generated import cylinder_bell_funnel
 from ecorev_env.errors import InputError, printable

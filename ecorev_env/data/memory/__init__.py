@@ -1,0 +1,1 @@
+"""Reading what is in memory: arrays, lists and DataFrames."""
