@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecorev_env.delays import LinearDelay
-from ecorev_env.episodes import Episodes, numbers
+from ecorev_env.episode_checks import numbers
+from ecorev_env.episodes import Episodes
 from ecorev_env.errors import InputError
 
 TOLERANCE = 1e-12

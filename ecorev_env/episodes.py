@@ -9,10 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecorev_env import episode_checks as checks
 from ecorev_env.data import as_values
 from ecorev_env.errors import InputError, check_choice, check_count
 from ecorev_env.files import atomic_write
-from ecorev_env.prefixes import checkpoint_lengths, hold_last, lengths_of
+from ecorev_env.prefixes import checkpoint_lengths, lengths_of
 
 FORMAT_VERSION = 2
 FIELDS = ("probas", "labels", "times", "classes", "series", "ends", "complete", "groups")
@@ -62,21 +63,21 @@ class Episodes:
         complete: bool = False,
         groups: ArrayLike | None = None,
     ) -> None:
-        probas = _shaped_probas(probas)
+        probas = checks.shaped_probas(probas)
         count, n_steps, n_classes = probas.shape
-        times, ends = _checked_times(times, n_steps), _checked_ends(ends, count)
+        times, ends = checks.checked_times(times, n_steps), checks.checked_ends(ends, count)
         check_choice("complete", complete, (False, True))
         reached = np.searchsorted(times, ends + ROUNDING, side="right")
         last_steps = (reached if complete else reached - 1).clip(0, n_steps - 1)
         fields = {
-            "probas": _checked_probas(probas, last_steps),
-            "labels": _checked_labels(labels, count, n_classes),
+            "probas": checks.checked_probas(probas, last_steps),
+            "labels": checks.checked_labels(labels, count, n_classes),
             "times": times,
-            "classes": _checked_classes(classes, n_classes),
-            "series": None if series is None else _checked_series(series, count),
+            "classes": checks.checked_classes(classes, n_classes),
+            "series": None if series is None else checks.checked_series(series, count),
             "ends": ends,
             "complete": bool(complete),
-            "groups": None if groups is None else _checked_groups(groups, count),
+            "groups": None if groups is None else checks.checked_groups(groups, count),
             "last_steps": last_steps,
         }
         for name, value in fields.items():
@@ -192,99 +193,3 @@ class Episodes:
         except Exception as error:  # zipfile and NumPy raise a dozen kinds on damaged input
             raise InputError(f"{path} is damaged, or is not a file of saved episodes: {error}") from error
         raise InputError(f"{path} has format version {version}, newer than {FORMAT_VERSION}: upgrade ecorev")
-
-
-def numbers(name: str, value: ArrayLike, dtype: type = np.float64) -> np.ndarray:
-    """A private copy of `value` as an array of numbers, or an error that names it."""
-    try:
-        with np.errstate(over="ignore"):
-            return np.array(value, dtype=dtype, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} must be numbers in a regular array: {error}") from error
-
-
-def _shaped_probas(value: ArrayLike) -> np.ndarray:
-    probas = numbers("probas", value, np.float32)
-    if probas.ndim != 3 or 0 in probas.shape:
-        raise InputError(f"probas must have the shape (episodes, steps, classes), none of them 0; got {probas.shape}")
-    if probas.shape[2] < 2:
-        raise InputError("probas has a single class; at least two classes are needed")
-    return probas
-
-
-def _checked_probas(probas: np.ndarray, last_steps: np.ndarray) -> np.ndarray:
-    steps = np.arange(probas.shape[1])
-    if last_steps.min() < steps[-1]:
-        probas = probas[np.arange(len(probas))[:, None], np.minimum(steps, last_steps[:, None])]
-    for problem, bad in (
-        ("NaN or infinite", ~np.isfinite(probas)),
-        ("negative", probas < 0),
-        ("not summing to 1", np.abs(np.einsum("esc->es", probas) - 1) > 1e-2),
-    ):
-        if bad.any():
-            episode, step = np.argwhere(bad)[0][:2]
-            raise InputError(f"probas are {problem} at episode {episode}, step {step}: {probas[episode, step]}")
-    return np.minimum(probas, 1, out=probas)
-
-
-def _checked_labels(value: ArrayLike, count: int, n_classes: int) -> np.ndarray:
-    labels = np.asarray(value)
-    if labels.shape != (count,):
-        raise InputError(f"labels must have the shape ({count},), one per episode; got {labels.shape}")
-    known = np.isin(labels, np.arange(n_classes))
-    if not known.all():
-        episode = int(np.argmin(known))
-        raise InputError(
-            f"labels must be class indices from 0 to {n_classes - 1}, but episode {episode} has "
-            f"{labels.tolist()[episode]!r}; give the classes' names as classes="
-        )
-    return labels.astype(np.intp)
-
-
-def _checked_times(value: ArrayLike | None, n_steps: int) -> np.ndarray:
-    times = np.arange(1, n_steps + 1) / n_steps if value is None else numbers("times", value)
-    if times.shape != (n_steps,):
-        raise InputError(f"times must have the shape ({n_steps},), one per step; got {times.shape}")
-    if not (times[0] >= 0 and times[-1] <= 1 and (np.diff(times) > 0).all()):
-        raise InputError(f"times are fractions t/L, so they must increase within [0, 1]; got {times}")
-    return times
-
-
-def _checked_ends(value: ArrayLike | None, count: int) -> np.ndarray:
-    ends = np.ones(count) if value is None else numbers("ends", value)
-    if ends.shape != (count,):
-        raise InputError(f"ends must have the shape ({count},), one per episode; got {ends.shape}")
-    within = (ends >= 0) & (ends <= 1)
-    if not within.all():
-        episode = int(np.argmin(within))
-        raise InputError(f"ends are fractions t/L within [0, 1], but episode {episode} has {ends[episode]}")
-    return ends
-
-
-def _names(value: ArrayLike) -> np.ndarray:
-    """A private copy that can be saved without pickling."""
-    names = np.array(value)
-    if names.dtype == object:
-        names = np.array(names.tolist())
-    return names.astype(str) if names.dtype == object else names
-
-
-def _checked_groups(value: ArrayLike, count: int) -> np.ndarray:
-    groups = _names(value)
-    if groups.shape != (count,):
-        raise InputError(f"groups must have the shape ({count},), one per episode; got {groups.shape}")
-    return groups
-
-
-def _checked_classes(value: ArrayLike | None, n_classes: int) -> np.ndarray:
-    classes = np.arange(n_classes) if value is None else _names(np.asarray(value).tolist())
-    if classes.shape != (n_classes,) or len(np.unique(classes)) < n_classes:
-        raise InputError(f"classes must be {n_classes} different names, one per column of probas; got {classes}")
-    return classes
-
-
-def _checked_series(value: ArrayLike, count: int) -> np.ndarray:
-    series = as_values(value)
-    if len(series) != count:
-        raise InputError(f"series must hold {count} series, one per episode; got {len(series)}")
-    return hold_last(series, series.shape[-1]).copy()
