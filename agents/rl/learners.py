@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 
 from agents.base import Agent, hold_out
 from agents.rl.extra import check_installed
-from agents.rl.network import inputs, open_labels, preference, raw_inputs
+from agents.rl.network import inputs, open_labels, preference, raw_inputs, raw_scales
 from ecorev_env import Costs, Episodes, InputError, Observation, rollout
 from ecorev_env.costs import CostTable
 from ecorev_env.errors import check_count
-from ecorev_env.observation import PREFIX_BOUND
 
 
 class _Learner(Agent):
@@ -103,8 +102,8 @@ class RawPPOAgent(PPOAgent):
     actions = "labels"
     observes_prefix = True
 
-    centre_: np.ndarray  # (channels,)
-    spread_: np.ndarray  # (channels,)
+    centre_: np.ndarray  # (channels, bins)
+    spread_: np.ndarray  # (channels, bins)
     length_: int
 
     def act(self, observation: Observation | ArrayLike) -> Any:
@@ -130,10 +129,8 @@ class RawPPOAgent(PPOAgent):
         if episodes.series is None:
             raise InputError("ppo-raw needs the raw series: build the Episodes with series=, or by from_series")
         length = episodes.series.shape[-1]
-        real = np.arange(length) < np.maximum(np.round(episodes.ends * length), 1)[:, None]
-        values = episodes.series.transpose(1, 0, 2)[:, real].clip(-PREFIX_BOUND, PREFIX_BOUND)
-        spread = values.std(axis=1, dtype=np.float64)
-        return {"centre_": values.mean(axis=1), "spread_": np.where(spread > 0, spread, 1), "length_": length}
+        centre, spread = raw_scales(episodes.series, np.round(episodes.ends * length))
+        return {"centre_": centre, "spread_": spread, "length_": length}
 
     def _env_maker(self, episodes: Episodes, costs: Costs, known: dict[str, Any]) -> Callable[[int, float], Any]:
         from agents.rl.vec_env import RawTrainingEnv

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ecorev_env import Observation
-from ecorev_env.observation import PROBA_FLOOR
+from ecorev_env.observation import PROBA_FLOOR, shown_prefix
 
 WIDTH = 64
 LOGIT_SCALE = 4.0
-RAW_INPUTS, LEAST_BINS, RAW_BOUND = 128, 4, 10.0
+RAW_INPUTS, LEAST_BINS = 128, 4  # about how many bins there are in all, and the fewest for a channel
+RAW_BOUND, LEAST_SPREAD = 10.0, 0.01  # in standard deviations; as a share of the channel's largest
 
 
 def inputs(seen: Observation) -> np.ndarray:
@@ -31,18 +32,26 @@ def inputs(seen: Observation) -> np.ndarray:
     return np.column_stack([*columns, label[:, None] == classes, held[:, None] == classes]).astype(np.float32)
 
 
+def raw_scales(series: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and standard deviation of each of the bins of `raw_inputs`, (channels, bins), where it has points."""
+    sums, arrived, _ = _bins(shown_prefix(series, lengths).reshape(series.shape), lengths)
+    values, real = sums / np.maximum(arrived, 1), arrived > 0
+    count = np.maximum(real.sum(axis=0), 1)
+    centre = values.sum(axis=0) / count
+    spread = np.sqrt((real * (values - centre) ** 2).sum(axis=0) / count)
+    spread = np.maximum(spread, LEAST_SPREAD * spread.max(axis=1, keepdims=True))
+    return centre, np.where(spread > 0, spread, 1)
+
+
 def raw_inputs(seen: Observation, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """The raw prefix and what is held, with nothing of the classifier's: (series, 3 + classes + channels · bins).
 
-    Each channel is standardised by its `centre` and `spread`, and averaged over bins, with zeros for the future.
-    Saved agents' weights assume these very columns too.
+    Each channel is averaged over bins and standardised by `raw_scales`, with zeros for the future. Saved agents'
+    weights assume these very columns too.
     """
     prefix = np.ascontiguousarray(seen.prefix).reshape(len(seen), len(centre), -1)
-    length = prefix.shape[-1]
-    edges = np.linspace(0, length, 1 + min(length, max(LEAST_BINS, RAW_INPUTS // len(centre)))).astype(int)
-    arrived = (np.round(seen.time * length)[:, None, None] - edges[:-1]).clip(0, np.diff(edges))
-    sums = np.add.reduceat(prefix, edges[:-1], axis=-1, dtype=np.float64) - arrived * centre[:, None]
-    bins = (sums / (np.diff(edges) * spread[:, None])).clip(-RAW_BOUND, RAW_BOUND).reshape(len(seen), -1)
+    sums, arrived, widths = _bins(prefix, np.round(seen.time * prefix.shape[-1]))
+    bins = ((sums - arrived * centre) / (widths * spread)).clip(-RAW_BOUND, RAW_BOUND).reshape(len(seen), -1)
     held = seen.held_label[:, None] == np.arange(seen.n_classes)
     return np.column_stack([2 * seen.time - 1, seen.holding, 2 * seen.held_time, held, bins]).astype(np.float32)
 
@@ -64,6 +73,15 @@ def open_labels(seen: Observation, n_steps: int) -> np.ndarray:
     mask = seen.label_mask.astype(bool)
     mask[:, 0] = seen.holding | (seen.step < n_steps - 1)
     return mask
+
+
+def _bins(prefix: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For (series, channels, length) with zeros after `points`: each bin's sum, its points so far, and its width."""
+    _, channels, length = prefix.shape
+    edges = np.linspace(0, length, 1 + min(length, max(LEAST_BINS, RAW_INPUTS // channels))).astype(int)
+    starts, widths = edges[:-1], np.diff(edges)
+    sums = np.add.reduceat(prefix, starts, axis=-1, dtype=np.float64)
+    return sums, (points[:, None, None] - starts).clip(0, widths), widths
 
 
 def _log_odds(probas: np.ndarray, rows: np.ndarray, label: np.ndarray) -> np.ndarray:

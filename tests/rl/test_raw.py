@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from agents.rl import RawPPOAgent
-from agents.rl.network import raw_inputs
+from agents.rl.network import raw_inputs, raw_scales
 from ecorev_env import Costs, Episodes, InputError, Observation, rollout
 from ecorev_env.testing import check_policy
 
@@ -44,8 +44,13 @@ def test_other_series_are_refused(fitted):
         RawPPOAgent().fit(levels(0).replace(series=None), COSTS)
 
 
+def test_padding_has_no_say_in_the_scales():
+    centre, spread = raw_scales(np.array([[[1, 2, 9]], [[3, 6, 9]], [[2, 9, 9]]]), np.array([2, 2, 1]))
+    np.testing.assert_allclose([centre[0], spread[0]], [[2, 4, 0], [np.sqrt(2 / 3), 2, 0.02]])
+
+
 def test_the_inputs_that_saved_weights_assume():
     prefix = np.r_[np.full(129, 5), np.zeros(127)]
     seen = Observation([[1, 129 / 256, 0, *[0.5] * 6, 0, 0.25, 1, 0.5, 0.5, *prefix]], n_classes=2)
     expected = [1 / 128, 1, 0.5, 0, 1, *[2] * 64, 1, *[0] * 63]
-    np.testing.assert_allclose(raw_inputs(seen, np.array([1.0]), np.array([2.0])), [expected])
+    np.testing.assert_allclose(raw_inputs(seen, np.ones((1, 128)), np.full((1, 128), 2)), [expected])
