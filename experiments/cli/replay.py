@@ -6,7 +6,7 @@ from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -45,6 +45,13 @@ def replay(
         str | None, typer.Option(help="Its id, as predict prints it.", show_default="the first with a revocation")
     ] = None,
     out: Annotated[Path, typer.Option(help="The image to write: .png, .svg or .pdf.")] = Path("replay.png"),
+    points: Annotated[
+        str | None,
+        typer.Option(
+            help="For a model fitted with --endless: the stretch to draw, such as 2000-6000.",
+            show_default="around the first change",
+        ),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace --out even if it is not a replay.")] = False,
     *,
     training: Training,
@@ -52,15 +59,14 @@ def replay(
     reading: Reading,
 ) -> None:
     """Draw one series of DATA with the probabilities, each decision, the agent's forecast and the cost paid."""
-    from agents import EarlyClassifier
-    from agents.deploy.model_file import is_model
+    from agents import Monitor
+    from agents.deploy.model_file import is_model, load
     from ecorev_env.errors import InputError, check_choice
     from ecorev_env.files import atomic_write
     from experiments.cli.outputs import check_output
-    from experiments.cli.predict import read_for, truth_of
+    from experiments.cli.predict import read_for
     from experiments.cli.terminal import say
-    from experiments.live.replay import Replay
-    from experiments.report.replay import is_replay, picture
+    from experiments.report.replay import is_replay
 
     image_format = out.suffix.lower().removeprefix(".")
     check_choice("the ending of --out", image_format, FORMATS)
@@ -68,20 +74,34 @@ def replay(
     check_output(out, *inputs, ours=is_replay, force=force)
     if len(inputs) > 2 or (len(inputs) == 1 and is_model(inputs[0])):
         raise InputError("give a model and the data to replay, or the data alone: ecorev replay [MODEL] DATA")
-    if len(inputs) < 2:
-        fitted, found = _trained(reading.load(inputs[0] if inputs else None), training, cost_options)
-    elif (training, cost_options) != (Training(), options.CostOptions()):
+    if len(inputs) == 2 and (training, cost_options) != (Training(), options.CostOptions()):
         raise InputError("a saved model keeps its own agent and costs: leave out those options, or leave out MODEL")
+    model: Any = load(inputs[0]) if len(inputs) == 2 else None
+    if isinstance(model, Monitor):
+        from experiments.endless import commands
+
+        image, story = commands.replay(model, inputs[1], series, points, image_format, reading)
+    elif points is not None:
+        raise InputError("--points is for a model that was fitted with --endless")
+    elif model is None:
+        data = reading.load(inputs[0] if inputs else None)
+        image, story = _drawn(*_trained(data, training, cost_options), series, image_format)
     else:
-        fitted = EarlyClassifier.load(inputs[0])
-        found = read_for(fitted, inputs[1], reading)
-    row = _revoked(fitted, found) if series is None else _row_of(series, found)
-    truth = truth_of(fitted, None if found.labels is None else found.labels[[row]])
-    played = Replay.of(fitted, found.take([row]), truth)
-    image = picture(played, f"{found.name}, series {found.ids[row]}", image_format)
+        image, story = _drawn(model, read_for(model, inputs[1], reading), series, image_format)
     with atomic_write(out) as file:
         file.write(image)
-    say(f"{out}: series {found.ids[row]}: {played.story()}")
+    say(f"{out}: {story}")
+
+
+def _drawn(model: "EarlyClassifier", data: "SeriesSet", id: str | None, image_format: str) -> tuple[bytes, str]:
+    """The picture of one series, and a line about it."""
+    from experiments.cli.predict import truth_of
+    from experiments.live.replay import Replay
+    from experiments.report.replay import picture
+
+    series = data.take([_revoked(model, data) if id is None else _row_of(id, data)])
+    played, name = Replay.of(model, series, truth_of(model, series.labels)), f"series {series.ids[0]}"
+    return picture(played, f"{data.name}, {name}", image_format), f"{name}: {played.story()}"
 
 
 def _trained(
