@@ -45,7 +45,7 @@ class CheckpointClassifier(BaseEstimator, ABC):
         judged_: (steps, classes) whether enough training series of a class reach a checkpoint. Where they do not,
             the class keeps the probability that it had. None if they always do.
         shares_: the classes' shares in training. None in a model that did not keep them.
-        closing_points_: the length to which the closing model stretches a series. 0 if there is no such model.
+        closing_points_: the length of the closing model's views of a series. 0 if there is no such model.
         shortest_: the length of the shortest training series.
     """
 
@@ -170,8 +170,8 @@ class CheckpointClassifier(BaseEstimator, ABC):
         return outputs[:, -1]
 
     @abstractmethod
-    def _closing(self, ended: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """(series, classes) from the view of `_ended`, and the probabilities at the last checkpoint reached."""
+    def _closing(self, ended: list[np.ndarray], last: np.ndarray) -> np.ndarray:
+        """(series, classes) from the views of `_ended`, and the probabilities at the last checkpoint reached."""
 
     @property
     def _completes(self) -> bool:
@@ -224,10 +224,11 @@ class CheckpointClassifier(BaseEstimator, ABC):
         beyond = self.checkpoints_ > lengths[rows, None]
         probas[rows] = np.where(beyond[..., None], closing[:, None], probas[rows])
 
-    def _ended(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        """Whole series, all stretched to one length, with one more channel that holds the length that they had."""
-        whole = stretched(values, lengths, self.closing_points_)
-        return np.hstack([whole, np.log(lengths)[:, None, None] * np.ones(self.closing_points_)])
+    def _ended(self, values: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:
+        """Two views of `closing_points_` each: the whole series, and its end. A last channel holds its length."""
+        count = self.closing_points_
+        length, starts = np.log(lengths)[:, None, None] * np.ones(count), (0 * lengths, np.maximum(lengths - count, 0))
+        return [np.hstack([stretched(values, start, lengths, count), length]) for start in starts]
 
     def _prefixes(self, values: np.ndarray, rows: np.ndarray, step: int) -> np.ndarray:
         """The prefixes at a checkpoint of the series in the mask `rows`. They are copied only if some are left out."""
@@ -270,7 +271,7 @@ class CheckpointClassifier(BaseEstimator, ABC):
         counts = labels.counts
         self.shares_ = np.bincount(labels.truth, labels.relative_weights, labels.n_classes) / len(labels)
         self.shortest_ = int(lengths.min())
-        self.closing_points_ = int(np.median(lengths)) if self.shortest_ < self.checkpoints_[-1] else 0
+        self.closing_points_ = int(np.median(lengths) // 2 + 1) if self.shortest_ < self.checkpoints_[-1] else 0
         reaching = np.array([labels[lengths >= point].counts for point in self.checkpoints_])
         judged = reaching >= np.minimum(ENOUGH_OF_A_CLASS, counts / 2)
         judged[(judged & (counts > 0)).sum(axis=1) < min(2, np.count_nonzero(counts))] = False  # nothing to tell apart

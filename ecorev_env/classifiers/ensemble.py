@@ -32,7 +32,7 @@ class Scores(NamedTuple):
     """What the experts make of the training series, each by experts that did not learn from it."""
 
     running: np.ndarray  # (series, steps, classes · experts)
-    ended: np.ndarray  # (series, classes · experts)
+    ended: np.ndarray  # (series, views, classes · experts)
 
 
 class EnsembleClassifier(CheckpointClassifier):
@@ -55,8 +55,8 @@ class EnsembleClassifier(CheckpointClassifier):
     panels_: list[Panel]  # for the checkpoints at which any class is judged
     belief_: np.ndarray  # (panels, 3 · experts + classes): see `ecorev_env.calibration`
     doubt_: np.ndarray | None = None  # (panels,)
-    closing_panel_: Panel
-    closing_belief_: np.ndarray  # (experts + 1 + classes,)
+    closing_panels_: Sequence[Panel] = ()  # one for each view of an ended series
+    closing_belief_: np.ndarray  # (views · experts + 1 + classes,)
     closing_doubt_: float
 
     def __init__(
@@ -113,7 +113,7 @@ class EnsembleClassifier(CheckpointClassifier):
         super().verify()
         if len(self.panels_) != self._n_panels:
             raise ValueError("it has too many panels of experts, or too few")
-        for panel in [*self.panels_, self.closing_panel_] if self.knows_ends_ else self.panels_:
+        for panel in [*self.panels_, *self.closing_panels_]:
             panel.forest.verify()
 
     def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:
@@ -130,15 +130,16 @@ class EnsembleClassifier(CheckpointClassifier):
         doubt = 0.0 if self.doubt_ is None else self.doubt_[step]
         return pool(running_evidence(outputs), self.belief_[step], doubt, self.prior_)
 
-    def _closing(self, ended: np.ndarray, last: np.ndarray) -> np.ndarray:
-        return self._closed(_scores(self.closing_panel_, ended), last)
+    def _closing(self, ended: list[np.ndarray], last: np.ndarray) -> np.ndarray:
+        scores = [_scores(panel, view) for panel, view in zip(self.closing_panels_, ended, strict=True)]
+        return self._closed(np.stack(scores, axis=1), last)
 
     def _closed(self, scores: np.ndarray, last: np.ndarray) -> np.ndarray:
         return pool(closing_evidence(scores, last), self.closing_belief_, self.closing_doubt_, self.prior_)
 
     def _fit(self, values: np.ndarray, lengths: np.ndarray, labels: Labels, progress: Progress | None) -> Scores:
         n_steps, width = len(self.checkpoints_), len(self.classes_) * N_EXPERTS
-        scores = Scores(np.zeros((len(labels), n_steps, width), np.float32), np.zeros((len(labels), width), np.float32))
+        scores = Scores(*(np.zeros((len(labels), count, width), np.float32) for count in (n_steps, 2)))
 
         def train_at(step: int) -> Panel:
             rows = lengths >= self.checkpoints_[step]
@@ -148,14 +149,17 @@ class EnsembleClassifier(CheckpointClassifier):
             panel, scores.running[rows, step] = self._train(prefixes, labels[rows], teachers, effort, step)
             return panel
 
-        def train_closing() -> None:
-            if self.knows_ends_:
-                rows = lengths > 0
-                ended, teachers = self._ended(values[rows], lengths[rows]), labels.counted(lengths)[rows]
-                self.closing_panel_, scores.ended[rows] = self._train(ended, labels[rows], teachers, 1.0, n_steps)
+        def train_closing(view: int, ended: np.ndarray) -> Panel:
+            teachers = labels.counted(lengths)[real]
+            panel, scores.ended[real, view] = self._train(ended, labels[real], teachers, 1.0, n_steps + view)
+            return panel
 
-        tasks = [partial(train_at, step) for step in range(self._n_panels)]
-        _, *self.panels_ = run_all([train_closing, *tasks], affordable(self.n_jobs, values), progress)
+        real = lengths > 0
+        views = self._ended(values[real], lengths[real]) if self.knows_ends_ else []
+        tasks = [partial(train_closing, *numbered) for numbered in enumerate(views)]
+        tasks += [partial(train_at, step) for step in range(self._n_panels)]
+        panels = run_all(tasks, affordable(self.n_jobs, values), progress)
+        self.closing_panels_, self.panels_ = panels[: len(views)], panels[len(views) :]
         self._fit_pooling(scores, lengths, labels, np.arange(len(labels)))
         return scores
 

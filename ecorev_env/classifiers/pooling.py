@@ -10,8 +10,8 @@ from ecorev_env.classifiers.training import Labels
 
 # Without data, believe the forest and a little of the others, as they judge now.
 RUNNING_PRIOR = np.r_[0.6, 0.4, 0.4, 0.4, np.zeros(2 * N_EXPERTS)]
-# At an end, believe half of that, and half of what was believed at the last checkpoint.
-CLOSING_PRIOR = np.r_[RUNNING_PRIOR[:N_EXPERTS] / 2, 0.5]
+# At an end, believe half of that on each of the two views, and half of what was believed at the last checkpoint.
+CLOSING_PRIOR = np.r_[np.tile(RUNNING_PRIOR[:N_EXPERTS] / 2, 2), 0.5]
 PENALTY = 10.0
 LEAST_PROBABILITY = 1e-4
 
@@ -24,8 +24,9 @@ def running_evidence(outputs: np.ndarray) -> np.ndarray:
 
 
 def closing_evidence(scores: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """(series, classes, experts + 1): each expert's score for the ended series, and the last belief."""
-    return np.dstack([scores.reshape(*last.shape, N_EXPERTS), np.log(last.astype(np.float64) + LEAST_PROBABILITY)])
+    """(series, views, outputs) → (series, classes, views · experts + 1): those scores, and the last belief."""
+    views = [view.reshape(*last.shape, N_EXPERTS) for view in scores.swapaxes(0, 1)]
+    return np.dstack([*views, np.log(last.astype(np.float64) + LEAST_PROBABILITY)])
 
 
 def pool(evidence: np.ndarray, belief: np.ndarray, doubt: float, shares: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from ecorev_env.features import feature_matrix
 
 FLOAT32_MAX = float(np.finfo(np.float32).max)
 
-View = Callable[[np.ndarray], np.ndarray]
+Table = Callable[[], np.ndarray]  # features are computed only if there is a model to read them
 
 
 class PrefixClassifier(CheckpointClassifier):
@@ -63,7 +63,7 @@ class PrefixClassifier(CheckpointClassifier):
 
     def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:
         known = self.trained_classes_[self._judged(step)[self.trained_classes_]]
-        return self._asked(self.models_[step], known, self._table, prefixes)
+        return self._asked(self.models_[step], known, len(prefixes), lambda: self._table(prefixes))
 
     def _fit(self, values: np.ndarray, lengths: np.ndarray, labels: Labels, progress: Progress | None) -> None:
         if not isinstance(self.features, dict):
@@ -72,35 +72,33 @@ class PrefixClassifier(CheckpointClassifier):
         self.trained_classes_ = np.unique(labels.truth[counted])
         self.allow_nan_ = get_tags(template).input_tags.allow_nan
 
-        def train(view: View, series: np.ndarray, labels: Labels) -> Any:
-            if np.count_nonzero(labels.counts) < 2:
-                return None
-            return trained(template, view(series), labels, self.classes_)
+        def train(table: Table, labels: Labels) -> Any:
+            return trained(template, table(), labels, self.classes_) if np.count_nonzero(labels.counts) > 1 else None
 
         def train_at(step: int) -> Any:
             rows = self._teachers(lengths, labels, step)
-            return train(self._table, self._prefixes(values, rows, step), labels[rows])
+            return train(lambda: self._table(self._prefixes(values, rows, step)), labels[rows])
 
         def train_closing() -> Any:
             if not self.knows_ends_:
                 return None
-            return train(self._closing_table, self._ended(values[counted], lengths[counted]), labels[counted])
+            return train(lambda: self._closing_table(self._ended(values[counted], lengths[counted])), labels[counted])
 
         tasks = [partial(train_at, step) for step in range(len(self.checkpoints_))]
         self.closing_model_, *self.models_ = run_all([train_closing, *tasks], affordable(self.n_jobs, values), progress)
 
-    def _closing(self, ended: np.ndarray, last: np.ndarray) -> np.ndarray:
-        return self._asked(self.closing_model_, self.trained_classes_, self._closing_table, ended)
+    def _closing(self, ended: list[np.ndarray], last: np.ndarray) -> np.ndarray:
+        return self._asked(self.closing_model_, self.trained_classes_, len(last), lambda: self._closing_table(ended))
 
-    def _asked(self, model: Any, known: np.ndarray, view: View, series: np.ndarray) -> np.ndarray:
-        """(series, classes) from a model that knows only the classes `known`."""
-        probas = np.zeros((len(series), len(self.classes_)), dtype=np.float32)
-        probas[:, known] = 1 if model is None else probabilities(model, view(series))
+    def _asked(self, model: Any, known: np.ndarray, count: int, table: Table) -> np.ndarray:
+        """(count, classes) from a model that knows only the classes `known`."""
+        probas = np.zeros((count, len(self.classes_)), dtype=np.float32)
+        probas[:, known] = 1 if model is None else probabilities(model, table())
         return probas
 
-    def _closing_table(self, ended: np.ndarray) -> np.ndarray:
+    def _closing_table(self, ended: list[np.ndarray]) -> np.ndarray:
         """The channel of the length needs no more than one column."""
-        return np.hstack([self._table(ended[:, :-1]), ended[:, -1, :1]])
+        return np.hstack([*(self._table(view[:, :-1]) for view in ended), ended[0][:, -1, :1]])
 
     def _table(self, prefixes: np.ndarray) -> np.ndarray:
         """(series, channels, length) → (series, features), within float32's range."""

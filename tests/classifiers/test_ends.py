@@ -86,7 +86,8 @@ def test_the_agent_s_closing_probabilities_are_out_of_sample():
 
 def test_stretching_interpolates_between_real_points_only():
     values = np.array([[[0.0, 2, 6, 99]], [[5, 99, 99, 99]]])
-    assert stretched(values, np.array([3, 1]), 5)[:, 0].tolist() == [[0, 1, 2, 4, 6], [5] * 5]
+    assert stretched(values, np.array([0, 0]), np.array([3, 1]), 5)[:, 0].tolist() == [[0, 1, 2, 4, 6], [5] * 5]
+    assert stretched(values[:1], np.array([1]), np.array([3]), 2).tolist() == [[[2, 6]]]
 
 
 @pytest.mark.parametrize("preset", PRESETS)
