@@ -1,6 +1,7 @@
 """The arguments of `Episodes` as private, checked arrays. A bad one raises an error that names it."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ecorev_env.data import as_values
@@ -53,6 +54,22 @@ def checked_labels(value: ArrayLike, count: int, n_classes: int) -> np.ndarray:
             f"{labels.tolist()[episode]!r}; give the classes' names as classes="
         )
     return labels.astype(np.intp)
+
+
+def encoded(labels: ArrayLike, classes: ArrayLike | None, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The classes, which are by default those that occur, and the index among them of each of `count` labels."""
+    if np.shape(labels) != (count,):
+        raise InputError(f"labels must have the shape ({count},), one per series; got {np.shape(labels)}")
+    if (missing := pd.isna(np.asarray(labels, dtype=object))).any():
+        raise InputError(f"series {missing.argmax()} has no label")
+    names = _names(labels)
+    known = np.unique(names) if classes is None else _names(classes)
+    if known.size < 2:
+        raise InputError(f"at least two classes are needed; got {known.tolist()}")
+    matches = names[:, None] == known
+    if (unknown := ~matches.any(axis=1)).any():
+        raise InputError(f"the label {names[unknown].tolist()[0]!r} is not among the classes {known.tolist()}")
+    return known, matches.argmax(axis=1)
 
 
 def checked_times(value: ArrayLike | None, n_steps: int) -> np.ndarray:

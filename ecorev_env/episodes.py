@@ -18,7 +18,7 @@ from ecorev_env.prefixes import checkpoint_lengths, lengths_of
 FORMAT_VERSION = 2
 FIELDS = ("probas", "labels", "times", "classes", "series", "ends", "complete", "groups")
 PER_EPISODE = ("probas", "labels", "series", "ends", "groups")
-ROUNDING = 1e-9  # an end this near a checkpoint reaches it
+ROUNDING = 6e-8  # an end this near a checkpoint reaches it: float32 is off by less, and one point by more
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -102,15 +102,11 @@ class Episodes:
         series ends at its last value.
         """
         check_count("n_checkpoints", n_checkpoints)
-        values, names = as_values(series), np.asarray(labels)
-        known = np.unique(names) if classes is None else np.asarray(classes)
-        matches = names[..., None] == known
-        if not matches.any(axis=-1).all():
-            raise InputError(f"the label {names[~matches.any(axis=-1)].tolist()[0]!r} is not among the classes {known}")
+        values = as_values(series)
+        known, truth = checks.encoded(labels, classes, len(values))
         length = values.shape[-1]
         times, ends = checkpoint_lengths(length, n_checkpoints) / length, lengths_of(values) / length
         probas = np.full((len(values), len(times), len(known)), 1 / len(known))
-        truth = matches.argmax(axis=-1)
         return cls(probas, truth, times, classes=known, series=values, ends=ends, complete=complete, groups=groups)
 
     @property

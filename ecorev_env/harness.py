@@ -133,4 +133,5 @@ def _play(
             if stopping and isinstance(rows, np.ndarray):  # those that go on come first
                 rows, last_steps, held = rows[:-stopping], last_steps[:-stopping], held[:, :-stopping]
                 memory = None if memory is None else memory[:-stopping]
-    return dict(offered=offered, announced=announced, invalid_actions=invalid_actions, forced=forced, named=named)  # noqa: C408
+    decisions = {"offered": offered, "announced": announced, "forced": forced, "named": named}
+    return decisions | {"invalid_actions": invalid_actions}

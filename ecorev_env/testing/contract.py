@@ -83,11 +83,11 @@ def _check_company(play: Play, episodes: Episodes) -> dict[str, str]:
 def _check_peeking(play: Play, episodes: Episodes) -> dict[str, str]:
     """Decisions must not change with the true class, or with anything after them."""
     before, broken = _announced(play(episodes), episodes), {}
-    with _altered(episodes.labels, (episodes.labels + 1) % episodes.n_classes):
+    with _altered(episodes, labels=(episodes.labels + 1) % episodes.n_classes):
         if where := _difference(before, _announced(play(episodes), episodes)):
             broken["no use of the label"] = f"with another true class, it decides otherwise {where}"
     for kept in np.unique(np.linspace(1, episodes.n_steps - 1, 5 * (episodes.n_steps > 1)).astype(int)):
-        with _another_future(episodes, kept):
+        with _altered(episodes, **_another_future(episodes, kept)):
             if where := _difference(before[:kept], _announced(play(episodes), episodes)[:kept]):
                 return broken | {
                     "no use of the future": f"with other data from step {kept}, it decides otherwise {where}"
@@ -95,27 +95,36 @@ def _check_peeking(play: Play, episodes: Episodes) -> dict[str, str]:
     return broken
 
 
-@contextmanager
-def _another_future(episodes: Episodes, kept: int) -> Iterator[None]:
+def _another_future(episodes: Episodes, kept: int) -> dict[str, np.ndarray]:
     """From the step `kept` on, the probabilities favour other classes and the raw values are others."""
-    probas, series = episodes.probas[:, kept:], np.empty(0)
+    later = np.arange(episodes.n_steps)[:, None] >= kept
+    changes = {"probas": np.where(later, np.roll(episodes.probas, 1, axis=-1), episodes.probas)}
     if episodes.series is not None:
-        series = episodes.series[..., round(episodes.times[kept - 1] * episodes.series.shape[-1]) :]
-    with _altered(probas, np.roll(probas, 1, axis=-1)), _altered(series, 1 - series):
-        yield
+        length = episodes.series.shape[-1]
+        later = np.arange(length) >= round(episodes.times[kept - 1] * length)
+        changes["series"] = np.where(later, 1 - episodes.series, episodes.series)
+    return changes
 
 
 @contextmanager
-def _altered(array: np.ndarray, values: np.ndarray) -> Iterator[None]:
-    """A read-only array, or a view of one, with other `values` for a while."""
-    original, owner = array.copy(), array if array.base is None else array.base
-    owner.flags.writeable = array.flags.writeable = True
+def _altered(episodes: Episodes, **changes: np.ndarray) -> Iterator[None]:
+    """`episodes` with other values in its very arrays, for a while."""
+    originals = {name: getattr(episodes, name).copy() for name in changes}
     try:
-        array[...] = values
+        _overwrite(episodes, changes)
         yield
     finally:
-        array[...] = original
-        owner.flags.writeable = array.flags.writeable = False
+        _overwrite(episodes, originals)
+
+
+def _overwrite(episodes: Episodes, arrays: dict[str, np.ndarray]) -> None:
+    for name, values in arrays.items():
+        array = getattr(episodes, name)
+        if not array.flags.owndata:  # unpickled or memory-mapped: not ours to write to
+            vars(episodes)[name] = array = array.copy()
+        array.flags.writeable = True
+        array[...] = values
+        array.flags.writeable = False
 
 
 def _announced(result: RolloutResult, like: Episodes) -> np.ndarray:

@@ -52,6 +52,8 @@ def assert_decisions(
     A forced decision counts. A failure shows the `trace`. `settings` are those of `rollout`, whose result is returned.
     """
     __tracebackhide__ = True
+    if not isinstance(expected, Mapping):
+        raise InputError(f"expected must map steps to classes, such as {{1: 'ok', 3: 'fault'}}; got {expected!r}")
     wanted = {step: str(name) for step, name in expected.items()}
     result, made, lines = _play(policy, episode, costs, settings, wanted)
     if made != wanted:

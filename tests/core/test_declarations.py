@@ -92,5 +92,17 @@ def test_a_policy_plays_raw_series_with_no_classifier():
     assert result.costs == pytest.approx([0.05, 0.025, 1.075]) and result.forced.tolist() == [False, False, True]
     with pytest.raises(InputError, match="declares actions='labels'"):
         rollout(Sign(), episodes, COSTS, actions="trigger")
-    with pytest.raises(InputError, match="'up' is not among"):
-        Episodes.from_series(series, ["up", "down", "up"], classes=["down", "flat"])
+
+
+@pytest.mark.parametrize(
+    ("labels", "classes", "cause"),
+    [
+        (["up", "down"], ["down", "flat"], "'up' is not among"),
+        (["up", np.nan], None, "series 1 has no label"),
+        (["up", "up"], None, "two classes"),
+        (None, None, "one per series"),
+    ],
+)
+def test_bad_labels_of_raw_series_are_named(labels, classes, cause):
+    with pytest.raises(InputError, match=cause):
+        Episodes.from_series([[1, 2], [3, 4]], labels, classes=classes)

@@ -61,6 +61,12 @@ def test_a_closing_step_shows_itself_and_a_cut_does_not():
     assert shown(end=0.625, complete=True)[:, :2].tolist() == [[0, 0.25], [1, 0.5], [3, 0.625]]
 
 
+def test_rounding_costs_no_checkpoint_and_a_point_short_gains_none(random_episodes):
+    tenths = random_episodes(0, count=2, n_steps=10)
+    assert tenths.replace(ends=np.float32([0.7, 0.9])).last_steps.tolist() == [6, 8]
+    assert tenths.replace(ends=[0.7 - 1e-7, 1 - 1e-7]).last_steps.tolist() == [5, 8]
+
+
 def test_the_oracle_and_the_frames_stop_at_the_end():
     assert rollout(waits, episode(ALARM, "fault", end=0.3), COSTS).oracle_cost == pytest.approx(1.025)
     closed = episode(ALARM, "fault", end=0.3, complete=True)

@@ -1,5 +1,6 @@
 """The kit for users' tests: each rule of `check_policy` catches a policy that breaks it."""
 
+import pickle
 import re
 import warnings
 
@@ -93,6 +94,7 @@ def peeker(episodes, at_the_label):
 @pytest.mark.parametrize("policy", [sure, Streak()])
 def test_a_sound_policy_passes(policy):
     check_policy(policy)
+    check_policy(policy, pickle.loads(pickle.dumps(episode(TEXT, "ok"), protocol=5)))  # its arrays cannot be written
 
 
 @pytest.mark.parametrize(
