@@ -2,8 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecorev_env import InputError, InputWarning
-from ecorev_env.data.recordings_files import load_recordings
+from ecorev_env import InputError, InputWarning, load_recordings
 
 
 @pytest.fixture
@@ -53,6 +52,12 @@ def test_a_clock_that_starts_again_does_not_shuffle_the_rows(write):
     with pytest.warns(InputWarning, match="the time goes back after point 3"):
         data = load_recordings(write("a.csv", "time,x,label 0,.1,a 1,.2,a 2,.3,a 0,.4,b 1,.5,b 2,.6,b"))
     assert labels(data) == ["aaabbb"]
+
+
+def test_a_channel_that_marks_the_changes_of_label_is_pointed_out(write):
+    rows = " ".join(f"{row % 7}.5,{int(row % 50 == 0)},{'ab'[row // 50 % 2]}" for row in range(400))
+    with pytest.warns(InputWarning, match="the channel mark moves"):
+        load_recordings(write("a.csv", f"x,mark,label {rows}"))
 
 
 def test_intervals_by_row_number_and_by_date(write):

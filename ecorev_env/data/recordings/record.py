@@ -1,0 +1,122 @@
+"""The record of some recordings: long streams with a label for each point, and no meaningful start."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from ecorev_env.data.messages import listed
+from ecorev_env.errors import InputError, printable
+
+UNLABELLED = -1
+SELDOM, MOSTLY, FEW_CHANGES = 0.05, 0.5, 6  # of the points; of the changes of label; too few to tell from chance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recordings:
+    """Recordings as they were made: nothing is filled in or normalised. Made by `load_recordings`.
+
+    Attributes:
+        values: float64 (channels, length) for each recording. NaN marks a gap.
+        labels: (length,) for each recording: indices into `classes`, and −1 where there is no label.
+        classes: the labels that occur, sorted.
+        ids, groups: (recordings,) each one's name, and its machine or subject. Without groups each is its own.
+        channels: the channels' names, where the data has them.
+        stamps: (length,) for each recording: its time stamps as the file gives them, where it does.
+        interval: the seconds from one point to the next, if known.
+        roles, reading: what each column is, and the other options that more files of the kind would need.
+        notes: what the reader decided.
+    """
+
+    values: Sequence[np.ndarray]
+    labels: Sequence[np.ndarray]
+    classes: np.ndarray
+    ids: np.ndarray
+    groups: np.ndarray | None = None
+    channels: tuple[str, ...] | None = None
+    stamps: Sequence[np.ndarray] | None = None
+    interval: float | None = None
+    roles: dict[str, Any] | None = None
+    reading: dict[str, Any] | None = None
+    name: str = "recordings"
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        return f"<Recordings {self.describe()}>"
+
+    @property
+    def units(self) -> np.ndarray:
+        """(recordings,) what no split may divide: the group, or else the recording."""
+        return self.ids if self.groups is None else self.groups
+
+    def take(self, rows: Any) -> Self:
+        """The recordings at an array of indices, or a mask."""
+        return self.stretches([(row, slice(None)) for row in np.arange(len(self))[rows]])
+
+    def stretches(self, spans: Sequence[tuple[int, slice]]) -> Self:
+        """A recording for each (recording, points) of `spans`. No values are copied."""
+        rows = [row for row, _ in spans]
+        return replace(
+            self,
+            values=[self.values[row][:, points] for row, points in spans],
+            labels=[self.labels[row][points] for row, points in spans],
+            stamps=self.stamps and [self.stamps[row][points] for row, points in spans],
+            ids=self.ids[rows],
+            groups=None if self.groups is None else self.groups[rows],
+        )
+
+    def without_labels(self) -> Self:
+        return replace(self, labels=[np.full_like(each, UNLABELLED) for each in self.labels], classes=self.classes[:0])
+
+    def with_channels(self, wanted: tuple[str, ...] | None) -> Self:
+        """With the `wanted` channels, in that order. Without names, or with one channel, position decides."""
+        have = self.channels
+        if have is None or wanted is None or have == wanted or len(have) == len(wanted) == 1:
+            return self
+        if missing := [name for name in wanted if name not in have]:
+            raise InputError(f"the model needs the channels {listed(missing)}, but the recordings have {listed(have)}")
+        order = [have.index(name) for name in wanted]
+        return replace(self, values=[each[order] for each in self.values], channels=wanted)
+
+    def with_gaps(self, sentinels: Sequence[float]) -> Self:
+        """With NaN in place of the readings that mean "not measured"."""
+        if not sentinels:
+            return self
+        return replace(self, values=[np.where(np.isin(each, sentinels), np.nan, each) for each in self.values])
+
+    def blocks(self, row: int, count: int, stride: int) -> list[tuple[int, slice]]:
+        """The spans of at most `count` blocks of time that make up a recording. They keep its ticks."""
+        n_ticks = max(1, len(self.labels[row]) // stride)
+        starts = np.unique(np.arange(count) * n_ticks // count) * stride
+        return [(row, slice(start, stop)) for start, stop in pairwise([*starts.tolist(), None])]
+
+    def telltales(self) -> list[str]:
+        """The channels that step exactly where the label changes and seldom elsewhere, as a second label would."""
+        together, steps, changes = np.zeros(len(self.values[0])), np.zeros(len(self.values[0])), 0
+        for values, labels in zip(self.values, self.labels, strict=True):
+            changed = (labels[1:] != labels[:-1]) & (labels[1:] >= 0) & (labels[:-1] >= 0)
+            stepped = (values[:, 1:] > values[:, :-1]) | (values[:, 1:] < values[:, :-1])
+            together, steps = together + stepped[:, changed].sum(axis=1), steps + stepped.sum(axis=1)
+            changes += np.count_nonzero(changed)
+        seldom = steps < SELDOM * sum(map(len, self.labels))
+        found = np.flatnonzero(seldom & (together >= MOSTLY * max(changes, FEW_CHANGES)))
+        return [self.channels[channel] if self.channels else str(channel + 1) for channel in found]
+
+    def describe(self) -> str:
+        """One line that says what was read, free of control characters."""
+        points = sum(map(len, self.labels))
+        facts = [f"{len(self):,} recording{'s' * (len(self) > 1)} of {points:,} points in all"]
+        if self.groups is not None:
+            facts.append(f"{len(np.unique(self.groups)):,} groups ({listed(np.unique(self.groups))})")
+        facts.append(f"{len(self.values[0]):,} channels" + (f" ({listed(self.channels)})" if self.channels else ""))
+        facts.append(f"{len(self.classes)} classes ({listed(self.classes)})" if len(self.classes) else "no labels")
+        if len(self.classes) and (unlabelled := sum(int((each < 0).sum()) for each in self.labels)):
+            facts.append(f"{unlabelled:,} points without a label")
+        if self.interval:
+            facts.append(f"a point every {self.interval:.4g} s")
+        return printable("; ".join([f"{self.name}: {', '.join(facts)}", *self.notes]))
