@@ -8,8 +8,7 @@ import gymnasium
 from ecorev_env.classifiers import EnsembleClassifier, PrefixClassifier
 from ecorev_env.costs import Costs
 from ecorev_env.data import SeriesSet, load_series
-from ecorev_env.data.recordings import Recordings
-from ecorev_env.data.recordings_files import load_recordings
+from ecorev_env.data.recordings import Recordings, load_recordings
 from ecorev_env.episodes import Episodes
 from ecorev_env.errors import InputError, InputWarning
 from ecorev_env.folds import Split
