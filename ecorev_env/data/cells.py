@@ -29,7 +29,7 @@ _NUMBER = {
     for mark, group in (".,", ",.")
 }
 _QUANTITY = re.compile(
-    r"([$€£]?) ?([+\-−]?[\d.,]{0,40}\d(?:[eE][+-]?\d+)?)\s?([%‰$€£]|°[CF]?|[^\W\d_][^\s,;.:_-]{0,7})?"
+    r"([$€£]?) ?([+\-−]?[\d.,]{0,40}\d(?:[eE][+-]?\d+)?)\s?([%‰$€£;]|°[CF]?|[^\W\d_][^\s,;.:_-]{0,7})?"
 )
 _BRACKETED = re.compile(r"(?:array\()?[\[({](.*)[\])}]", re.DOTALL)
 _BETWEEN_ITEMS = re.compile(r"\s*[,;|]\s*|\s+")
@@ -54,7 +54,7 @@ def is_word(cell: str) -> bool:
 
 
 def quantity(cell: str) -> tuple[str, str]:
-    """The number and the unit of a cell like 12.5 mV, 40% or $3. Any other cell is itself, without a unit."""
+    """The number and the unit of a cell like 12.5 mV, 40%, $3 or a row's last, 0.7;. Any other has no unit."""
     match = _QUANTITY.fullmatch(cell)
     if match and bool(match[1]) != bool(match[3]) and number(match[2]) is not None and number(cell) is None:
         return match[2], match[1] or match[3]

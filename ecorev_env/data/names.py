@@ -17,7 +17,7 @@ _WORDS = {
     "channel": "channel variable sensor dim dimension signal metric tag axis",
 }
 _LABEL_ENDINGS = {"label", "labels", "class", "target", "outcome"}
-_CONDITIONS = {"anomaly", "anomalous", "attack", "defect", "diagnosis", "failure", "fault", "faulty", "truth"}
+_CONDITIONS = ("anomal", "attack", "defect", "diagnos", "failure", "fault", "groundtruth", "truth")
 _POINT_STEMS = {"t", "time", "step", "point", "h", "hour", "day", "ms", "att", "value"}
 _ID_SUFFIX = re.compile(r"(?i:[\W_](id|no|nr)$|^id[\W_])|[a-z](Id|ID)$")
 _UNIT = re.compile(r"\s*[(\[].*|_(s|ms|us|ns|sec|min|utc)$", re.IGNORECASE)
@@ -65,7 +65,7 @@ def may_be_label(name: str) -> bool:
 
 def names_a_condition(name: str) -> bool:
     """Whether a name like anomaly or faultNumber says what is to be detected."""
-    return bool(_CONDITIONS.intersection(words(name)))
+    return any(word.startswith(_CONDITIONS) for word in words(name))
 
 
 def numbered(name: str) -> tuple[str, float] | None:

@@ -51,6 +51,8 @@ RIGHT = {
     "lists of lists": csv({"signal": list(map(str, X.tolist())), "label": Y}),
     "rows end in ;": csv(NAMED, lineterminator=";\n"),
     "rows end in ; without a header": csv(NAMED, lineterminator=";\n", header=False),
+    "rows end in ; inside quotes": csv(NAMED | {"z": [f"{v};" for v in NAMED["z"]]}, quoting=1),
+    "the keys in any order": csv(long(sample=STEP, FAULTNO=Y[SERIES], rep=SERIES // 2)),
     "rows end in ,;": csv(NAMED, lineterminator=",;\n"),
     "tabs, and rows end in ;": csv(NAMED, lineterminator=" ;\r\n", sep="\t"),
     "units": csv(NAMED | {"time": [f"{t} s" for t in STEP], "x": [f"{v}%" for v in NAMED["x"]]}),
@@ -70,6 +72,18 @@ def test_tables_that_need_no_options_and_their_pins(read, content):
         order = np.argsort(again.values[:, 0, 0]), np.argsort(X[:, 0, 0])
         assert_array_equal(again.values[order[0]], X[order[1]])
         assert_array_equal(again.labels[order[0]], Y[order[1]])
+
+
+def test_a_users_recording_of_each_activity_without_a_header(read):
+    series, uptime = np.repeat(np.arange(6), 12), 10**13 + 7 * np.arange(72) ** 2
+    data = read(csv(long(user=series // 2, activity=Y[series], ns=uptime), header=False, lineterminator=";\n"))
+    assert_array_equal(data.values[:, 0], X[:, 0].reshape(6, 12))
+    assert data.labels.tolist() == Y[:6].tolist()
+
+
+def test_bare_dates_are_a_header(read):
+    data = read(csv({f"{DATES[t]:%Y%m%d}": X[:, 0, t] for t in range(5, -1, -1)} | {"crop": Y}))
+    assert_array_equal(data.values, X[:, :1])
 
 
 @pytest.mark.parametrize("header", [True, False])
@@ -118,6 +132,8 @@ REFUSED = [
     (whole_numbers(400, 25), "25 classes for 400 series"),
     (csv({"site": ["north"] * 12} | WIDE), "1 class for 12 series"),
     (csv({"name": [f"n{min(i, 10)}" for i in range(12)]} | WIDE), "11 classes for 12 series"),
+    (csv(long(id=SERIES, t=STEP, ward=Y[SERIES // 6], died=ONSET)), "'died' turns on.*--last-label"),
+    (csv(np.c_[np.arange(12) * 7 % 29, X[:, 0]], header=False), "12 classes for 12 series"),
     (csv({"id": range(12), "label": Y, "v": X[:, 0, 0]}), "only one point"),
     (csv(long(id=SERIES, t=STEP, sex=SERIES % 2, SepsisLabel=ONSET)), "'SepsisLabel'.*--last-label.*--endless"),
     (csv(long(id=SERIES, t=STEP, sex=SERIES % 2, is_failure=ONSET)), "'is_failure'.*--last-label"),

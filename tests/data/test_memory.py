@@ -110,6 +110,7 @@ def test_the_quick_way_through_a_large_file_changes_nothing(tmp_path, monkeypatc
         WIDE[sorted(WIDE)],
         WIDE.set_axis(pd.MultiIndex.from_product([["x", "z"], range(12)]), axis=1),
         pd.DataFrame({"x": list(X[:, 0]), "z": list(X[:, 1])}, IDS),
+        WIDE.rename_axis("id").reset_index(),
         LONG,
         LONG.set_index("id"),
     ],
@@ -134,6 +135,16 @@ def test_labels_of_a_long_frame_by_row_or_in_a_column():
 def test_labels_without_a_telling_index_go_by_position():
     for labels in (Y, pd.Series(Y), Y.astype("S"), Y[:, None], pd.DataFrame({"y": Y}), [one.encode() for one in Y]):
         assert as_series(WIDE, labels).labels.tolist() == as_series(STACKED, labels).labels.tolist() == Y.tolist()
+
+
+def test_an_index_that_may_have_been_reset_is_asked_about():
+    with pytest.raises(InputError, match="index of the labels"):
+        as_series(pd.DataFrame(X[:, 0]), pd.Series(Y, [2, 0, 3, 1]))
+
+
+def test_numbered_columns_are_points_whatever_their_cells_look_like():
+    ramps = np.arange(120).reshape(20, 6)
+    assert_array_equal(as_series(pd.DataFrame(ramps).add_prefix("f")).values[:, 0], ramps)
 
 
 def test_columns_with_plain_names_keep_their_order_in_training():

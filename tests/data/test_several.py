@@ -80,6 +80,9 @@ FOLDERS = {
     "X and y by row": {"train.csv": wide(X), "train_labels.csv": pd.DataFrame({"floor": Y})},
     "y as pandas writes it": {"data.csv": wide(X).to_csv(), "y.csv": pd.Series(Y).to_csv()},
     "a pair of arrays": {"X.npy": X, "y.npy": Y},
+    "arrays with a prefix": {"ecg_X.npy": X, "ecg_y.npy": Y},
+    "data and target": {"data.npy": X, "target.npy": Y},
+    "a list of the files": each("r{i}.csv") | {"metadata.csv": BY_ID},
     "parts of a wide table": {f"day{d}.csv": wide(X[d * 2 :][:2]).assign(label=Y[d * 2 :][:2]) for d in range(3)},
     "parts of a long table": {f"{d}.csv": long(range(3 * d, 3 * d + 3)).assign(label=Y[3 * d]) for d in range(2)},
 }

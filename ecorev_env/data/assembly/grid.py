@@ -17,11 +17,11 @@ _YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d
 _MONTH_NAME = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _CLOCK = r"(?:[ T_]?\d\d:?\d\d(?::?\d\d)?)?"
 _DATE = re.compile(
-    rf"(?<!\d)(?:(?P<iso>{_YEAR}(?:[-_/.]?{_MONTH}[-_/.]?{_DAY}{_CLOCK}|[-_/]{_MONTH}))"
+    rf"(?<!\d)(?:(?P<iso>{_YEAR}(?:[-_/. ]?{_MONTH}[-_/. ]?{_DAY}{_CLOCK}|[-_/]{_MONTH}))"
     rf"|\d\d?[-_/.]\d\d?[-_/.]{_YEAR}(?: \d\d?:\d\d(?::\d\d)?)?|\d\d?/\d\d?/\d\d"
     rf"|(?:\d\d?[- ])?{_MONTH_NAME}[- ]{_YEAR})(?!\d)"
 )
-_POINT_FIRST = re.compile(r"([^\W\d]+\d+)([\W_].*)")
+_POINT_FIRST = re.compile(r"([^\W\d]*\d+)([_ -][^\W\d].*)")
 
 
 def arrange(heads: list[str], options: Options, notes: list[str]) -> tuple[np.ndarray, tuple[str, ...] | None] | None:
@@ -35,7 +35,8 @@ def arrange(heads: list[str], options: Options, notes: list[str]) -> tuple[np.nd
         return None
     points = list(dict.fromkeys(point for stem in stems.values() for point in stem))
     lettered = dated or all(stem.strip(" _-.")[:1].isalpha() for stem in stems)
-    if len(stems) > 1 and not (lettered and min(map(len, stems.values())) > 1):
+    mostly_there = min(map(len, stems.values())) > max(1, len(points) / 2)
+    if len(stems) > 1 and not (lettered and mostly_there):
         return None
     limits.check("channels", len(stems))
     channels = tuple(stem.strip(" _-.:[]()") for stem in stems) if len(stems) > 1 else None
@@ -66,14 +67,18 @@ def _dated(heads: list[str], options: Options) -> Stems | None:
 
 
 def _numbered(heads: list[str]) -> Stems:
-    """The last number in a name is the point's, but not in t0_ch1."""
+    """The last number in a name is the point's, but not in t0_ch1 or 0_B2."""
     stems: Stems = defaultdict(dict)
     for position, head in enumerate(heads):
         match = _POINT_FIRST.fullmatch(head[:200])
-        point, stem = match.groups() if match and names.is_point(match[1]) else (head, None)
+        point, stem = match.groups() if match and _leads(*match.groups()) else (head, None)
         if found := names.numbered(point):
             stems[stem or found[0]][found[1]] = position
     return stems
+
+
+def _leads(point: str, rest: str) -> bool:
+    return names.is_point(point) or (point.isdigit() and bool(names.numbered(rest)) and not names.is_point(rest))
 
 
 def _keeps_its_order(points: list[float], first: str, n_channels: int, notes: list[str]) -> bool:

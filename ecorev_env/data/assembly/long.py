@@ -11,7 +11,7 @@ from ecorev_env.data.assembly.rows import start_times, times_of
 from ecorev_env.data.formats.column import Column, combined, first_rows
 from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.messages import shown
+from ecorev_env.data.messages import Doubt, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError
@@ -72,7 +72,10 @@ def _series(table: Table, keys: list[int], by_blank_lines: bool) -> tuple[np.nda
     if not keys:
         parted = np.diff(table.lines) > 1 if by_blank_lines else np.zeros(len(table) - 1, dtype=bool)
         series = np.r_[0, np.cumsum(parted & ~parted.all())]  # a blank line after every row parts nothing
-        return np.arange(series[-1] + 1), series
+        if (sizes := np.bincount(series)).min() < np.median(sizes) / 4:
+            where = table.row(np.argmax(series == sizes.argmin()))
+            table.notes.append(Doubt(f"blank lines part the series, and that at {where} is far shorter than most."))
+        return np.arange(len(sizes)), series
     for index in keys:
         if "" in (column := table[index]).distinct:
             where = table.place([index])(int(np.argmax(column.codes == column.distinct.index(""))))

@@ -15,7 +15,7 @@ from ecorev_env.data.messages import Doubt, naming
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.data.sources.folders import Part, plain_name
-from ecorev_env.data.sources.paths import Paths, is_counted, is_path
+from ecorev_env.data.sources.paths import Paths, is_counted, is_path, without_counter
 from ecorev_env.errors import InputError
 
 
@@ -75,7 +75,8 @@ def _kind(files: list[Path], first: Table | Found, sheet: LabelFile | None, opti
     if sheet and sheet.fits(len(first)) and (numbered or not heads) and not a_row_per_file:
         return "channel"
     is_flat = not sheet and len({file.parent for file in files}) == 1
-    if is_flat and not any(counted) and (known.file_per == "class" or not known.n_channels):
+    numbers_classes = all(names.role(without_counter(plain_name(file)) or "-") == "label" for file in files)
+    if is_flat and (numbers_classes or not any(counted)) and (known.file_per == "class" or not known.n_channels):
         return "class"
     if _holds_several_series(first, numbered, options):
         return "part"

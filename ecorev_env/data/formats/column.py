@@ -10,7 +10,7 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data import times
 
 _SAMPLE = 200  # distinct cells that tell a column's kind
-_BY_CHANCE = 9  # so few numbers may all rise by chance
+BY_CHANCE = 9  # so few numbers may rise, or look like a count, by chance
 _EPOCHS = (0.9e9, 2.6e9)  # Unix times from 1998 to 2052
 
 
@@ -86,7 +86,7 @@ class Column:
         """Whether it holds a run of whole numbers, in any order, or ones that rise for too long to be chance."""
         if self.kind != "whole" or not self.unique or self.count < 3:
             return False
-        return self.consecutive or (self.count > _BY_CHANCE and bool((np.diff(self.numbers) > 0).all()))
+        return self.consecutive or (self.count > BY_CHANCE and bool((np.diff(self.numbers) > 0).all()))
 
     @property
     def even(self) -> bool:

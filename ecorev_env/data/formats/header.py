@@ -1,5 +1,7 @@
 """Where a table's data begin, and which row above them names the columns."""
 
+import re
+
 import numpy as np
 
 from ecorev_env.data.cells import is_word, number
@@ -13,6 +15,7 @@ TOP_ROWS, LEFT_COLUMNS, RIGHT_COLUMNS = 200, 30, 3
 
 Row = list[str]
 
+_DATE = re.compile(r"(19|20)\d\d([01]\d([0-3]\d)?)?")
 _PANDAS = ["", *map(str, range(LEFT_COLUMNS - 1))]
 
 
@@ -95,6 +98,8 @@ def _is_numbered(row: Row, below: list[Row], where: str) -> bool:
     if _names_a_role(row, below) or (len(row) > 1 and row[:LEFT_COLUMNS] == _PANDAS[: len(row)]):
         return True
     points = [cell for cell in row if number(cell) is not None]
+    if len(points) > 2 and _are_dates(points) and not any(_are_dates(other) for other in below[:20] if other != row):
+        return True
     if _is_ramp(row) and not any(other != row and _is_ramp(other) for other in below[:20]):
         fractions = any(not (number(cell) or 0.0).is_integer() for other in below[:20] for cell in other)
         if len(points) >= 8 or not row[0] or (fractions and points[:2] in (["0", "1"], ["1", "2"])):
@@ -105,6 +110,13 @@ def _is_numbered(row: Row, below: list[Row], where: str) -> bool:
     heads_labels = any(2 * len({other[column] for other in below}) <= len(below) for column in words)
     rising = [bool((_steps(one) > 0).all()) for one in [row, *below[:20]]]
     return heads_labels and len(points) >= 8 and rising[0] and not any(rising[1:])
+
+
+def _are_dates(row: Row) -> bool:
+    """Whether a row's numbers are all years, or dates like 20210301, that run one way."""
+    steps = _steps(row)
+    dated = all(_DATE.fullmatch(cell) for cell in row if number(cell) is not None)
+    return dated and len(steps) > 1 and bool((steps > 0).all() or (steps < 0).all())
 
 
 def _steps(row: Row) -> np.ndarray:

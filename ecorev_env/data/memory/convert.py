@@ -16,7 +16,7 @@ from ecorev_env.data.messages import Doubt, listed, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.data.series import SeriesSet
-from ecorev_env.errors import InputError, warn
+from ecorev_env.errors import InputError
 
 
 def as_series(
@@ -96,7 +96,9 @@ def per_series(column: Any, X: Any, data: SeriesSet, what: str) -> np.ndarray:
         column = column.iloc[:, 0]
     layout = data.roles.layout if data.roles else None
     if pandas and isinstance(column, pandas.Series) and (frames.is_frame(X) or isinstance(X, pandas.Series)):
-        column = _by_id(column, X, data, what) if layout == "long" else _by_index(column, X.index, what)
+        by_column = data.roles and data.roles.at("id") and not column.index.equals(X.index) and _only_counts(X.index)
+        index = pandas.Index(data.ids) if by_column else X.index
+        column = _by_id(column, X, data, what) if layout == "long" else _by_index(column, index, what)
     elif pandas and isinstance(column, pandas.Series) and isinstance(X, SeriesSet) and data.ids.dtype.kind == "U":
         column = _by_index(column, pandas.Index(data.ids), what)
     elif layout == "long" and frames.is_frame(X) and X.index.nlevels == 1:
@@ -111,19 +113,17 @@ def per_series(column: Any, X: Any, data: SeriesSet, what: str) -> np.ndarray:
 
 
 def _by_index(column: Any, index: Any, what: str) -> Any:
-    """Entries for the rows with this index. An index that only counts from 0 says nothing."""
+    """Entries for the rows with this index. An index that only counts from 0 may mean no more than position."""
     if column.index.equals(index):
         return column
-    if column.index.is_unique and index.isin(column.index).all():
-        if _only_counts(column.index) or _only_counts(index):
-            warn(f"the {what} are matched by index, which is not their order. To match by position, pass an array.")
-        return column.loc[index]
-    if not (_only_counts(column.index) or _only_counts(index)):
+    fits = column.index.is_unique and index.isin(column.index).all()
+    counts = _only_counts(column.index) or _only_counts(index)
+    if fits == counts:  # with both, one index may have been reset after shuffling, or not
         raise InputError(
-            f"the index of the {what} ({listed(column.index, 3)}) does not fit the series' ({listed(index, 3)}). "
-            f"Give both the same index, or pass the {what} as an array to match them by position."
+            f"the index of the {what} ({listed(column.index, 3)}) is not that of the series ({listed(index, 3)}). Give "
+            f"both the same index to match them by it, or pass the {what} as an array to match them by position."
         )
-    return column
+    return column.loc[index] if fits else column
 
 
 def _only_counts(index: Any) -> bool:

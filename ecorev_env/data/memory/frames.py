@@ -42,6 +42,8 @@ def read(X: Any, options: Options, n_labels: int | None = None) -> Found:
         return Found(shapes.from_arrays(X.to_numpy()[:, order]), ids=_index_of(X))
     keyed = names.role(str(X.index.name or "-")) in ("id", "time") and X.index.name not in X.columns
     frame = X.reset_index() if keyed else X
+    if not keyed and _has_only_points(X, options):
+        options = replace(options, id_column="none", time_column="none", labelled=False)
     found = read_table(_table(frame), options)
     if n_labels == len(X) > 1 and len(found) == 1:  # a label for each row shows that the rows are series
         found = read_table(_table(frame), replace(options, layout="wide"))
@@ -54,6 +56,13 @@ def _is_an_array(frame: Any) -> bool:
     """Whether a frame only wraps numbers, and so has no names to go by."""
     unnamed = all(isinstance(name, Real) for name in frame.columns)
     return unnamed and not np.ndim(frame.iat[0, 0]) and all(dtype.kind in "iufb" for dtype in frame.dtypes)
+
+
+def _has_only_points(frame: Any, options: Options) -> bool:
+    """Whether every column is a numbered one of numbers, and nothing says that one of them has a role."""
+    said = options.id_column or options.time_column or options.label_column not in (None, "none") or options.known.uses
+    numbered = all(names.numbered(str(name)) and not names.role(str(name)) for name in frame.columns)
+    return numbered and not said and all(dtype.kind in "iufb" for dtype in frame.dtypes)
 
 
 def _index_of(frame: Any) -> np.ndarray | None:

@@ -1,5 +1,7 @@
 """`find_roles`: the one place where a table's columns get their roles, and where the guesses are checked."""
 
+import re
+
 import numpy as np
 
 from ecorev_env.data import cells as cell
@@ -16,6 +18,7 @@ from ecorev_env.data.roles.record import Roles, Use
 from ecorev_env.data.roles.rules import PATTERNS, REASONS
 from ecorev_env.errors import InputError
 
+_NEARLY_A_VALUE = re.compile(r"(?i)true|false|\W*\d+\W*|\W*\d*[.,]\d+\D{0,10}")  # such as <0.1, (7) or 1.5 V
 _ENOUGH_SERIES = 10  # with fewer, a class may well have only one or two
 _MOST_CLASSES = 0.8  # as a share of the series
 
@@ -53,9 +56,12 @@ def _check_label(columns: Columns, use: Use, n_series: int) -> None:
     """Refuse guessed labels that are absurd, and warn of those that could as well be measurements."""
     column = columns[use.position]
     count = sum(not cell.is_gap(text) or column.kind == "text" for text in column.distinct if text)
-    most = _ENOUGH_SERIES if use.rule == "end column" else _MOST_CLASSES * n_series
-    too_many = count > most and n_series >= _ENOUGH_SERIES
-    if use.rule != "convention" and (too_many or count == 1 < n_series):
+    if use.rule == "end column":  # it looks like the points, so little is needed to tell against it
+        too_many = count > min(_ENOUGH_SERIES, max(_ENOUGH_SERIES / 2, _MOST_CLASSES * n_series))
+    else:
+        too_many = count > _MOST_CLASSES * n_series and n_series >= _ENOUGH_SERIES
+    as_the_archive_has_it = use.rule == "convention" and (column.consecutive or not column.numeric or not too_many)
+    if not as_the_archive_has_it and (too_many or count == 1 < n_series):
         raise InputError(
             f"column {use.spelled()} would be taken as the labels, since {REASONS[use.rule]}. But that gives "
             f"{count:,} class{'es' * (count > 1)} for {n_series:,} series. Name the labels with --label-column (a "
@@ -71,5 +77,5 @@ def _looks_measured(columns: Columns, use: Use) -> bool:
     if names.role(use.name) or use.rule in ("dates", "counter") or (column.numeric and column.epochs):
         return False
     if column.kind == "text":
-        return any(cell.number(text) is not None or text.lower() in ("true", "false") for text in column.sample)
+        return any(_NEARLY_A_VALUE.fullmatch(text) for text in column.sample)
     return column.kind in ("real", "list") or (column.kind == "whole" and not column.counts_rows)

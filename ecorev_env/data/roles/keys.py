@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ecorev_env.data import names, times
+from ecorev_env.data.formats.column import BY_CHANCE
 from ecorev_env.data.roles.columns import Columns
 from ecorev_env.errors import InputError
 
@@ -15,7 +16,6 @@ _LOGGED_ONCE = 0.95  # the share of rows that keys must tell apart; a few may ha
 _SHORTEST = 3  # rows of a series, for an id to be guessed
 _SHORTEST_BLOCK = 5  # likewise, where there is no time to confirm it
 _SKIPPED_TICKS = 1.2  # a shared clock has at most this many times more values than the longest series has rows
-_BY_CHANCE = 9  # so few numbers may rise by chance
 
 
 @dataclass
@@ -89,13 +89,17 @@ def _guess_id_and_time(columns: Columns, keys: Keys) -> None:
         keys.found("id", [index for index in found if columns.steady(found[0], [index])][-1:], "parts the times")
     for ids in [] if keys.time else [keys.id] if keys.id else [[index] for index in suspects]:
         if clock := next(([i] for i in clocks if [i] != ids and _is_clock(columns, i, ids, keys.channel)), None):
+            if not keys.id and not columns.table.names and not all(columns.steady(i, ids) for i in codes if i < ids[0]):
+                break  # it is only a part of the id
             keys.found("id", [] if keys.id else ids, "restarts")
             return keys.found("time", clock, "clock")
-    for clock in [keys.time] if keys.time else [[index] for index in clocks]:
-        ids = sorted({*keys.id, *columns.of("label"), *(index for index in codes if index < clock[0])})
-        if len(ids) > 1 and not (keys.id and keys.time) and _restarts_with(columns, clock, ids):
-            keys.found("id", ids if columns.open("id") else [], "restarts")
-            return keys.found("time", [] if keys.time else clock, "clock")
+    for clock in [] if keys.id and keys.time else [keys.time] if keys.time else [[index] for index in clocks]:
+        before = [index for index in codes if index < clock[0]]
+        for others in (before, [index for index in codes if index not in clock]):
+            ids = sorted({*keys.id, *columns.of("label"), *others})
+            if len(ids) > 1 and _restarts_with(columns, clock, ids):
+                keys.found("id", ids if columns.open("id") else [], "restarts")
+                return keys.found("time", [] if keys.time else clock, "clock")
     if not keys.id and not keys.time:
         suspects = [index for index in suspects if index not in columns.of("group")]
         if suspects and len(columns.free) <= FEW and _comes_in_blocks(columns, suspects[0], slice(None)):
@@ -146,8 +150,8 @@ def _is_clock(columns: Columns, index: int, ids: list[int], channel: list[int]) 
         return False
     if _SHORTEST <= column.count <= _SKIPPED_TICKS * longest and column.even:
         return True
-    spare = len(columns.free) - len(ids) - bool(columns.options.labelled) > (columns.known.n_channels or 1)
-    return spare and not columns.table.names and index == ids[0] + 1 and longest > _BY_CHANCE and column.rises
+    spare = len(set(columns.free) - set(ids)) - bool(columns.options.labelled) > (columns.known.n_channels or 1)
+    return spare and not columns.table.names and index == max(ids) + 1 and longest > BY_CHANCE and column.rises
 
 
 def _restarts_with(columns: Columns, clock: list[int], ids: list[int]) -> bool:

@@ -1,10 +1,12 @@
 """The roles in a table with a row for each point."""
 
+import numpy as np
+
 from ecorev_env.data import limits, names
+from ecorev_env.data.formats.column import BY_CHANCE
 from ecorev_env.data.roles.columns import Columns
 from ecorev_env.data.roles.keys import Keys
-
-_BY_CHANCE = 9  # so few whole numbers may look like a count by chance
+from ecorev_env.errors import InputError
 
 
 def assign(columns: Columns, keys: Keys) -> None:
@@ -35,7 +37,13 @@ def _take_label(columns: Columns) -> None:
         return None
     steady = [index for index in coded if columns.steady(index, ids)]
     if options.labelled:
-        return columns.take_label(steady, "steady")
+        if steady and (onsets := [index for index in coded if index not in steady and _is_onset(columns, index)]):
+            raise InputError(
+                f"column {columns.table.spell(onsets[0])} turns on in some series and stays on, as a label does. If it "
+                "is the label, name it in --label-column, with --last-label or --endless. If not, name the label, "
+                f"such as {columns.table.spell(steady[0])}."
+            )
+        return columns.take_label(steady or [i for i in ids[1:] if columns[i].kind == "text"], "steady")
     # Labels are optional, so numbers are taken only if they vary and the model has channels enough without them.
     words = [index for index in coded if columns[index].kind == "text"]
     numbers = [index for index in steady if index not in words and columns[index].count > 1]
@@ -44,6 +52,16 @@ def _take_label(columns: Columns) -> None:
     spare = known.n_channels != len(columns.free) - len(words)
     found = [index for index in steady if index in words or (spare and index in numbers)]
     columns.take_label([index for index in found if not known.classes or columns.holds_classes(index)], "steady")
+
+
+def _is_onset(columns: Columns, index: int) -> bool:
+    """Whether a column has two values, and goes from the one to the other once in some series and never in the rest."""
+    if columns[index].count != 2 or not columns.of("id"):
+        return False
+    series = columns.table.joined(columns.of("id")).codes
+    order = np.argsort(series, kind="stable")
+    steps = np.diff(columns[index].codes[order])[np.diff(series[order]) == 0]
+    return bool(steps.min() * steps.max() == 0 < np.count_nonzero(steps) < columns.count(columns.of("id")))
 
 
 def _not_measured(columns: Columns, index: int) -> str | None:
@@ -59,4 +77,4 @@ def _not_measured(columns: Columns, index: int) -> str | None:
         return "unused" if expected else None
     from_the_start = column.consecutive and column.numbers.min() in (0, 1)
     counts_points = from_the_start and columns.of("time") and columns.count([*ids, index]) == len(columns.table)
-    return "counter" if column.count > _BY_CHANCE and (column.counts_rows or counts_points) else None
+    return "counter" if column.count > BY_CHANCE and (column.counts_rows or counts_points) else None

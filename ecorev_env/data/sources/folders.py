@@ -13,7 +13,11 @@ from ecorev_env.errors import InputError
 _PARTS = {"train": False, "training": False, "val": False, "valid": False, "validation": False}
 _PARTS |= {"test": True, "testing": True}
 _PART_WORD = re.compile(rf"(?i)(?:^|[\W_])({'|'.join(_PARTS)})(?=$|[\W_])")
-_PAPERS = re.compile(r"(?i)readme|licen[cs]e|changelog|description|documentation|submission|^(features(_info)?|notes)$")
+_PAPERS = re.compile(
+    r"(?i)readme|licen[cs]e|changelog|description|documentation|submission|^(features(_info)?\.txt|notes\.)"
+)
+_LISTS = {"metadata", "meta", "index", "manifest", "annotations"}
+_SERIES = {("x",), ("data",), ("features",), ("series",), ("signals",), ("values",)}
 _ARCHIVE_FILE = re.compile(r".+_(TRAIN|TEST)")
 
 
@@ -34,7 +38,7 @@ def files(source: str | os.PathLike[str], data_dir: str | os.PathLike[str] | Non
         return [path]
     places = [path] if path.is_dir() else archive.matching(path)
     found = {file for place in places for file in _inside(place)} | {place for place in places if place.is_file()}
-    found = {file for file in found if not _PAPERS.search(archive.stem(file)) and file.name[0] != "."}
+    found = {file for file in found if not _PAPERS.search(file.name) and file.name[0] != "."}
     limits.check("series", len(found))
     if not found:
         raise InputError(
@@ -58,7 +62,7 @@ def survey(path: Path, labels: Path | None, notes: list[str]) -> list[Part]:
     found = [file for file in files(path) if not (labels and file.samefile(labels))]
     label_files = [] if labels else _label_files(found)
     pair = [file for file in archive.parts(path) if file in found and plain_name(file).lower() not in ("y", "labels")]
-    if pair and not any(_PART_WORD.search(archive.stem(file)) for file in label_files):
+    if pair and not any(_PART_WORD.search(_stem(file)) for file in label_files):
         return [Part([file], labels, None, bool(index) if len(pair) > 1 else None) for index, file in enumerate(pair)]
     if not found or (path.is_dir() and not label_files and not labels and _are_several_sets(found)):
         raise InputError(
@@ -95,7 +99,12 @@ def survey(path: Path, labels: Path | None, notes: list[str]) -> list[Part]:
 
 def plain_name(file: Path) -> str:
     """A file's name without its suffix or a word like train."""
-    return _PART_WORD.sub("", archive.stem(file)).strip(" _-.") or archive.stem(file)
+    return _PART_WORD.sub("", _stem(file)).strip(" _-.") or archive.stem(file)
+
+
+def _stem(file: Path) -> str:
+    """With trainX and ytest as two words."""
+    return re.sub(r"(?i)^(train|test)([xy])$|^([xy])(train|test)$", r"\1\3_\2\4", archive.stem(file))
 
 
 def folders_of(file: Path, root: Path) -> list[str]:
@@ -105,18 +114,33 @@ def folders_of(file: Path, root: Path) -> list[str]:
 
 def _part_of(relative: Path) -> str:
     folders = [name.lower() for name in relative.parent.parts if name.lower() in _PARTS]
-    return folders[0] if folders else match[1].lower() if (match := _PART_WORD.search(archive.stem(relative))) else ""
+    return folders[0] if folders else match[1].lower() if (match := _PART_WORD.search(_stem(relative))) else ""
 
 
 def _label_files(found: list[Path]) -> list[Path]:
-    """Files called labels, or else y. Beside a z, that is an axis; and a lone "target" may be a class."""
-    plain = {file: names.words(plain_name(file)) or [""] for file in found}
-    named = [file for file, words in plain.items() if {words[0], words[-1]} & {"label", "labels", "targets"}]
-    named += [file for file, words in plain.items() if words == ["target"] and plain_name(file) != archive.stem(file)]
-    axes = ["z"] in plain.values()
-    called_y = [file for file, words in plain.items() if words == ["y"] and not axes]
-    by_part = [file for file in called_y if plain_name(file) != archive.stem(file)]
-    return named + by_part if by_part and not any(_PART_WORD.search(file.name) for file in named) else named or called_y
+    """The files with the most telling names. Beside a z, y is an axis; and among classes, "target" may be one."""
+    words = {file: tuple(names.words(plain_name(file))) or ("",) for file in found}
+    kinds, one_folder = set(words.values()), len({file.parent for file in found if words[file][0] not in _LISTS}) == 1
+
+    def part(file: Path) -> str:
+        return _part_of(Path(file.parent.name, file.name))
+
+    def is_y(file: Path) -> bool:
+        x, z = (tuple(axis if word == "y" else word for word in words[file]) for axis in "xz")
+        if x == words[file] or z in kinds:
+            return False
+        sizes = [other.stat().st_size for other in found if words[other] == x and part(other) == part(file)]
+        return x == ("x",) or 2 * file.stat().st_size < max(sizes, default=0)  # ecg_y is far smaller than ecg_X
+
+    ranked = [
+        [file for file in found if {words[file][0], words[file][-1]} & {"label", "labels", "targets"}],
+        [file for file in found if is_y(file)],
+        [file for file in found if words[file] == ("classes",) or (words[file] == ("target",) and kinds & _SERIES)],
+        [file for file in found if words[file][0] in _LISTS and len(words[file]) == 1 and one_folder],
+    ]
+    for_a_part = [files for files in ranked if any(_PART_WORD.search(_stem(file)) for file in files)]
+    best = next(filter(None, for_a_part + ranked), [])
+    return list(dict.fromkeys(best + ranked[0]))
 
 
 def _are_several_sets(found: list[Path]) -> bool:
