@@ -101,7 +101,7 @@ class Ranges:
 
         every, caution = np.ones(len(values), dtype=bool), 1 + FEW_SERIES / len(values)
         odd = int(ODD_SHARE * len(values))
-        faulty = limits(every, odd, GROSS * caution)._judge(seen, lengths).any(axis=(1, 2))
+        faulty = np.asarray(limits(every, odd, GROSS * caution)._judge(seen, lengths).any(axis=(1, 2)))
         return limits(every if np.count_nonzero(faulty) > odd else ~faulty, 0, caution)
 
     def faults(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
