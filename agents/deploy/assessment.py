@@ -14,10 +14,10 @@ import pandas as pd
 from agents.base import Agent, hold_out
 from agents.deploy.fitted import Fitted
 from agents.deploy.guard import Guard
-from agents.deploy.quality import Quality
+from agents.deploy.quality import Baselines, Quality
 from agents.planner import Planner
 from agents.registry import fit_each
-from ecorev_env import Costs, Episodes, PrefixClassifier, RolloutResult, rollout
+from ecorev_env import Costs, Episodes, InputError, PrefixClassifier, RolloutResult, rollout
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.episodes import FIELDS
 from ecorev_env.errors import warn
@@ -61,7 +61,7 @@ class Trial:
         if self.validates and len(training) > 1:
             training, validation = hold_out(training, self.seed)
         policies = fit_each(self.agent, training, costs, validation)
-        guarded = (policy if self.guard is None else replace(self.guard, agent=policy) for policy in policies)
+        guarded: Any = policies if self.guard is None else (replace(self.guard, agent=each) for each in policies)
         return [rollout(policy, unseen, each) for policy, each in zip(guarded, costs, strict=True)]
 
     def cross_fit(self, episodes: Episodes, costs: Sequence[Costs]) -> tuple[Episodes, list[RolloutResult]]:
@@ -75,11 +75,24 @@ class Trial:
         units = len(episodes) if episodes.groups is None else len(np.unique(episodes.groups))
         shares = [1] * max(2, min(units, 2 if slow else N_FOLDS))
         folds = stratified_split(episodes.labels, shares, self.seed, episodes.groups if units > 1 else None)
-        folds = folds[:1] if slow else folds  # the first part has every class
-        everyone = np.arange(len(episodes))
-        plays = [self.play(episodes[np.delete(everyone, fold)], episodes[fold], costs) for fold in folds]
-        played = episodes[np.concatenate(folds)]
-        return played, [RolloutResult.pooled(parts) for parts in zip(*plays, strict=True)]
+        # The paper preset's classifiers have groups of their own, and so may know a class that one of these has.
+        everyone, judged = np.arange(len(episodes)), _can_be_judged(episodes) | self.validates
+        parts = [(np.delete(everyone, fold), fold[judged[fold]]) for fold in folds if judged[fold].any()]
+        parts = parts[:1] if slow else parts  # the first has every class
+        plays = [self.play(episodes[others], episodes[unseen], costs) for others, unseen in parts]
+        played = episodes[np.concatenate([unseen for _, unseen in parts])]
+        return played, [RolloutResult.pooled(results) for results in zip(*plays, strict=True)]
+
+    def quality(self, episodes: Episodes, costs: Costs, horizon: int, baselines: Baselines) -> Quality | None:
+        """The measures out of sample, with a warning if they show no gain."""
+        try:
+            played, (result,) = self.cross_fit(episodes, [costs])
+        except InputError as error:
+            warn(f"the model's quality is unknown, for its agent cannot be fitted on a part of the series: {error}")
+            return None
+        quality = Quality.of(result, played, costs, horizon, baselines)
+        _warn_of_no_gain(quality)
+        return quality
 
     def trade_off(self, training: Episodes, new: Episodes | None, costs: Costs, horizon: int) -> pd.DataFrame:
         """The table that `EarlyClassifier.trade_off` describes."""
@@ -113,7 +126,19 @@ def warn_of_small_classes(labels: np.ndarray) -> None:
         )
 
 
-def warn_of_no_gain(quality: Quality) -> None:
+def _can_be_judged(episodes: Episodes) -> np.ndarray:
+    """(episodes,) false for a class that one group alone has: the model knows it, but none that left it out does.
+
+    If that leaves no two classes, all count: a score on one class would flatter.
+    """
+    if episodes.groups is not None:
+        spread = pd.Series(episodes.groups).groupby(episodes.labels).transform("nunique").to_numpy() > 1
+        if len(np.unique(episodes.labels[spread])) > 1:
+            return spread
+    return np.ones(len(episodes), dtype=bool)
+
+
+def _warn_of_no_gain(quality: Quality) -> None:
     if (gain := quality.over_constant) and not gain.interval[0] > 0:
         warn(
             f"no gain can be shown over always announcing {shown(gain.choice)}: AvgCost is {quality.avg_cost:.4f} "

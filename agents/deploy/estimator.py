@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 
-from agents.deploy.assessment import Trial, sample_to_keep, warn_of_no_gain, warn_of_small_classes
+from agents.deploy.assessment import Trial, sample_to_keep, warn_of_small_classes
 from agents.deploy.codec import stored_as
 from agents.deploy.false_alarms import Target
 from agents.deploy.model_file import Saved
@@ -60,7 +60,7 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         classes_, channels_: the labels, sorted, and the channels' names if the training data had them.
         horizon_, length_: L and the longest training series, in points.
         classifier_, agent_, costs_: the fitted stage, the fitted policy, and the `Costs` it was fitted to.
-        quality_: the model's measures on its training series, out of sample.
+        quality_: the model's measures on its training series, out of sample. None if they are too few for that.
     """
 
     # A file of version 1 has none of these.
@@ -128,9 +128,10 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         how = {"in_time_order": isinstance(groups, str), "takes_weights": self.classifier is None}
         self.classifier_, self.agent_, episodes = train(stage, agent, costs, data, weights, target, self.seed, **how)
         self.costs_, self.length_ = costs, int(lengths.max())
-        self._learn_input(data)
-        self.n_features_in_ = np.shape(X)[1] if getattr(X, "ndim", 0) > 1 else _width(data)
-        self._assess(agent, episodes)
+        self._learn_input(X, data)
+        self.baselines_ = Baselines.best_on(episodes, costs)
+        self.kept_episodes_ = sample_to_keep(episodes, self.seed)
+        self.quality_ = Trial.of(self, self.seed, agent).quality(episodes, costs, self.horizon_, self.baselines_)
         return self
 
     @property
@@ -205,20 +206,13 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         tags.classifier_tags.poor_score = True  # `score` is not an accuracy
         return tags
 
-    def _learn_input(self, data: SeriesSet) -> None:
+    def _learn_input(self, X: Any, data: SeriesSet) -> None:
         """Keep how new series are to be read, and what sound ones look like."""
-        roles = data.roles or Roles(data.channels, data.values.shape[1])
-        sentinels = tuple(sorted({*roles.gap_values, *sentinels_from(self.gap_values)}))
-        self.roles_ = replace(roles, length=self.length_, classes=tuple(self.classes_), gap_values=sentinels).to_dict()
-        self.channels_, self.gap_values_ = data.channels, sentinels
+        roles, (_, n_channels, length) = data.roles or Roles(), data.values.shape
+        self.roles_ = replace(roles, length=self.length_, classes=tuple(self.classes_)).to_dict()
+        self.channels_, self.gap_values_ = data.channels, roles.gap_values
+        self.n_features_in_ = X.shape[1] if getattr(X, "ndim", 0) > 1 else n_channels if n_channels > 1 else length
         self.ranges_, self.time_origin_ = Ranges.fit(data.values[..., : self.horizon_]), common_start(data.starts)
-
-    def _assess(self, agent: Any, episodes: Episodes) -> None:
-        self.baselines_ = Baselines.best_on(episodes, self.costs_)
-        self.kept_episodes_ = sample_to_keep(episodes, self.seed)
-        played, (result,) = Trial.of(self, self.seed, agent).cross_fit(episodes, [self.costs_])
-        self.quality_ = Quality.of(result, played, self.costs_, self.horizon_, self.baselines_)
-        warn_of_no_gain(self.quality_)
 
     def _series(self, X: Any, y: Any = None, groups: Any = None) -> SeriesSet:
         return as_series(X, y, groups=groups, roles=self.roles, axes=self.axes)
@@ -243,9 +237,3 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
 
     def _probe(self, series: np.ndarray) -> np.ndarray:
         return self.classifier_.predict_proba(series)
-
-
-def _width(data: SeriesSet) -> int:
-    """The second axis of these series as an array: their channels, or their length if they have but one."""
-    _, n_channels, length = data.values.shape
-    return length if n_channels == 1 else n_channels

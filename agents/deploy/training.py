@@ -17,7 +17,6 @@ from ecorev_env.classifiers.training import checked_groups, checked_labels, chec
 from ecorev_env.data import as_series, per_series
 from ecorev_env.data.messages import shown
 from ecorev_env.errors import warn
-from ecorev_env.harness import PolicyLike
 from ecorev_env.splits import inner_groups, leak_warning, time_order
 
 LEAK_REMEDY = "name what they share with --group-column (groups=), or give --split time (groups='time')"
@@ -25,7 +24,7 @@ LEAK_REMEDY = "name what they share with --group-column (groups=), or give --spl
 
 class Trained(NamedTuple):
     classifier: CheckpointClassifier
-    policy: PolicyLike
+    policy: Any
     episodes: Episodes  # all those whose probabilities are out of sample
 
 
@@ -72,7 +71,7 @@ def train(
     if len(aside) and takes_weights:
         weights = _making_up_for(aside, labels) * (1 if weights is None else weights)
     stage = fit_stage(data.values[own], labels[own], groups=_at(codes, own), sample_weight=_at(weights, own))
-    (policy,) = fit_each(agent, stage.estimation, [costs], stage.validation)
+    policy: Any = next(fit_each(agent, stage.estimation, [costs], stage.validation))
     episodes = pooled(stage.estimation, stage.validation)
     if target is not None:
         unseen = stage.classifier.episodes(data.values[aside], labels[aside], groups=_at(codes, aside))

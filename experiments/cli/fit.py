@@ -87,7 +87,10 @@ def fit(
     model.save(out)
     recipe = f"{agent}, {preset} preset, {cost_options.describe()}"
     say(f"{out}: {recipe}, {summary(model)}")
-    assert model.quality_ is not None
+    if model.quality_ is None:
+        if report is not None:
+            raise InputError(f"{report} is not written: there are too few series to measure the model on")
+        return
     quality.show_quality(model, model.quality_, "out of sample")
     if report is not None:
         quality.write_report(report, model, model.quality_, None, f"{out.name}: {recipe}", warned)

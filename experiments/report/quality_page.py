@@ -82,7 +82,8 @@ def cost_against_earliness(trade_off: pd.DataFrame) -> Figure:
 
 def _apart(spots: np.ndarray) -> list[bool]:
     """Which points have room for a label, going from the first."""
-    room, labelled, clear = spots.max(axis=0) * (0.2, 0.06), [], []
+    room, clear = spots.max(axis=0) * (0.2, 0.06), []
+    labelled: list[np.ndarray] = []
     for spot in spots:
         clear.append(all((np.abs(spot - other) > room).any() for other in labelled))
         if clear[-1]:

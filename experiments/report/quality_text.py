@@ -7,6 +7,7 @@ import numpy as np
 from agents.deploy.fitted import Fitted
 from agents.deploy.guard import Guard
 from agents.deploy.quality import Gain, Quality
+from ecorev_env.data.messages import listed
 from ecorev_env.errors import printable
 
 Cells = tuple[list[str], list[list[str]]]  # headers, rows
@@ -25,6 +26,8 @@ def findings(model: Fitted, quality: Quality) -> Iterator[str]:
     )
     groups = f" in {quality.n_groups:,} groups or blocks of time" if quality.n_groups else ""
     yield f"95% interval of AvgCost: {low:.4f} to {high:.4f}, from {quality.n_series:,} series{groups}"
+    if len(absent := quality.classes[quality.counts.sum(axis=1) == 0]):
+        yield f"not measured: no series of {listed(absent)} count here"
     if gain := quality.over_constant:
         yield f"gain over the best constant label ({gain.choice}): {_gain(gain)}"
     if gain := quality.over_fixed_time:

@@ -120,6 +120,15 @@ def test_with_groups_machines_that_show_no_fault_are_no_gain():
     assert "no gain" in said and model.quality_.accuracy < 0.7 and model.quality_.n_groups == 20
 
 
+def test_a_class_of_one_group_is_not_measured_unless_only_one_other_would_be():
+    values, labels, machine = machines(0)
+    model, said = fit_warnings(values, np.where(machine == 0, 2, labels), machine)
+    assert "only one group" in said and model.quality_.per_class["series"].tolist() == [90, 100, 0]
+    assert "not measured: no series of 2 count here" in quality_text.findings(model, model.quality_)
+    model, said = fit_warnings(values, machine == 0, machine)
+    assert "no gain" in said and model.quality_.per_class["recall"].tolist()[1] == 0
+
+
 def test_labels_in_long_runs_are_pointed_out_until_time_order_is_given():
     values, labels, machine = machines(0, count=40)
     order = np.argsort(machine)
@@ -141,6 +150,12 @@ def test_the_least_data_that_trains_is_judged_too(agent, count, n_groups, preset
     values, groups = np.random.default_rng(0).normal(size=(count, 4)), n_groups and np.arange(count) // 2 % n_groups
     model, said = fit_warnings(values, np.arange(count) % 2, groups, agent=agent, preset=preset, n_checkpoints=1)
     assert model.quality_.n_series > 1 and "too small" in said
+
+
+def test_an_agent_that_needs_all_of_a_few_series_trains_without_a_quality():
+    values, labels = np.random.default_rng(0).normal(size=(5, 4)), np.arange(5) % 2
+    model, said = fit_warnings(values, labels, agent="economy-k", preset="paper")
+    assert model.quality_ is None and "quality is unknown" in said and len(model.predict(values)) == 5
 
 
 def test_dearer_delay_buys_earlier_decisions_also_after_loading(fitted, model_path, make_series):
