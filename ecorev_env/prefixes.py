@@ -14,14 +14,6 @@ def lengths_of(values: np.ndarray) -> np.ndarray:
     return np.where(seen.any(axis=1), seen.shape[1] - seen[:, ::-1].argmax(axis=1), 0)
 
 
-def stretched(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, n_points: int) -> np.ndarray:
-    """Each series of gapless (series, channels, length), from its start to its end, interpolated to `n_points`."""
-    places = (starts[:, None] + np.outer(ends - 1 - starts, np.arange(n_points)) / max(n_points - 1, 1))[:, None]
-    before, after = (np.take_along_axis(values, side(places).astype(np.intp), -1) for side in (np.floor, np.ceil))
-    share = places % 1
-    return (1 - share) * before + share * after
-
-
 def hold_last(values: np.ndarray, horizon: int, start: np.ndarray | float = 0.0) -> np.ndarray:
     """Cut or extend (series, channels, length) to `horizon` points, with every gap holding the last value seen.
 

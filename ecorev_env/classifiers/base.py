@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from ecorev_env.classifiers.checkpoints import ENDS, MAX_CHECKPOINTS, check_checkpoints, place_checkpoints
+from ecorev_env.classifiers.reach import ended_views, judged_classes, shared_out
 from ecorev_env.classifiers.threads import Progress, affordable, run_all
 from ecorev_env.classifiers.training import (
     MAX_CLASSES,
@@ -18,17 +19,15 @@ from ecorev_env.classifiers.training import (
     checked_labels,
     checked_weights,
     distinct_classes,
-    group_codes,
+    left_out_together,
     rows_with_values,
 )
 from ecorev_env.data import as_values, limits
 from ecorev_env.episodes import Episodes
 from ecorev_env.errors import InputError, check_choice
-from ecorev_env.prefixes import hold_last, lengths_of, stretched
+from ecorev_env.prefixes import hold_last, lengths_of
 
 __all__ = ["CheckpointClassifier", "Progress", "check_checkpoints", "checked_classes", "checked_labels"]
-
-ENOUGH_OF_A_CLASS = 5  # so many of its series, or else half of them, must reach a checkpoint
 
 
 class CheckpointClassifier(BaseEstimator, ABC):
@@ -154,12 +153,8 @@ class CheckpointClassifier(BaseEstimator, ABC):
         if judged.all():
             return self._believed(outputs)
         since = next(earlier for earlier in range(step + 1) if (self._judged(earlier) == judged).all())
-        probas = self.combine(outputs[:, :since]).copy()
-        if judged.any():  # they share out anew what they held together
-            now = self._believed(outputs).compress(judged, axis=1).astype(np.float64) + np.finfo(np.float32).tiny
-            held = probas.compress(judged, axis=1).sum(axis=1, keepdims=True)
-            probas[:, judged] = held * now / now.sum(axis=1, keepdims=True)
-        return probas
+        before = self.combine(outputs[:, :since])
+        return shared_out(before, self._believed(outputs), judged) if judged.any() else before
 
     @abstractmethod
     def _fit(self, values: np.ndarray, lengths: np.ndarray, labels: Labels, progress: Progress | None) -> Any:
@@ -171,7 +166,7 @@ class CheckpointClassifier(BaseEstimator, ABC):
 
     @abstractmethod
     def _closing(self, ended: list[np.ndarray], last: np.ndarray) -> np.ndarray:
-        """(series, classes) from the views of `_ended`, and the probabilities at the last checkpoint reached."""
+        """(series, classes) from `ended_views`, and the probabilities at the last checkpoint reached."""
 
     @property
     def _completes(self) -> bool:
@@ -202,7 +197,8 @@ class CheckpointClassifier(BaseEstimator, ABC):
             outputs[lengths >= self.checkpoints_[step], step] = answer
         probas = self._until_cut(outputs, lengths)
         if close and (rows := self._closable(lengths)).any():
-            self._close(probas, lengths, self._closing(self._ended(values[rows], lengths[rows]), probas[rows, -1]))
+            ended = ended_views(values[rows], lengths[rows], self.closing_points_)
+            self._close(probas, lengths, self._closing(ended, probas[rows, -1]))
         return probas
 
     def _until_cut(self, outputs: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -223,12 +219,6 @@ class CheckpointClassifier(BaseEstimator, ABC):
         rows = self._closable(lengths)
         beyond = self.checkpoints_ > lengths[rows, None]
         probas[rows] = np.where(beyond[..., None], closing[:, None], probas[rows])
-
-    def _ended(self, values: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:
-        """Two views of `closing_points_` each: the whole series, and its end. A last channel holds its length."""
-        count = self.closing_points_
-        length, starts = np.log(lengths)[:, None, None] * np.ones(count), (0 * lengths, np.maximum(lengths - count, 0))
-        return [np.hstack([stretched(values, start, lengths, count), length]) for start in starts]
 
     def _prefixes(self, values: np.ndarray, rows: np.ndarray, step: int) -> np.ndarray:
         """The prefixes at a checkpoint of the series in the mask `rows`. They are copied only if some are left out."""
@@ -251,11 +241,12 @@ class CheckpointClassifier(BaseEstimator, ABC):
         """Learn all that needs no model. Return the gapless series, their lengths and their labels."""
         values = as_values(series)
         labels, lengths = checked_labels(labels, len(values)), lengths_of(values)
-        groups, weights = group_codes(groups, len(values)), checked_weights(sample_weight, len(values))
+        weights = checked_weights(sample_weight, len(values))
         rows_with_values(lengths)
         self.classes_ = checked_classes(labels) if classes is None else distinct_classes(np.asarray(classes))
         limits.check("classes", len(self.classes_))
-        known = Labels(self._encode(labels), len(self.classes_), groups, weights)
+        truth = self._encode(labels)
+        known = Labels(truth, len(self.classes_), left_out_together(truth, groups), weights)
         counted = known.counted(lengths)
         if not counted.any():
             raise InputError("every series that has values has a sample_weight of zero")
@@ -268,14 +259,10 @@ class CheckpointClassifier(BaseEstimator, ABC):
         return values, lengths, known
 
     def _learn_lengths(self, lengths: np.ndarray, labels: Labels) -> None:
-        counts = labels.counts
         self.shares_ = np.bincount(labels.truth, labels.relative_weights, labels.n_classes) / len(labels)
         self.shortest_ = int(lengths.min())
         self.closing_points_ = int(np.median(lengths) // 2 + 1) if self.shortest_ < self.checkpoints_[-1] else 0
-        reaching = np.array([labels[lengths >= point].counts for point in self.checkpoints_])
-        judged = reaching >= np.minimum(ENOUGH_OF_A_CLASS, counts / 2)
-        judged[(judged & (counts > 0)).sum(axis=1) < min(2, np.count_nonzero(counts))] = False  # nothing to tell apart
-        self.judged_ = None if judged.all() else judged
+        self.judged_ = judged_classes(lengths, labels, self.checkpoints_)
 
     def _encode(self, labels: np.ndarray) -> np.ndarray:
         codes = pd.Index(self.classes_).get_indexer(labels)

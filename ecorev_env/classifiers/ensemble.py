@@ -18,6 +18,7 @@ from ecorev_env.classifiers.pooling import (
     pool,
     running_evidence,
 )
+from ecorev_env.classifiers.reach import ended_views
 from ecorev_env.classifiers.threads import Progress, affordable, run_all
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.episodes import Episodes
@@ -155,7 +156,7 @@ class EnsembleClassifier(CheckpointClassifier):
             return panel
 
         real = lengths > 0
-        views = self._ended(values[real], lengths[real]) if self.knows_ends_ else []
+        views = ended_views(values[real], lengths[real], self.closing_points_) if self.knows_ends_ else []
         tasks = [partial(train_closing, *numbered) for numbered in enumerate(views)]
         tasks += [partial(train_at, step) for step in range(self._n_panels)]
         panels = run_all(tasks, affordable(self.n_jobs, values), progress)

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils import get_tags
 
 from ecorev_env.classifiers.base import CheckpointClassifier
+from ecorev_env.classifiers.reach import ended_views
 from ecorev_env.classifiers.scikit import probabilities, template_of, trained
 from ecorev_env.classifiers.threads import Progress, affordable, run_all
 from ecorev_env.classifiers.training import Labels
@@ -82,7 +83,8 @@ class PrefixClassifier(CheckpointClassifier):
         def train_closing() -> Any:
             if not self.knows_ends_:
                 return None
-            return train(lambda: self._closing_table(self._ended(values[counted], lengths[counted])), labels[counted])
+            ended = ended_views(values[counted], lengths[counted], self.closing_points_)
+            return train(lambda: self._closing_table(ended), labels[counted])
 
         tasks = [partial(train_at, step) for step in range(len(self.checkpoints_))]
         self.closing_model_, *self.models_ = run_all([train_closing, *tasks], affordable(self.n_jobs, values), progress)

@@ -112,29 +112,42 @@ def checked_groups(groups: Any, count: int) -> np.ndarray | None:
     return None if groups is None else _one_each(groups, count, "group")
 
 
-def warn_of_groups(labels: np.ndarray, groups: np.ndarray | None) -> None:
-    """Warn where the groups are too few to show how a class fares in a new one."""
-    if groups is None:
-        return
-    spread = pd.Series(pd.factorize(groups)[0]).groupby(labels).agg(["nunique", "size"])
-    if group_codes(groups, len(groups)) is None:
-        warn(
-            "all the training series are of one group, so none can be left out. Series are left out one by one, and "
-            "the scores say nothing about a new group"
-        )
-    elif len(lonely := spread.index[(spread["nunique"] == 1) & (spread["size"] > 1)]):
-        warn(
-            f"only one group has series of the class {listed(lonely)}. Nothing shows that such a class is recognised "
-            "in another group, so it is scored as missed, and the model may seldom name it. Add groups, or give none"
-        )
-
-
 def group_codes(groups: Any, count: int) -> np.ndarray | None:
     """(count,) a number for each series' group, or None if there are not two groups to tell apart."""
     if groups is None:
         return None
     codes = pd.factorize(_one_each(groups, count, "group"))[0]
     return codes if codes.any() else None
+
+
+def left_out_together(labels: np.ndarray, groups: Any) -> np.ndarray | None:
+    """`group_codes`, but the series of a class that lies in one group stand alone, or it could never be learned.
+
+    That takes two other classes, on which the scores stay honest.
+    """
+    codes = group_codes(groups, len(labels))
+    if codes is None:
+        return None
+    confined = _confined(labels, codes)
+    if len(np.unique(labels[~confined])) < 2:
+        return codes
+    return np.where(confined, codes.max() + 1 + np.arange(len(codes)), codes)
+
+
+def warn_of_groups(labels: np.ndarray, groups: np.ndarray | None) -> None:
+    """Warn where the groups are too few to show how a class fares in a new one."""
+    if groups is None:
+        return
+    if (codes := group_codes(groups, len(groups))) is None:
+        warn(
+            "all the training series are of one group, so none can be left out. Series are left out one by one, and "
+            "the scores say nothing about a new group"
+        )
+    elif (confined := _confined(labels, codes)).any():
+        warn(
+            f"only one group has series of the class {listed(np.unique(labels[confined]).tolist())}, so nothing shows "
+            "whether the model knows such a class or only that group. Add groups that have it"
+        )
 
 
 def checked_weights(sample_weight: Any, count: int) -> np.ndarray | None:
@@ -162,6 +175,11 @@ def rows_with_values(lengths: np.ndarray, ids: np.ndarray | None = None) -> np.n
         names = f"{listed(empty.tolist())} (counting from 0)" if ids is None else listed(ids[empty].tolist())
         warn(f"left out of training, for having no values at all: series {names}")
     return np.flatnonzero(lengths)
+
+
+def _confined(labels: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """The mask of the series whose class lies in a single group."""
+    return pd.Series(codes).groupby(labels).transform("nunique").to_numpy() == 1
 
 
 def _one_each(column: Any, count: int, name: str, plural: str = "s") -> np.ndarray:

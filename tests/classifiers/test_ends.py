@@ -10,8 +10,8 @@ from agents import Planner
 from agents.presets import PRESETS, fit_stage
 from ecorev_env import Costs, EnsembleClassifier, InputError, PrefixClassifier, rollout
 from ecorev_env.classifiers.checkpoints import place_checkpoints
+from ecorev_env.classifiers.reach import stretched
 from ecorev_env.errors import InputWarning
-from ecorev_env.prefixes import stretched
 
 
 def levels(labels, lengths, gap=2.0, seed=0):

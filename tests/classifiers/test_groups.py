@@ -65,3 +65,20 @@ def test_groups_that_can_show_nothing_are_pointed_out(preset, count, said):
 def test_bad_groups_are_refused(groups, cause):
     with pytest.raises(InputError, match=cause):
         fit_stage("strong", *machines(6, 1, signal=0)[:2], groups=groups)
+
+
+def test_a_class_that_lies_in_one_group_is_still_learned_and_does_not_spoil_the_others():
+    values, labels, groups = machines(12, 10, signal=4)
+    values[:10], labels[:10] = values[:10] - 5, 2
+    with pytest.warns(InputWarning, match="only one group has series of the class 2,"):
+        classifier = fit_stage("strong", values, labels, n_checkpoints=1, groups=groups).classifier
+    assert classifier.predict_proba(values[:10] + 0.1)[:, 0, 2].min() > 0.6
+    assert classifier.predict_proba(machines(50, 1, signal=4, seed=1)[0]).max(axis=2).mean() > 0.8
+
+
+def test_a_checkpoint_that_only_one_group_reaches_changes_nothing():
+    values, labels, _ = machines(60, 1, signal=1)
+    values[20:, :, 5:] = np.nan
+    with pytest.warns(InputWarning, match="5 to 10 points"):
+        probas = fit_stage("strong", values, labels, n_checkpoints=2, groups=np.arange(60) // 20).estimation.probas
+    assert np.array_equal(probas[:, 0], probas[:, 1])

@@ -85,7 +85,8 @@ def _try_cuts(
     starts = np.flatnonzero(opens_node)
     sizes, shape = np.diff(starts, append=len(opens_node)), (len(starts), n_tried)
     features = varying.take(rng.integers(len(varying), size=shape))
-    cells = features.repeat(sizes, axis=0)
+    node = np.cumsum(opens_node) - 1
+    cells = features.take(node, axis=0)  # unlike `repeat`, it lets other threads run
     cells += table.shape[1] * members.row[:, None]
     values = table.take(cells, mode="clip")  # (members, tried)
 
@@ -95,7 +96,7 @@ def _try_cuts(
     other += other >= one
     ends = [values.take((starts[:, None] + place) * n_tried + np.arange(n_tried)) for place in (one, other)]
     thresholds = ends[0] + draws[2] * (ends[1] - ends[0])
-    above = (values > thresholds.repeat(sizes, axis=0)).astype(np.float32)
+    above = (values > thresholds.take(node, axis=0)).astype(np.float32)
 
     by_node = _summing(opens_node[opens_class])
     totals = np.add.reduceat(members.weight, np.flatnonzero(opens_class))[:, None]
@@ -119,7 +120,8 @@ def _opens(*keys: np.ndarray) -> np.ndarray:
 def _summing(opens: np.ndarray, weights: np.ndarray | None = None) -> csr_array:
     """The matrix that adds up each run of rows. `np.add.reduceat` is several times slower on short runs."""
     weights = np.ones(len(opens), dtype=np.float32) if weights is None else weights
-    return csr_array((weights, np.arange(len(opens)), np.append(np.flatnonzero(opens), len(opens))))
+    edges = np.append(np.flatnonzero(opens), len(opens))
+    return csr_array((weights, np.arange(len(opens)), edges), shape=(len(edges) - 1, len(opens)))
 
 
 def _xlogx(weights: np.ndarray) -> np.ndarray:
