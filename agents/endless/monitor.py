@@ -84,8 +84,9 @@ class Monitor(Saved, BaseEstimator):
         """Learn from labelled recordings. `groups` names the machine or subject of each, if some share one."""
         costs, agent = stream_costs(self.costs, self.beta), make_agent(self.agent, self.seed)
         check_jobs(self.n_jobs)
-        gap_values = sentinels_from(self.gap_values)
-        data = as_recordings(recordings, labels, groups).with_gaps(gap_values)
+        data = as_recordings(recordings, labels, groups)
+        gap_values = sentinels_from(self.gap_values) or tuple((data.roles or {}).get("gap_values", ()))
+        data = data.with_gaps(gap_values)
         if len(data.classes):
             table_for(costs, data.classes)  # a wrong class name fails now, not after training
         classifier = WindowClassifier(self.stride, self.windows, seed=self.seed, n_jobs=self.n_jobs)

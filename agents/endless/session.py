@@ -76,7 +76,8 @@ class MonitorSession(Session[_Stream]):
         if not self._due:
             return []
         due, self._due, self._n_due = self._due, {}, 0
-        ticks, events = (tick for each in due.values() for tick in each), []
+        ticks = (tick for each in due.values() for tick in each)
+        events: list[tuple[int, Event]] = []
         while batch := list(islice(ticks, self._classifier.batch_size)):
             events += self._play(batch)
         for stream in due:
@@ -85,7 +86,8 @@ class MonitorSession(Session[_Stream]):
 
     def _play(self, batch: list[_Tick]) -> Iterator[tuple[int, Event]]:
         """Play ticks that are in order of stream, and then of time."""
-        ends, starts = np.array([tick.points for tick in batch]), {}
+        ends = np.array([tick.points for tick in batch])
+        starts: dict[_Stream, int] = {}
         for row, tick in enumerate(batch):
             starts.setdefault(tick.stream, row)
         parts = np.split(ends, list(starts.values())[1:])
@@ -101,11 +103,9 @@ class MonitorSession(Session[_Stream]):
             faults = self._report(stream, tuple(flag for flag in flags[row] if flag != SHORT), points)
             if label != before or (faults and "flag" in self._kinds):
                 kind = "flag" if label == before else "predict" if before < 0 else "revoke"
-                when, previous = (
-                    (points, None, (points - 1) // self._stride),
-                    self._labels[before] if kind == "revoke" else None,
-                )
-                facts = self._labels[label], *when, float(probas[row, label]), previous, timestamp
+                previous = self._labels[before] if kind == "revoke" else None
+                step, confidence = (points - 1) // self._stride, float(probas[row, label])
+                facts = self._labels[label], points, None, step, confidence, previous, timestamp
                 yield order, Event(stream.id, kind, *facts, flags=flags[row])
 
     def _windows(self, stream: _Stream, ends: np.ndarray) -> np.ndarray:

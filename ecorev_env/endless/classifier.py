@@ -22,6 +22,7 @@ TREES, ROUNDS = 48, 30
 BLEND_PENALTY = 0.1  # per tick, because many ticks are not many events
 BATCH_VALUES = 2**19  # the most values in the windows that are summarised together
 LONGEST_WINDOW = 2**17
+MOST_UNSEEN = 0.05  # of the events may fall between ticks without a warning
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,8 @@ class WindowClassifier(BaseEstimator):
         return windows.summaries(windows.filled(standard), self.windows_)
 
     def _ticks(self, data: Recordings, probas: list[np.ndarray], truths: list[np.ndarray]) -> Ticks:
+        if (unseen := windows.share_between_ticks(data.labels, self.stride_)) > MOST_UNSEEN:
+            warn(f"{unseen:.0%} of the events fall between two ticks, and are not counted. A shorter stride sees them")
         return Ticks(
             probas, truths, classes=self.classes_, groups=data.units, stride=self.stride_, interval=data.interval
         )
@@ -175,7 +178,8 @@ class WindowClassifier(BaseEstimator):
         sizes = (
             windows.default_windows(data.labels, stride) if self.windows is None else np.ravel(self.windows).tolist()
         )
-        for size in sizes or [None]:
+        check_count("the number of windows", len(sizes))
+        for size in sizes:
             check_count("a window's length", size, least=2)
         if max(sizes) > (room := min(LONGEST_WINDOW, max(map(len, data.labels)))):
             raise InputError(f"a window of {max(sizes):,} points is too long: these recordings allow {room:,}")
@@ -197,7 +201,8 @@ class WindowClassifier(BaseEstimator):
             warn(
                 f"only one group has the class {listed(self.classes_[lone])}: it may be recognised less well in others"
             )
-        spans, units = [], []
+        spans: list[tuple[int, slice]] = []
+        units = []
         for row, labels in enumerate(data.labels):
             if holds[group[row], lone].any():
                 count = int(np.clip(len(labels) // (8 * self.windows_[-1]), FOLDS, MOST_BLOCKS))

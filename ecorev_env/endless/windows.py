@@ -32,6 +32,17 @@ def typical_duration(labels: Sequence[np.ndarray]) -> float:
     return float(means[(len(means) - 1) // 2])
 
 
+def share_between_ticks(labels: Sequence[np.ndarray], stride: int) -> float:
+    """The share of the events that begin and end between two ticks."""
+    unseen: list[bool] = []
+    for each in labels:
+        start, length = runs(each)
+        unseen += (start // stride == (start + length) // stride)[
+            (each[start] >= 0) & (start + length < len(each))
+        ].tolist()
+    return float(np.mean(unseen or 0))
+
+
 def default_stride(labels: Sequence[np.ndarray]) -> int:
     return _power_of_two(typical_duration(labels) / TICKS_PER_EVENT)
 

@@ -51,10 +51,12 @@ class EndlessOptions:
     def sizes(self) -> list[int] | None:
         from ecorev_env import InputError
 
-        items = None if self.windows is None else split_list("--windows", self.windows)
-        if items and not all(item.isdecimal() for item in items):
+        if self.windows is None:
+            return None
+        items = split_list("--windows", self.windows)
+        if not all(item.isdecimal() for item in items):
             raise InputError(f"--windows takes whole numbers of points; got {self.windows!r}")
-        return items and list(map(int, items))  # type: ignore[return-value]
+        return list(map(int, items))
 
 
 def refuse_series_options(*groups: Any, **given: Any) -> None:

@@ -127,6 +127,13 @@ def test_defaults_follow_the_events_durations():
     assert windows.default_windows([np.repeat([0, 1], 100)], 1) == (2, 8, 32)  # a quarter of the recording at most
 
 
+def test_events_that_no_tick_sees_are_pointed_out(monitor):
+    labels = np.full(40, "ok", dtype=object)
+    labels[[9, 19]] = "hum"  # a tick falls on the second
+    with pytest.warns(InputWarning, match="25% of the events fall between two ticks"):
+        monitor.ticks([np.zeros((2, 40))], [labels])
+
+
 def test_a_window_mirrors_what_it_lacks_and_holds_over_gaps():
     raw = windows.trailing(np.array([[1, 2, np.nan, 4], [np.nan] * 4]), np.array([1, 4]), 7)
     assert windows.filled(raw).tolist() == [[[1] * 7, [0] * 7], [[2, 2, 1, 1, 2, 2, 4], [0] * 7]]

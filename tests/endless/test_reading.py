@@ -60,6 +60,11 @@ def test_a_channel_that_marks_the_changes_of_label_is_pointed_out(write):
         load_recordings(write("a.csv", f"x,mark,label {rows}"))
 
 
+def test_labels_that_look_like_misspellings_are_pointed_out(write):
+    with pytest.warns(InputWarning, match="OK, ok differ only in case"):
+        load_recordings(write("a.csv", "x,label 1.5,ok 2.5,OK 3.5,leak"))
+
+
 def test_intervals_by_row_number_and_by_date(write):
     write("logs/p.csv", "time,x " + " ".join(f"2026-01-05_10:00:0{second},{second}.5" for second in range(8)))
     assert labels(load_recordings("logs", labels=write("rows.csv", "start,end,label 1,3,a 3,4,b"))) == [".aabb..."]
@@ -73,6 +78,7 @@ def test_intervals_by_row_number_and_by_date(write):
     [
         ("start,end,label 0,2,a 1,3,b", "line 3 overlaps line 2"),
         ("start,end,label 2,1,a", "line 2: the interval ends before it starts"),
+        ("start,end,label 05/01/2026,06/01/2026,a", "the day or the month first"),
         ("start,label 0,a", "it lacks end"),
         ("recording,start,end,label z,0,1,a", "no recording is called 'z'"),
         ("start,end,label 0,1,a", "--background"),

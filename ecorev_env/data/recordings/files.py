@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecorev_env.data import cells, limits
+from ecorev_env.data import cells, limits, names
 from ecorev_env.data.files import Rows, read_rows
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.options import Options
@@ -71,7 +72,8 @@ def load_recordings(
     paths = [path for path in folders.files(source, data_dir) if not _is_same_file(path, labels)]
     if not paths:
         raise InputError(f"{source} holds no recordings besides the file of --labels")
-    found, notes = [], []
+    found: list[_Recording] = []
+    notes: list[str] = []
     for path, name in zip(paths, _names(paths), strict=True):
         rows = read_rows(path, settings)
         found += _recordings_in(rows, name, len(paths) == 1, notes)
@@ -172,6 +174,9 @@ def _classes(columns: list[np.ndarray], unlabelled: str | Sequence[Any] | None) 
     blank, texts = {"", *map(spelling, given)}, {text for column in columns for text in pd.unique(column)}
     kept = sorted(text for text in texts if spelling(text) not in blank)
     limits.check("classes", len(kept))
+    spellings = Counter(names.key(text) for text in kept if text[0].isalpha())
+    if alike := [text for text in kept if text[0].isalpha() and spellings[names.key(text)] > 1]:
+        warn(f"the labels {listed(alike)} differ only in case or punctuation, and are taken as different classes")
     meaning = dict(zip(kept, cells.typed(kept).tolist(), strict=True)) if kept else {}
     return coded([pd.Series(column).map(meaning).to_numpy() for column in columns])
 

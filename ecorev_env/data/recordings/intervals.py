@@ -1,5 +1,6 @@
 """Labels as a table of intervals: start, end, label, and the recording if there are several."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +13,10 @@ from ecorev_env.data.formats.detect import open_file
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.options import Options
+from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError, printable, warn
 
+_DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d")
 _WORDS = {
     "start": {"start", "begin", "from", "onset", "first"},
     "end": {"end", "stop", "to", "until", "offset", "last"},
@@ -42,8 +45,14 @@ class Intervals:
                 raise InputError("intervals must be a table")
             at, places = _columns(table), list(map(table.row, range(len(table))))
             stamps, place = list(table.cells([at["start"], at["end"]])), table.place([at["start"], at["end"]])
-            # Each interval as a series of its own: the order of day and month may not turn one round.
-            spans = times.parse(stamps, np.arange(len(stamps)), np.arange(len(stamps)) // 2, options, place)
+            pattern = options.time_format or options.known.time_format
+            if not pattern and _either_way_round(stamps):
+                raise InputError(
+                    f"dates like {shown(stamps[0])} may have the day or the month first. Write them year first, or "
+                    "give their pattern with --time-format"
+                )
+            rows = np.arange(len(stamps))
+            spans = times.parse(stamps, rows, rows // 2, Options(roles=Roles(time_format=pattern)), place)
             starts, ends = spans[::2], spans[1::2]
             if (ends < starts).any():
                 raise InputError(f"{places[(ends < starts).argmax()]}: the interval ends before it starts")
@@ -72,6 +81,13 @@ class Intervals:
             labels[inside] = self.labels[row]
             reach = row if reach is None or self.ends[row] > self.ends[reach] else reach
         return labels
+
+
+def _either_way_round(stamps: list[str]) -> bool:
+    """A few intervals may lack the run of days that tells a recording's day from its month."""
+    found = [_DAY_AND_MONTH.match(stamp) for stamp in stamps]
+    pairs = [(int(each[1]), int(each[2])) for each in found if each]
+    return any(one != other for one, other in pairs) and all(max(pair) <= 12 for pair in pairs)
 
 
 def _columns(table: Table) -> dict[str, int]:

@@ -102,7 +102,7 @@ class Recordings:
             changed = (labels[1:] != labels[:-1]) & (labels[1:] >= 0) & (labels[:-1] >= 0)
             stepped = (values[:, 1:] > values[:, :-1]) | (values[:, 1:] < values[:, :-1])
             together, steps = together + stepped[:, changed].sum(axis=1), steps + stepped.sum(axis=1)
-            changes += np.count_nonzero(changed)
+            changes += int(changed.sum())
         seldom = steps < SELDOM * sum(map(len, self.labels))
         found = np.flatnonzero(seldom & (together >= MOSTLY * max(changes, FEW_CHANGES)))
         return [self.channels[channel] if self.channels else str(channel + 1) for channel in found]
