@@ -20,9 +20,9 @@ from ecorev_env import Costs
 from ecorev_env.data.messages import shown
 from ecorev_env.data.recordings import as_recordings
 from ecorev_env.endless import StreamResult, Ticks, WindowClassifier
-from ecorev_env.endless.classifier import Trees
 from ecorev_env.endless.harness import rollout_ticks
 from ecorev_env.endless.rules import DEFAULT_BETA, error_costs, table_for
+from ecorev_env.endless.trees import Trees
 from ecorev_env.errors import warn
 
 stored_as("window-classifier")(WindowClassifier)

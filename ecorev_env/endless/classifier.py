@@ -2,61 +2,25 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from ecorev_env.calibration import believe, fit_belief
-from ecorev_env.classifiers.experts.forest import SMOOTHING, Forest
 from ecorev_env.data.messages import listed
 from ecorev_env.data.recordings import Recordings, as_recordings
 from ecorev_env.endless import windows
 from ecorev_env.endless.ticks import Ticks
-from ecorev_env.errors import InputError, check_count, import_xgboost, warn
+from ecorev_env.endless.trees import Trees
+from ecorev_env.errors import InputError, check_count, warn
 
 FOLDS, MOST_BLOCKS = 4, 16
-MOST_ROWS, MOST_TREE_ROWS = 12_000, 4000  # neighbouring ticks are near copies, so more would add little
-TREES, ROUNDS = 48, 30
+MOST_ROWS = 12_000  # neighbouring ticks are near copies, so more would add little
 BLEND_PENALTY = 0.1  # per tick, because many ticks are not many events
 BATCH_VALUES = 2**19  # the most values in the windows that are summarised together
 LONGEST_WINDOW = 2**17
 MOST_UNSEEN = 0.05  # of the events may fall between ticks without a warning
-
-
-@dataclass(frozen=True)
-class Trees:
-    """Extra trees, which spread their trust over many features, and boosted ones, which find the few that matter."""
-
-    forest: Forest
-    booster: Any  # None if there was a single class to learn
-    known: np.ndarray  # the classes that they were trained on
-
-    @classmethod
-    def fit(cls, table: np.ndarray, truth: np.ndarray, n_classes: int, seed: int, n_jobs: int | None) -> Self:
-        rng, (known, dense) = np.random.default_rng(seed), np.unique(truth, return_inverse=True)
-        seen = rng.random((len(table), TREES)) < min(0.5, MOST_TREE_ROWS / len(table))
-        seen[rng.integers(len(table), size=TREES), np.arange(TREES)] = True
-        booster = import_xgboost().XGBClassifier(
-            n_estimators=ROUNDS,
-            learning_rate=0.25,
-            max_depth=3,
-            max_bin=32,
-            colsample_bynode=0.3,
-            min_child_weight=5,
-            random_state=seed,
-            n_jobs=n_jobs,
-        )
-        fitted = booster.fit(table, dense).set_params(n_jobs=1) if len(known) > 1 else None
-        return cls(Forest.grow(table, truth, seen, n_classes, rng, min_leaf=2), fitted, known)
-
-    def __call__(self, table: np.ndarray) -> np.ndarray:
-        """(ticks, classes, 2): each kind's logarithms of the probabilities."""
-        votes = self.forest(table)
-        boosted = np.zeros_like(votes)
-        boosted[:, self.known] = 1 if self.booster is None else self.booster.predict_proba(table)
-        return np.stack([votes, np.log(boosted + SMOOTHING)], axis=-1)
 
 
 class WindowClassifier(BaseEstimator):

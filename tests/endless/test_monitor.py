@@ -10,7 +10,7 @@ from agents import EarlyClassifier
 from agents.endless import Monitor
 from ecorev_env import Costs, InputError, InputWarning, rollout
 from ecorev_env.endless import WindowClassifier, windows
-from ecorev_env.endless.classifier import Trees
+from ecorev_env.endless.trees import Trees
 
 
 def rows(events):

@@ -1,0 +1,124 @@
+"""The commands on recordings, and the manual's page."""
+
+import io
+import json
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from agents import Monitor
+from experiments.cli import main
+
+ROOT, FROZEN = Path(__file__).parents[2], Path(__file__).with_name("frozen")
+
+
+@pytest.fixture
+def ecorev(capsys, monkeypatch, tmp_path):
+    """Runs a command line in this process, in a folder of its own: (exit status, standard output, standard error)."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        line, _, source = line.partition(" < ")
+        line, _, target = line.partition(" > ")
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(source).read_bytes() if source else b"")))
+        with pytest.raises(SystemExit) as stop:
+            main(shlex.split(line))
+        out, err = capsys.readouterr()
+        if target:
+            Path(target).write_text(out)
+        return stop.value.code or 0, out, err
+
+    return run
+
+
+@pytest.fixture
+def logs(tmp_path, make_recording):
+    for seed, name in enumerate(["a1", "a2", "b1", "c1"]):
+        values, labels = make_recording(seed, 500)
+        (tmp_path / "logs").mkdir(exist_ok=True)
+        pd.DataFrame({"level": values[0], "shake": values[1], "label": labels}).to_csv(
+            tmp_path / f"logs/{name}.csv", index=False
+        )
+
+
+def test_the_manual_goes_from_a_log_file_to_live_events(ecorev, capsys, monkeypatch):
+    page = (ROOT / "docs/endless.md").read_text(encoding="utf-8").partition("## Results")[0]
+    shell, python = ("".join(re.findall(rf"^```{kind}\n(.*?)^```", page, re.M | re.S)) for kind in ("sh", "python"))
+    for line in shell.splitlines():
+        program, _, arguments = line.partition(" ")
+        if program == "python":
+            monkeypatch.setattr(sys, "argv", arguments.split())
+            runpy.run_path(str(ROOT / sys.argv[0]), run_name="__main__")
+        else:
+            status, streamed, err = ecorev(arguments)
+            assert (program, status, "warning" in err) == ("ecorev", 0, False), err
+    events = [[event["event"], event["label"], event["points"]] for event in map(json.loads, streamed.splitlines())]
+    predicted = pd.read_csv("runs/decisions.csv")
+    assert events == predicted[["event", "label", "points"]].to_numpy().tolist()
+    assert set(predicted["label"]) == {"ok", "clog", "cavitation"}
+    assert (predicted["label"] == predicted["truth"]).mean() > 0.8
+    assert Path("runs/replay.png").stat().st_size > 10_000
+    assert [path.name for path in Path().iterdir()] == ["runs"]
+    exec(python, {})
+    assert capsys.readouterr().out.splitlines()[1:-1] == [" ".join(map(str, event)) for event in events]
+
+
+def test_compare_scores_each_group_with_a_model_of_the_others(ecorev, logs):
+    status, out, _ = ecorev("compare logs --endless --stride 4 --beta 1 --group-pattern [a-z] --jobs 1 --json")
+    report = json.loads(out)
+    assert (status, report["folds"], report["test_groups"], report["test_ticks"]) == (0, 3, 3, 500)
+    agents = report["agents"]
+    assert list(agents) == ["constant", "follow", "debounce", "cusum", "planner"]
+    assert agents["planner"]["oracle_cost"] <= agents["planner"]["avg_cost"] < 0.6 * agents["constant"]["avg_cost"]
+    assert agents["planner"]["classes"]["hum"]["false_alarms_per_hour"] is None
+
+
+def test_compare_cuts_a_single_recording_by_time_and_takes_a_test_set(ecorev, logs):
+    usual = "--endless --stride 2 --windows 8 --agents follow,cusum --jobs 1"
+    status, out, _ = ecorev(f"compare logs/a1.csv {usual} --folds 2")
+    assert (status, "2 folds by time" in out, "per 1,000 points" in out, "cusum − follow" in out) == (
+        0,
+        True,
+        True,
+        True,
+    )
+    status, out, _ = ecorev(f"compare logs/a1.csv {usual} --test logs/c1.csv --interval 0.5")
+    assert (status, "250 labelled ticks" in out, "per hour" in out) == (0, True, True)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compare logs --stride 4", "--stride goes with --endless"),
+        ("compare logs --endless --split random", "near copies"),
+        ("compare logs --endless --folds 9", "9 folds need as many groups"),
+        ("compare logs --endless --irrevocable", "--irrevocable is for series"),
+        ("compare --endless", "needs DATA"),
+        ("fit logs --endless --alpha 0.1 --out m", "--alpha is for series"),
+        ("fit logs --endless --windows long --out m", "--windows takes whole numbers"),
+        ("fit logs --endless --agent economy-gamma --out m", "use constant, follow"),
+        (f"replay {FROZEN}/monitor.ecorev logs --series z", "the ids are a1, a2, b1, c1"),
+        (f"replay {FROZEN}/monitor.ecorev logs --points 600-700", "such as 1-500"),
+    ],
+)
+def test_a_wrong_option_is_named(ecorev, logs, line, message):
+    status, out, err = ecorev(line)
+    assert (status > 0, out, message in " ".join(err.split())) == (True, "", True), err
+
+
+def test_a_frozen_monitor_and_its_saved_session_go_on_as_they_did():
+    monitor, expected = Monitor.load(FROZEN / "monitor.ecorev"), json.loads((FROZEN / "expected.json").read_text())
+    points = np.array(expected["points"])
+    decisions = monitor.decisions([points.T])[["event", "label", "points"]].to_numpy().tolist()
+    session = monitor.live(resume=FROZEN / "session.state")
+    done = session.points("pump")
+    resumed = session.push_many(points[done:], ["pump"] * (len(points) - done))
+    assert decisions == expected["decisions"]
+    assert [[event.kind, event.label, event.points] for event in resumed] == [row for row in decisions if row[2] > done]
+    assert 0 < len(resumed) < len(decisions)
