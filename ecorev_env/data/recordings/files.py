@@ -97,6 +97,7 @@ def load_recordings(
         )
     assert settings.roles is not None
     kept = {"background": background, "unlabelled": unlabelled, "interval": interval}
+    stamps = [each.times for each in found if each.times is not None]
     data = Recordings(
         [each.values for each in found],
         codes,
@@ -104,7 +105,7 @@ def load_recordings(
         ids=np.array([each.id for each in found]),
         groups=_groups(found, group_pattern),
         channels=rows.channels and tuple(rows.channels),
-        stamps=[each.times for each in found] if all(each.times is not None for each in found) else None,
+        stamps=stamps if len(stamps) == len(found) else None,
         interval=interval or _pace(found, notes),
         roles=settings.roles.to_dict(),
         reading={name: value for name, value in kept.items() if value is not None},
