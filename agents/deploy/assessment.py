@@ -127,7 +127,7 @@ def warn_of_small_classes(labels: np.ndarray) -> None:
 
 
 def _can_be_judged(episodes: Episodes) -> np.ndarray:
-    """(episodes,) false for a class that one group alone has: the model knows it, but none that left it out does.
+    """(episodes,) false for a class that one group alone has: nothing shows how it fares in another.
 
     If that leaves no two classes, all count: a score on one class would flatter.
     """

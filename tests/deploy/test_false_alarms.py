@@ -99,7 +99,7 @@ def generated_problem(seed):
 
 
 def test_the_target_is_met_as_often_as_its_confidence_says():
-    """`pytest -s` shows the manual's figures."""
+    """`pytest -s` shows the manual's figure."""
     stage = partial(fit_stage, "paper", classifier=GaussianNB(), features="raw", checkpoints=[2, 4, 6], n_jobs=1)
     rates, normal = [], np.zeros(2000, dtype=int)
     for seed in range(200):
