@@ -91,7 +91,7 @@ class Trial:
             warn(f"the model's quality is unknown, for its agent cannot be fitted on a part of the series: {error}")
             return None
         quality = Quality.of(result, played, costs, horizon, baselines)
-        _warn_of_no_gain(quality)
+        _warn_of_no_gain(quality, has_target=self.guard is not None)
         return quality
 
     def trade_off(self, training: Episodes, new: Episodes | None, costs: Costs, horizon: int) -> pd.DataFrame:
@@ -138,13 +138,14 @@ def _can_be_judged(episodes: Episodes) -> np.ndarray:
     return np.ones(len(episodes), dtype=bool)
 
 
-def _warn_of_no_gain(quality: Quality) -> None:
+def _warn_of_no_gain(quality: Quality, has_target: bool) -> None:
+    """A fixed time keeps to no target for false alarms, so it is no rival to a model that does."""
     if (gain := quality.over_constant) and not gain.interval[0] > 0:
         warn(
             f"no gain can be shown over always announcing {shown(gain.choice)}: AvgCost is {quality.avg_cost:.4f} "
             f"against its {gain.baseline_cost:.4f}. The series may hold no sign of their class, or be too few"
         )
-    elif (gain := quality.over_fixed_time) and gain.interval[1] < 0:
+    elif (gain := quality.over_fixed_time) and gain.interval[1] < 0 and not has_target:
         warn(
             f"no gain over always deciding at point {gain.choice}: AvgCost is {quality.avg_cost:.4f} against its "
             f"{gain.baseline_cost:.4f}. Try the agent fixed-time"
