@@ -162,6 +162,12 @@ def test_mat(read, variables, options):
     assert data.labels.tolist() == Y
 
 
+def test_a_mat_file_with_an_unknown_element_is_refused(read):
+    doubles = (9).to_bytes(4, "little") + X.nbytes.to_bytes(4, "little")
+    with pytest.raises(InputError, match="element is damaged"):
+        read(mat(X=X, y=Y).replace(doubles, b"\x63" + doubles[1:]), "d.mat")
+
+
 def test_a_matrix_with_a_series_in_each_column_and_one_hot_labels(read):
     data = read(mat(X=X[:, 0].T, y=np.eye(2)[[0, 1, 1, 0]]), "d.mat")
     assert_array_equal(data.values, X[:, :1])

@@ -198,3 +198,8 @@ def test_garbled_lines_never_harm_the_others(read, as_json):
             assert start < 0
         else:
             assert start < 0 or [point for point in points if point[0] == "a"] == [("a", t, 0.5) for t in range(4)]
+
+
+def test_rs_header_has_no_name_for_the_row_numbers(read, tmp_path):
+    (tmp_path / "r.csv").write_text(content := '"t","x","y"\n"1",0,1.5,2\n"2",1,,-4\n"3",2,5,6.25\n')
+    assert read(content, roles=load_series(tmp_path / "r.csv", labelled=False).roles) == (NO_ID, [])

@@ -1,6 +1,7 @@
 """Series from a table with a row for each point."""
 
 import unicodedata
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,7 @@ _REMEDIES = {
 
 def assemble(table: Table, roles: Roles, options: Options) -> Found:
     ids, series = _series(table, roles.at("id"), by_blank_lines=options.file_per == "class")
-    measured = table.floats(roles.at("values"), options.decimal)  # (rows, columns)
-    channels = list(roles.measured) or [""] * measured.shape[1]
+    channels = list(roles.measured) or [""] * len(roles.at("values"))
     kinds, kind, track = np.arange(1), np.zeros(1, dtype=np.intp), series
     if roles.at("channel"):
         stacked = table.joined(roles.at("channel"))
@@ -36,27 +36,32 @@ def assemble(table: Table, roles: Roles, options: Options) -> Found:
         channels = [f"{one} {name}" if len(channels) > 1 else str(one) for one in kinds for name in channels]
         kind = ranks[stacked.codes]
         track = series * len(kinds) + kind
+    point, starts = _points(table, roles, options, series, track)
+    length = int(point.max()) + 1
+    limits.check_shape(len(ids), len(channels), length)
+    places = _Places(ids, series, point)
+    labels, groups = (_fact(role, table, roles, options, places) for role in ("label", "group"))
+    measured = table.floats(roles.at("values"), options.decimal)  # (rows, columns)
+    _refuse_clashes(table, track * length + point, measured)
+    values = np.full((len(ids), len(channels), length), np.nan)
+    values.reshape(len(ids), len(kinds), -1, length)[series, kind, :, point] = measured
+    found = Found(
+        values, labels, ids if roles.at("id") else None, tuple(channels) if table.names else None, groups, starts
+    )
+    return replace(found, rows=first_rows(series), roles=roles, notes=table.notes)
+
+
+def _points(
+    table: Table, roles: Roles, options: Options, series: np.ndarray, track: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """(rows,) each row's point, and (series,) the start times."""
     stamps = times_of(table, roles.at("time"), series, options)
     if stamps is None and options.time_column is None:
         table.notes.append("no time column, so points are in the rows' order")
     point = _ranks(track) if stamps is None else times.points(series, stamps, table.notes)
-    length = int(point.max()) + 1
-    limits.check_shape(len(ids), len(channels), length)
-    _refuse_clashes(table, track * length + point, measured)
-    values = np.full((len(ids), len(channels), length), np.nan)
-    values.reshape(len(ids), len(kinds), -1, length)[series, kind, :, point] = measured
-    del measured
-    found = Found(values, channels=tuple(channels) if table.names else None, roles=roles, notes=table.notes)
-    found.ids, found.rows = ids if roles.at("id") else None, first_rows(series)
     dates = start_times(table, roles, options)
-    if (starts := stamps if dates is None else dates) is not None:
-        opening = np.flatnonzero(point == 0)
-        found.starts = starts[opening[first_rows(series[opening])]]
-    if roles.at("label"):
-        found.labels = _fact("label", table, roles, options, _Places(ids, series, point))
-    if roles.at("group"):
-        found.groups = _fact("group", table, roles, options, _Places(ids, series, point))
-    return found
+    clock, opening = stamps if dates is None else dates, np.flatnonzero(point == 0)
+    return point, None if clock is None else clock[opening[first_rows(series[opening])]]
 
 
 class _Places(NamedTuple):
@@ -114,6 +119,8 @@ def _refuse_clashes(table: Table, slots: np.ndarray, measured: np.ndarray) -> No
 
 def _fact(role: str, table: Table, roles: Roles, options: Options, places: _Places) -> np.ndarray | None:
     """(series,) the label or the group, as text. One row of a series is enough to give it."""
+    if not roles.at(role):
+        return None
     column, (ids, series, point) = table.joined(roles.at(role)), places
     if takes_last := role == "label" and (options.last_label or options.known.last_label):
         rows = np.argsort(-point, kind="stable")

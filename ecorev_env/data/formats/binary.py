@@ -3,6 +3,7 @@
 import importlib
 import io
 import math
+import struct
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -18,6 +19,10 @@ from ecorev_env.data.formats.frame_table import FrameTable
 from ecorev_env.data.messages import install, listed, shown
 from ecorev_env.data.options import Options
 from ecorev_env.errors import InputError, printable
+
+_MAT_MATRIX, _MAT_PACKED = 14, 15
+_MAT_NUMERIC, _MAT_COMPLEX = range(6, 16), 0x800
+_MAT_TYPES = {*range(1, 8), 9, *range(12, 19)}
 
 
 @contextmanager
@@ -81,6 +86,8 @@ def read_mat(data: bytes) -> dict[str, np.ndarray]:
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("it is a MATLAB 7.3 (HDF5) file. Save it again with save(..., '-v7').")
     with _reading("MATLAB"):
+        if order := {b"IM": "<", b"MI": ">"}.get(data[126:128]):
+            _check_elements(memoryview(data)[128:], order)
         limits.check("values", sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(data))))
         variables = loadmat(io.BytesIO(data), simplify_cells=True)
     arrays: dict[str, np.ndarray] = {}
@@ -89,6 +96,23 @@ def read_mat(data: bytes) -> dict[str, np.ndarray]:
             if isinstance(content, np.ndarray) and not name.startswith("__"):
                 arrays[f"{name}_{field}" if name.lower() in ("train", "test") and field != name else field] = content
     return arrays
+
+
+def _check_elements(data: memoryview, order: str) -> int:
+    """Count the elements. SciPy's compiled reader crashes on an unknown or missing one. Packed ones have checksums."""
+    count = 0
+    while len(data) >= 8:
+        kind, size = struct.unpack_from(f"{order}II", data)
+        kind, size = (kind & 0xFFFF, 0) if kind >> 16 else (kind, size)  # a small element lies within its tag
+        is_sound = kind in _MAT_TYPES and size <= len(data) - 8
+        if is_sound and kind == _MAT_MATRIX and size:
+            (flags,) = struct.unpack_from(f"{order}I", data, 16)
+            parts = _check_elements(data[8 : 8 + size], order)  # flags, shape, name, real and imaginary numbers
+            is_sound = flags & 0xFF not in _MAT_NUMERIC or parts == 4 + bool(flags & _MAT_COMPLEX)
+        if not is_sound:
+            raise ValueError("an element is damaged or cut short")
+        data, count = data[8 + size + (0 if kind == _MAT_PACKED else -size % 8) :], count + 1
+    return count
 
 
 def _workbook(data: bytes, options: Options, notes: list[str]) -> list[str]:

@@ -34,6 +34,8 @@ class FrameTable(Table):
             column = column.dt.tz_convert(None)
         elif column.dtype.kind == "m":
             column = column.dt.total_seconds()
+        elif column.dtype.kind == "f":
+            column = pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufM":
             if (column.to_numpy()[1:] > column.to_numpy()[:-1]).all():  # a clock, whose cells need no hashing
                 return Column(column.to_numpy(), np.arange(len(column), dtype=np.int32))

@@ -18,6 +18,7 @@ from ecorev_env.data.options import Options
 SMALLEST = 1_000_000  # bytes
 _END = 100_000  # bytes looked at, at either end
 _MOST_COLUMNS = 200  # wider tables are parsed faster row by row
+_EXACT = 15  # characters of a number up to which pandas' faster parser is exact
 _WHOLE_MARKS = {b"#": b"\n#", b"\xef": b"\xef\xbb\xbf"}
 _GAPS = ["", "NA", "NaN", "nan", "null", "NULL", "N/A", "#N/A", "?"]
 
@@ -57,7 +58,8 @@ def _read(data: bytes, options: Options, notes: list[str]) -> FrameTable | None:
     if importlib.util.find_spec("pyarrow"):
         frame = _by_arrow(body, ends.width, numeric + dates, delimiter, decimal)
     else:
-        frame = _by_pandas(body, ends.width, numeric, delimiter, decimal)
+        short = all(len(text) <= _EXACT and "e" not in text.lower() for text in ends.cells(numeric))
+        frame = _by_pandas(body, ends, numeric, dates, decimal, "high" if short else "round_trip")
     first = frame.iloc[:, 0]
     if frame.shape != (count, ends.width) or (first.isna() | first.eq("")).any():  # which may be a blank row
         return None
@@ -78,6 +80,7 @@ def _is_plainly_dated(ends: TextTable, index: int) -> bool:
 
 
 def _by_arrow(body: memoryview, width: int, typed: list[int], delimiter: str, decimal: str) -> Any:
+    import pandas as pd
     import pyarrow as pa
     from pyarrow import csv
 
@@ -94,20 +97,28 @@ def _by_arrow(body: memoryview, width: int, typed: list[int], delimiter: str, de
         table = parse(body, parse(body[: bytes(body[:_END]).rindex(b"\n")], words).schema)
     except ValueError:
         table = parse(body, words)
-    return table.to_pandas(pool, use_threads=False, split_blocks=True, self_destruct=True)
+    uncopied = {pa.float64(): pd.ArrowDtype(pa.float64())}
+    return table.to_pandas(pool, use_threads=False, split_blocks=True, types_mapper=uncopied.get)
 
 
-def _by_pandas(body: memoryview, width: int, typed: list[int], delimiter: str, decimal: str) -> Any:
+def _by_pandas(
+    body: memoryview, ends: TextTable, numeric: list[int], dates: list[int], decimal: str, precision: Any
+) -> Any:
     import pandas as pd
 
     with warnings.catch_warnings(action="ignore"):  # of mixed types, which are parsed cell by cell afterwards
-        return pd.read_csv(
+        frame = pd.read_csv(
             io.BytesIO(body),
-            sep=delimiter,
+            sep=ends.delimiter,
             decimal=decimal,
             header=None,
-            dtype={index: "category" for index in range(width) if index not in typed},
+            dtype={
+                index: object if index in dates else "category" for index in range(ends.width) if index not in numeric
+            },
             keep_default_na=False,
-            na_values=dict.fromkeys(typed, _GAPS),
-            float_precision="round_trip",  # the default is faster, but may be off in the last digit
+            na_values=dict.fromkeys(numeric, _GAPS),
+            float_precision=precision,
         )
+    for index in dates:
+        frame[index] = pd.to_datetime(frame[index], format="ISO8601", utc=True, cache=False)
+    return frame

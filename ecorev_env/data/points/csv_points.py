@@ -47,7 +47,8 @@ class CsvPoints:
             self.header = dict(self.preamble)[header_at]
         elif self.header:
             heads = _split(self.header, delimiter := self.delimiter or self._sniff(line, [self.header]))
-            header, row = heads[: _width(heads, 1)], _split(line, delimiter)
+            row = _split(line, delimiter)
+            header = self._names_for(heads, row)
         try:
             self.layout = Layout(header, row + [""] * len(header), self.options)
         except Unclear as error:
@@ -156,10 +157,17 @@ class CsvPoints:
         known = {names.key(name) for name in ("id", "time", "timestamp", *(self.known.channels or ()))}
         return any(cells.is_word(cell) and names.key(cell) in known - {""} for cell in row)
 
+    def _names_for(self, header: list[str], row: list[str]) -> list[str]:
+        """R's header has no name for the row numbers. It is given one if the training data began with such."""
+        header = header[: _width(header, 1)]
+        had_row_numbers = self.known.header and any(use.position == 0 and not use.name for use in self.known.uses)
+        lacks_one = header[0] and len(row) == len(header) + 1 and row[0].isdigit() and row[-1]
+        return ["", *header] if had_row_numbers and lacks_one else header
+
     def _find_header(self, delimiter: str, row: list[str]) -> tuple[int, list[str]]:
         """The number and names of the waiting line that heads `row`; or 0, and no names."""
         lines = [(at, _split(text, delimiter)) for at, text in reversed(self.preamble)]
-        lines = [(at, header[: _width(header, 1)]) for at, header in lines]
+        lines = [(at, self._names_for(header, row)) for at, header in lines]
         evident = [(at, header) for at, header in lines if self._is_header(header)][:1]
         for at, header in evident or lines:
             fits = len(header) - (names.key(header[-1]) == "end") <= len(row) and not any(row[len(header) :])
