@@ -17,6 +17,7 @@ from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError
 
+_BLOCK = 100_000  # rows placed at a time, since NumPy copies the indices
 _REMEDIES = {
     "label": "Give --last-label to take each series' last one, or --endless to treat the data as a stream with a "
     "label for each point. If a new label starts a new series, add its column to --id-column (a,b for two together). "
@@ -28,14 +29,13 @@ _REMEDIES = {
 def assemble(table: Table, roles: Roles, options: Options) -> Found:
     ids, series = _series(table, roles.at("id"), by_blank_lines=options.file_per == "class")
     channels = list(roles.measured) or [""] * len(roles.at("values"))
-    kinds, kind, track = np.arange(1), np.zeros(1, dtype=np.intp), series
+    kinds, track = np.arange(1), series
     if roles.at("channel"):
         stacked = table.joined(roles.at("channel"))
         kinds, ranks = np.unique(cell.typed(stacked.distinct), return_inverse=True)
         limits.check("channels", len(kinds) * len(channels))
         channels = [f"{one} {name}" if len(channels) > 1 else str(one) for one in kinds for name in channels]
-        kind = ranks[stacked.codes]
-        track = series * len(kinds) + kind
+        track = series * len(kinds) + ranks[stacked.codes]
     point, starts = _points(table, roles, options, series, track)
     length = int(point.max()) + 1
     limits.check_shape(len(ids), len(channels), length)
@@ -44,7 +44,10 @@ def assemble(table: Table, roles: Roles, options: Options) -> Found:
     measured = table.floats(roles.at("values"), options.decimal)  # (rows, columns)
     _refuse_clashes(table, track * length + point, measured)
     values = np.full((len(ids), len(channels), length), np.nan)
-    values.reshape(len(ids), len(kinds), -1, length)[series, kind, :, point] = measured
+    tracks = values.reshape(len(ids) * len(kinds), -1, length)
+    for rows in (slice(start, start + _BLOCK) for start in range(0, len(table), _BLOCK)):
+        tracks[track[rows], :, point[rows]] = measured[rows]
+    del measured
     found = Found(
         values, labels, ids if roles.at("id") else None, tuple(channels) if table.names else None, groups, starts
     )

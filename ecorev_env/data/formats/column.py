@@ -123,7 +123,8 @@ def combined(columns: Sequence[Column]) -> np.ndarray:
     """(rows,) codes from 0, without holes, for the rows' combinations of cells."""
     if unique := [column for column in columns if column.unique]:
         return unique[0].codes
-    codes, count = columns[0].codes, columns[0].count
+    codes: np.ndarray = columns[0].codes
+    count = columns[0].count
     for column in columns[1:]:
         possible = count * column.count
         pairs = np.multiply(codes, column.count, dtype=np.int32 if possible < 2**31 else np.int64)

@@ -34,8 +34,6 @@ class FrameTable(Table):
             column = column.dt.tz_convert(None)
         elif column.dtype.kind == "m":
             column = column.dt.total_seconds()
-        elif column.dtype.kind == "f":
-            column = pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufM":
             if (column.to_numpy()[1:] > column.to_numpy()[:-1]).all():  # a clock, whose cells need no hashing
                 return Column(column.to_numpy(), np.arange(len(column), dtype=np.int32))
@@ -55,8 +53,9 @@ class FrameTable(Table):
         if all(kinds[index] in "iuf" for index in columns):
             values = self.frame.iloc[:, columns].to_numpy(dtype=np.float64, na_value=np.nan)
         else:
-            pairs = zip(columns, self.units(columns), strict=True)
-            values = np.column_stack([self._parsed(index, unit, decimal) for index, unit in pairs])
+            values = np.empty((len(self), len(columns)))
+            for at, (index, unit) in enumerate(zip(columns, self.units(columns), strict=True)):
+                values[:, at] = self._parsed(index, unit, decimal)
         if np.isinf(values).any():
             where = self.place(columns)(int(np.isinf(values).argmax()))
             raise InputError(f"{where}: the value is infinite. Leave it empty for a gap.")
