@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from ecorev_env import InputError, InputWarning, load_series
 from ecorev_env.data import PointReader, Roles, as_series
-from ecorev_env.data.formats import large
+from ecorev_env.data.formats import frame_table, large
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -76,6 +76,7 @@ def test_the_quick_way_through_a_large_file_changes_nothing(tmp_path, monkeypatc
     table.to_csv(path := tmp_path / "t.csv", index=False, **form)
     slow = load_series(path)
     monkeypatch.setattr(large, "SMALLEST", 0)
+    monkeypatch.setattr(frame_table, "_TALL", 100)
     monkeypatch.setattr(large, "_END", 3000)
     monkeypatch.setattr(large.importlib.util, "find_spec", lambda name: parser == "pyarrow")
     assert large.read(path.read_bytes(), large.Options(), []) is not None

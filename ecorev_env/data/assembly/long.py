@@ -28,7 +28,8 @@ _REMEDIES = {
 
 def assemble(table: Table, roles: Roles, options: Options) -> Found:
     ids, series = _series(table, roles.at("id"), by_blank_lines=options.file_per == "class")
-    channels = list(roles.measured) or [""] * len(roles.at("values"))
+    columns = roles.at("values")
+    channels = list(roles.measured) or [""] * len(columns)
     kinds, track = np.arange(1), series
     if roles.at("channel"):
         stacked = table.joined(roles.at("channel"))
@@ -41,17 +42,23 @@ def assemble(table: Table, roles: Roles, options: Options) -> Found:
     limits.check_shape(len(ids), len(channels), length)
     places = _Places(ids, series, point)
     labels, groups = (_fact(role, table, roles, options, places) for role in ("label", "group"))
-    measured = table.floats(roles.at("values"), options.decimal)  # (rows, columns)
-    _refuse_clashes(table, track * length + point, measured)
+    if np.bincount(track * length + point).max() > 1:
+        _refuse_clashes(table, track * length + point, table.floats(columns, options.decimal))
     values = np.full((len(ids), len(channels), length), np.nan)
-    tracks = values.reshape(len(ids) * len(kinds), -1, length)
-    for rows in (slice(start, start + _BLOCK) for start in range(0, len(table), _BLOCK)):
-        tracks[track[rows], :, point[rows]] = measured[rows]
-    del measured
+    tracks = values.reshape(len(ids) * len(kinds), len(columns), length)
+    for batch in table.batches(len(columns)):
+        _place(table.floats(columns[batch], options.decimal), tracks[:, batch], track, point)
     found = Found(
         values, labels, ids if roles.at("id") else None, tuple(channels) if table.names else None, groups, starts
     )
     return replace(found, rows=first_rows(series), roles=roles, notes=table.notes)
+
+
+def _place(measured: np.ndarray, tracks: np.ndarray, track: np.ndarray, point: np.ndarray) -> None:
+    """Put (rows, columns) into (tracks, columns, length). A track is a series, or one of its stacked channels."""
+    for start in range(0, len(measured), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        tracks[track[rows], :, point[rows]] = measured[rows]
 
 
 def _points(
@@ -104,8 +111,6 @@ def _ranks(groups: np.ndarray) -> np.ndarray:
 
 def _refuse_clashes(table: Table, slots: np.ndarray, measured: np.ndarray) -> None:
     """Two rows for one point must agree."""
-    if np.bincount(slots).max() == 1:
-        return
     order = np.argsort(slots, kind="stable")
     repeats = np.flatnonzero(np.diff(slots[order]) == 0)
     earlier, later = order[repeats], order[repeats + 1]

@@ -10,6 +10,8 @@ from ecorev_env.data.formats.column import Column, as_text, first_rows
 from ecorev_env.data.formats.table import ADVICE, Table
 from ecorev_env.errors import InputError
 
+_TALL = 10_000  # rows, beyond which a column at a time is as quick, and spares a copy of them all
+
 
 class FrameTable(Table):
     def __init__(
@@ -34,6 +36,8 @@ class FrameTable(Table):
             column = column.dt.tz_convert(None)
         elif column.dtype.kind == "m":
             column = column.dt.total_seconds()
+        elif column.dtype.kind == "f":
+            column = pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufM":
             if (column.to_numpy()[1:] > column.to_numpy()[:-1]).all():  # a clock, whose cells need no hashing
                 return Column(column.to_numpy(), np.arange(len(column), dtype=np.int32))
@@ -44,6 +48,9 @@ class FrameTable(Table):
         codes, values = pd.factorize(column, use_na_sentinel=False)
         distinct, merged = cell.factorize(map(as_text, values))  # "a" and "a " are one
         return Column(distinct, merged[codes])
+
+    def batches(self, count: int) -> list[slice]:
+        return [slice(at, at + 1) for at in range(count)] if len(self) > _TALL else [slice(None)]
 
     def cells(self, columns: list[int], rows: slice = slice(None)) -> Iterator[str]:
         return map(as_text, self.frame.iloc[rows].iloc[:, columns].to_numpy(dtype=object).flat)

@@ -80,6 +80,7 @@ def _is_plainly_dated(ends: TextTable, index: int) -> bool:
 
 
 def _by_arrow(body: memoryview, width: int, typed: list[int], delimiter: str, decimal: str) -> Any:
+    import pandas as pd
     import pyarrow as pa
     from pyarrow import csv
 
@@ -96,7 +97,8 @@ def _by_arrow(body: memoryview, width: int, typed: list[int], delimiter: str, de
         table = parse(body, parse(body[: bytes(body[:_END]).rindex(b"\n")], words).schema)
     except ValueError:
         table = parse(body, words)
-    return table.to_pandas(pool, use_threads=False, split_blocks=True, self_destruct=True)
+    uncopied = {pa.float64(): pd.ArrowDtype(pa.float64())}
+    return table.to_pandas(pool, use_threads=False, split_blocks=True, types_mapper=uncopied.get)
 
 
 def _by_pandas(

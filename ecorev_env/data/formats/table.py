@@ -52,6 +52,10 @@ class Table(ABC):
     def floats(self, columns: list[int], decimal: str | None) -> np.ndarray:
         """(rows, columns) float64, with NaN for gaps."""
 
+    def batches(self, count: int) -> list[slice]:
+        """The parts in which to ask for the numbers of so many columns."""
+        return [slice(None)]
+
     def joined(self, columns: Sequence[int], joint: str = "/") -> Column:
         """Some columns as one."""
         return joined([self[index] for index in columns], joint)
