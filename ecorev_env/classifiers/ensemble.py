@@ -9,9 +9,10 @@ import numpy as np
 
 from ecorev_env.classifiers.base import CheckpointClassifier
 from ecorev_env.classifiers.experts import N_EXPERTS, Panel
-from ecorev_env.classifiers.experts.views import in_chunks
+from ecorev_env.classifiers.experts.views import disturbed, in_chunks
 from ecorev_env.classifiers.pooling import (
     CLOSING_PRIOR,
+    ONE_SHOT_PRIOR,
     RUNNING_PRIOR,
     closing_evidence,
     fit_pooling,
@@ -92,7 +93,8 @@ class EnsembleClassifier(CheckpointClassifier):
         """As `fit`, and return the training series as episodes that an agent can be fitted on.
 
         A series' scores come from experts that left it out, and are pooled by weights fitted on the other folds.
-        With `groups`, its whole group is left out of both.
+        With `groups`, its whole group is left out of both. Where many classes have a single series, disturbed copies
+        stand in for those: they show an agent when to decide, but are no measure of accuracy.
         """
         values, lengths, known = self._prepare(series, labels, classes, groups, sample_weight)
         scores = self._fit(values, lengths, known, progress)
@@ -108,6 +110,9 @@ class EnsembleClassifier(CheckpointClassifier):
 
         folds = known.split([1] * min(N_FOLDS, known.n_units), self.seed)
         run_all([partial(judge, fold) for fold in folds], self.n_jobs)
+        if (alone := known.unscorable & (known.counts[known.truth] == 1)).any():
+            copies = disturbed(values[alone], lengths[alone], np.random.default_rng(self.seed))
+            probas[alone] = self._probas(copies, lengths[alone], self._completes, None)
         return self._episodes(probas, known.truth, values, lengths, groups)
 
     def verify(self) -> None:
@@ -181,7 +186,9 @@ class EnsembleClassifier(CheckpointClassifier):
 
     def _fit_pooling(self, scores: Scores, lengths: np.ndarray, labels: Labels, rows: np.ndarray) -> None:
         """Learn the beliefs and the doubts from the series at `rows`."""
-        rows = rows[labels.counted(lengths)[rows]]
+        unscorable = labels.unscorable
+        rows = rows[(labels.counted(lengths) & ~unscorable)[rows]]
+        prior = ONE_SHOT_PRIOR if unscorable.any() else RUNNING_PRIOR
         most = MAX_POOLING_CELLS // labels.n_classes
         rows = np.random.default_rng(self.seed).permutation(rows)[:most] if len(rows) > most else rows
         running, lengths, labels = scores.running[rows], lengths[rows], labels[rows]
@@ -189,7 +196,7 @@ class EnsembleClassifier(CheckpointClassifier):
         if self._n_panels:
             taught = np.column_stack([self._teachers(lengths, labels, step) for step in range(self._n_panels)])
             self.belief_, self.doubt_ = fit_pooling(
-                lambda step: running_evidence(running[:, : step + 1]), labels, taught, RUNNING_PRIOR, self.prior_
+                lambda step: running_evidence(running[:, : step + 1]), labels, taught, prior, self.prior_
             )
         if self.knows_ends_:
             evidence = closing_evidence(scores.ended[rows], self._until_cut(running, lengths)[:, -1])

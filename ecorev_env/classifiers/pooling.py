@@ -10,6 +10,8 @@ from ecorev_env.classifiers.training import Labels
 
 # Without data, believe the forest and a little of the others, as they judge now.
 RUNNING_PRIOR = np.r_[0.6, 0.4, 0.4, 0.4, np.zeros(2 * N_EXPERTS)]
+# With one series to a class, each tree lacks a third of the classes: believe the regressions.
+ONE_SHOT_PRIOR = np.r_[0.2, 3.0, 1.0, 0.2, np.zeros(2 * N_EXPERTS)]
 # At an end, believe half of that on each of the two views, and half of what was believed at the last checkpoint.
 CLOSING_PRIOR = np.r_[np.tile(RUNNING_PRIOR[:N_EXPERTS] / 2, 2), 0.5]
 PENALTY = 10.0
@@ -44,7 +46,7 @@ def fit_pooling(
     """
     mass, truth = taught * labels.relative_weights[:, None], labels.truth
     beliefs = fit_beliefs(evidence_at, taught.shape[1], truth, prior, PENALTY, floor=0, row_weights=mass)
-    independence = np.sqrt(labels.n_units / len(labels))  # a group is worth more than one series, and less than all
+    independence = np.sqrt(labels.n_units / max(len(labels), 1))  # a group is worth more than one of its series
     believed = (believe(evidence_at(step), belief)[np.arange(len(truth)), truth] for step, belief in enumerate(beliefs))
     doubts = [fit_doubt(each, shares[truth], independence * row) for each, row in zip(believed, mass.T, strict=True)]
     return beliefs, np.array(doubts)

@@ -12,6 +12,7 @@ from ecorev_env.errors import InputError, warn
 from ecorev_env.splits import stratified_split
 
 MAX_CLASSES = 1000
+FEW_UNSCORABLE = 0.05
 MAX_FRACTIONAL_CLASSES = 20  # a few labels such as 0.5 and 1.5 are settings; more are measurements
 
 
@@ -39,18 +40,18 @@ class Labels:
     @property
     def units(self) -> np.ndarray:
         """Codes from 0 for what is left out together: a group, or where there are not two of those, a series."""
-        if self.groups is None or not np.ptp(self.groups):
+        if self.groups is None or len(np.unique(self.groups)) < 2:
             return np.arange(len(self))
         return np.unique(self.groups, return_inverse=True)[1]
 
     @property
     def n_units(self) -> int:
-        return int(self.units.max()) + 1
+        return len(np.unique(self.units))
 
     @property
     def relative_weights(self) -> np.ndarray:
         """The weights with a mean of 1: their unit must not pass for more data or less."""
-        return np.ones(len(self)) if self.weights is None else self.weights / self.weights.mean()
+        return np.ones(len(self)) if self.weights is None or not len(self) else self.weights / self.weights.mean()
 
     @property
     def row_weights(self) -> np.ndarray | None:
@@ -60,6 +61,16 @@ class Labels:
     def indicators(self) -> np.ndarray:
         """(series, classes) 1 for the true class."""
         return np.eye(self.n_classes)[self.truth]
+
+    @property
+    def unscorable(self) -> np.ndarray:
+        """The mask of the series that take their whole class with them when they are left out, if they are many.
+
+        Their scores always miss. A few such rightly say that rare classes are missed; many would teach that nothing
+        can be known.
+        """
+        confined = _confined(self.truth, self.units)
+        return confined & (confined.mean() > FEW_UNSCORABLE)
 
     def counted(self, lengths: np.ndarray) -> np.ndarray:
         """The mask of the series to learn from: those with a value and a weight."""

@@ -7,7 +7,8 @@ from sklearn.datasets import make_classification
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import Ridge
 
-from ecorev_env import EnsembleClassifier, calibration
+from agents import Planner
+from ecorev_env import Costs, EnsembleClassifier, calibration, rollout
 from ecorev_env.calibration import believe, fit_beliefs, fit_doubt
 from ecorev_env.classifiers import ensemble
 from ecorev_env.classifiers.experts import forest, growth, panel, ridge, views
@@ -163,3 +164,14 @@ def test_the_belief_recovers_the_weights_that_made_the_labels():
     (floored,) = fit_beliefs(lambda _: evidence, 1, truth, np.zeros(2), 1.0, floor=0)
     assert floored[0] > 1
     assert floored[1] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("sizes", [[1] * 6, [2] * 6, [1, 1, 1, 1, 3, 4]])
+def test_one_or_two_series_of_a_class_are_enough_to_wait_for_its_sign(sizes):
+    rng = np.random.default_rng(0)
+    patterns = np.hstack([np.zeros((6, 16)), rng.normal(size=(6, 4)).repeat(4, axis=1)])
+    labels, truth = np.repeat(np.arange(6), sizes), np.arange(60) % 6
+    values, fresh = (patterns[each] + rng.normal(scale=0.01, size=(len(each), 32)) for each in (labels, truth))
+    classifier, costs = EnsembleClassifier(n_checkpoints=2), Costs.linear(0.1, 0.01)
+    agent = Planner().fit(classifier.fit_episodes(values, labels), costs)
+    assert rollout(agent, classifier.episodes(fresh, truth), costs).accuracy > 0.9

@@ -14,6 +14,7 @@ MAX_POSITIONS = 48
 N_DILATIONS, MAX_FILTER_GROUPS = 6, 12
 FILTERS = np.array([[2 if tap in high else -1 for tap in range(9)] for high in combinations(range(9), 3)], np.float32)
 FILTER_ROWS = 64  # series filtered together: their responses stay in cache
+SHIFT, NOISE = 0.02, 0.1  # of the length, and of the spread between series
 CHUNK_VALUES, SHORTEST_FOOTPRINT = 2**19, 256  # a short channel still has hundreds of features
 
 
@@ -41,6 +42,14 @@ def condensed(prefixes: np.ndarray, most: int | None) -> np.ndarray:
     with np.errstate(over="ignore", invalid="ignore"):
         total, high, low = (each.reduceat(prefixes, edges[:-1], axis=-1) for each in (np.add, np.maximum, np.minimum))
         return np.nan_to_num(np.hstack([total / np.diff(edges), high - low, prefixes[..., -most:]]))
+
+
+def disturbed(values: np.ndarray, lengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """What other series of the same classes might look like: a little shifted in time, and with noise."""
+    shifts = np.rint(SHIFT * lengths * rng.normal(size=len(lengths))).astype(int)
+    places = (np.arange(values.shape[-1]) + shifts[:, None]).clip(0, np.maximum(lengths - 1, 0)[:, None])
+    noise = NOISE * values.std(axis=0).mean(axis=-1, keepdims=True) * rng.normal(size=values.shape)
+    return np.take_along_axis(values, places[:, None], axis=-1) + noise
 
 
 def sketches(prefixes: np.ndarray) -> np.ndarray:
