@@ -98,6 +98,9 @@ class Split:
                     f"{part} has no series of class {listed(np.unique(unknown).tolist())}, so nothing is learned "
                     f"about {len(unknown):,} of the {len(test):,} test series. They count in the score"
                 )
+        tested = labels[np.concatenate([test for _, test in folds])]
+        if len(untested := np.setdiff1d(labels, tested)):
+            yield f"no series of class {listed(untested.tolist())} is tested, so the score says nothing about that"
         remedy = SPLIT_REMEDY if data.is_test is None else "use --split given"
         if self.kind == "random" and (leak := leak_warning(data, remedy)):
             yield leak

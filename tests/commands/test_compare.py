@@ -105,7 +105,6 @@ def machines(tmp_path):
     table.assign(rig=[f"m{m}" for m in machine], label=machine % 2).to_csv(tmp_path / "runs.csv", index=False)
     return (
         tmp_path / "runs.csv",
-        "--layout=wide",
         "--preset=strong",
         "--agents",
         "last",

@@ -83,6 +83,12 @@ def test_merged_classes_do_not_make_a_sorted_file_look_recorded_in_runs():
     assert "sorted by class" in doubt
 
 
+def test_a_class_that_is_never_tested_is_named():
+    data = series([0, 1] * 18 + [2] * 4, groups=np.arange(40) // 4)
+    assert list(Split("group").doubts(data)) == ["no series of class 2 is tested, so the score says nothing about that"]
+    assert "nothing is learned about 4 of" in next(Split("group", 2).doubts(data))
+
+
 def test_a_class_that_training_lacks_is_named_and_scored():
     data = series([0, 1] * 18 + [2] * 4)
     (doubt,) = Split("time").doubts(data)
