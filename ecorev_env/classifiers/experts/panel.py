@@ -68,7 +68,7 @@ class Panel:
         rng = np.random.default_rng(seed)
         prefixes = condensed(prefixes, MAX_POINTS)
         centre, spread = _centre_and_spread(prefixes)
-        prefixes, detailed = _standardised(prefixes, centre, spread), _choose_detailed(*prefixes.shape[:2], rng)
+        prefixes, detailed = _standardised(prefixes, centre, spread), _choose_detailed(prefixes, rng)
         features, outline, coarse = _features(prefixes, detailed), _outline(prefixes, 64), _outline(prefixes, 32)
 
         whitening = Whitening.fit(coarse, min(MAX_COMPONENTS, max(2, len(labels) // SERIES_PER_COMPONENT)))
@@ -126,7 +126,8 @@ def _standardised(prefixes: np.ndarray, centre: np.ndarray, spread: np.ndarray) 
     return standard.clip(-1e6, 1e6, out=standard)
 
 
-def _choose_detailed(count: int, n_channels: int, rng: np.random.Generator) -> np.ndarray | None:
+def _choose_detailed(prefixes: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+    count, n_channels, _ = prefixes.shape
     most = np.clip(DETAILED_CURVES // count, *DETAILED_CHANNELS)
     return None if n_channels <= most else np.sort(rng.permutation(n_channels)[:most])
 
