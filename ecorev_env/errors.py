@@ -47,7 +47,7 @@ def import_xgboost() -> ModuleType:
         raise LibraryError(
             f"XGBoost is needed, but does not load: {cause} The usual cause is a missing OpenMP library. On a Mac, run "
             "`brew install libomp`; on Linux, install libgomp; on Windows, the Visual C++ Redistributable. "
-            "Models trained with --preset strong need no XGBoost"
+            "For series, --preset strong needs no XGBoost"
         ) from error
     return xgboost
 

@@ -18,6 +18,7 @@ from agents.deploy.quality import Baselines, Quality
 from agents.planner import Planner
 from agents.registry import fit_each
 from ecorev_env import Costs, Episodes, InputError, PrefixClassifier, RolloutResult, rollout
+from ecorev_env.classifiers.training import Labels
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.episodes import FIELDS
 from ecorev_env.errors import warn
@@ -75,8 +76,11 @@ class Trial:
         units = len(episodes) if episodes.groups is None else len(np.unique(episodes.groups))
         shares = [1] * max(2, min(units, 2 if slow else N_FOLDS))
         folds = stratified_split(episodes.labels, shares, self.seed, episodes.groups if units > 1 else None)
-        # The paper preset's classifiers have groups of their own, and so may know a class that one of these has.
-        everyone, judged = np.arange(len(episodes)), _can_be_judged(episodes) | self.validates
+        # The paper preset's classifiers have series of their own, and so may know a class that only one of these has.
+        everyone = np.arange(len(episodes))
+        judged = (
+            np.ones(len(episodes), dtype=bool) if self.validates else _can_be_judged(episodes) & _are_real(episodes)
+        )
         parts = [(np.delete(everyone, fold), fold[judged[fold]]) for fold in folds if judged[fold].any()]
         parts = parts[:1] if slow else parts  # the first has every class
         plays = [self.play(episodes[others], episodes[unseen], costs) for others, unseen in parts]
@@ -88,7 +92,7 @@ class Trial:
         try:
             played, (result,) = self.cross_fit(episodes, [costs])
         except InputError as error:
-            warn(f"the model's quality is unknown, for its agent cannot be fitted on a part of the series: {error}")
+            warn(f"the model's quality is unknown, for it cannot be tried on a part of the series: {error}")
             return None
         quality = Quality.of(result, played, costs, horizon, baselines)
         _warn_of_no_gain(quality, has_target=self.guard is not None)
@@ -124,6 +128,16 @@ def warn_of_small_classes(labels: np.ndarray) -> None:
             f"a class with fewer than {MIN_CLASS_SIZE} series is too small to learn or to judge: {listed(names)}. "
             "Add series, or merge classes"
         )
+
+
+def _are_real(episodes: Episodes) -> np.ndarray:
+    """(episodes,) false for the disturbed copies that stand in for classes of one series: they would flatter."""
+    groups = None if episodes.groups is None else pd.factorize(episodes.groups)[0]
+    labels = Labels(episodes.labels, episodes.n_classes, groups)
+    real = ~(labels.unscorable & (labels.counts[labels.truth] == 1))
+    if not real.all() and len(np.unique(episodes.labels[real])) < 2:
+        raise InputError("a class needs two series to be judged, and no two classes have them")
+    return real
 
 
 def _can_be_judged(episodes: Episodes) -> np.ndarray:

@@ -10,6 +10,7 @@ from ecorev_env.data.arrays import as_values
 from ecorev_env.data.messages import listed
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError, printable
+from ecorev_env.prefixes import lengths_of
 
 _PER_SERIES = ("labels", "ids", "groups", "starts", "is_test")
 
@@ -68,8 +69,7 @@ class SeriesSet:
     @property
     def lengths(self) -> np.ndarray:
         """(series,) the number of points up to each series' last value."""
-        seen = ~np.isnan(self.values).all(axis=1)
-        return np.where(seen.any(axis=1), seen.shape[1] - seen[:, ::-1].argmax(axis=1), 0)
+        return lengths_of(self.values)
 
     def take(self, rows: ArrayLike | slice) -> "SeriesSet":
         """The series at these positions, or where this mask is true, with all that is known of them."""

@@ -202,3 +202,10 @@ def test_a_series_with_no_values_gets_the_prior_and_a_warning(fitted):
         (decision,) = fitted().decisions(np.full((1, 2, 24), np.nan)).itertuples()
     assert "too little data" in str(caught[-1].message) and "short" in decision.flags
     assert (decision.points, decision.confidence) == (0, pytest.approx(1 / 3))
+
+
+def test_classes_of_one_series_give_no_flattering_quality():
+    values = np.random.default_rng(0).normal(size=(8, 16))
+    with pytest.warns(InputWarning, match="quality is unknown.*needs two series"):
+        model = EarlyClassifier(n_checkpoints=2, n_jobs=1).fit(values, np.arange(8))
+    assert model.quality_ is None
