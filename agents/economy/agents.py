@@ -40,7 +40,7 @@ class EconomyGamma(Agent):
     rule_: Rule
     change_scale_: float
     misclassification_: np.ndarray | None = None  # version 1 of the model file lacks it
-    _rule_class = Rule
+    _rule_class: type[Rule] = Rule
     _cost_aware = False
 
     def __init__(self, n_groups: int | None = None, *, score: str = "max", seed: int = 0) -> None:

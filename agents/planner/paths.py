@@ -90,7 +90,7 @@ def _simulate(beliefs: np.ndarray, n_real: int, reached: np.ndarray, closes: np.
     from scipy.optimize import isotonic_regression
 
     rng, shape = np.random.default_rng(0), beliefs[0, n_real:].shape
-    truth = rng.choice(len(shares), shape[0], p=shares)[:, None] == np.arange(len(shares))
+    truth = np.equal.outer(rng.choice(len(shares), size=len(beliefs[0]) - n_real, p=shares), np.arange(len(shares)))
     logits = np.log(np.maximum(shares, PROBA_FLOOR))
 
     def signal(information: np.ndarray, noise: np.ndarray) -> np.ndarray:
