@@ -7,20 +7,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from experiments.cli.reading import Reading
+from experiments.endless.options import EndlessOptions, refuse_series_options
 
 if TYPE_CHECKING:
     import numpy as np
 
     from ecorev_env import SeriesSet
 
-FORMATS = ("png", "svg", "pdf")
 MOST_ROWS = 30  # of each table
 
 
 def inspect(
     source: Annotated[str, typer.Argument(metavar="DATA", help="A file, a folder, a pattern or an archive name.")],
     plot: Annotated[Path | None, typer.Option(help="Draw a few series of each class: .png, .svg or .pdf.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace --plot even if ecorev did not draw it.")] = False,
     *,
+    endless: EndlessOptions,
     reading: Reading,
 ) -> None:
     """Show each column's role and why, the lengths, classes, gaps and groups, and the options that pin this reading."""
@@ -28,10 +30,16 @@ def inspect(
     from ecorev_env.errors import check_choice
     from experiments.cli.outputs import check_output
     from experiments.cli.terminal import say
+    from experiments.report.images import FORMATS, is_ours
 
+    if endless.chosen():
+        from ecorev_env import load_recordings
+
+        refuse_series_options(plot=plot)
+        return say(load_recordings(source, **reading.given(), **endless.reading()).describe())
     if plot:
         check_choice("the ending of --plot", plot.suffix.lower()[1:], FORMATS)
-        check_output(plot, source, flag="--plot")
+        check_output(plot, source, ours=is_ours, force=force, flag="--plot")
     data = _as_fit_reads(source, reading)
     say(data.describe())
     _show_columns(data)

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from agents import EarlyClassifier
     from ecorev_env import SeriesSet
 
-FORMATS = ("png", "svg", "pdf")
 SEARCHED = 500  # series looked through for a revocation
 
 _training = partial(typer.Option, rich_help_panel="Without MODEL")
@@ -52,7 +51,7 @@ def replay(
             show_default="around the first change",
         ),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace --out even if it is not a replay.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace --out even if ecorev did not draw it.")] = False,
     *,
     training: Training,
     cost_options: options.CostOptions,
@@ -66,12 +65,12 @@ def replay(
     from experiments.cli.outputs import check_output
     from experiments.cli.predict import read_for
     from experiments.cli.terminal import say
-    from experiments.report.replay import is_replay
+    from experiments.report.images import FORMATS, is_ours
 
     image_format = out.suffix.lower().removeprefix(".")
     check_choice("the ending of --out", image_format, FORMATS)
     inputs = inputs or []
-    check_output(out, *inputs, ours=is_replay, force=force)
+    check_output(out, *inputs, ours=is_ours, force=force)
     if len(inputs) > 2 or (len(inputs) == 1 and is_model(inputs[0])):
         raise InputError("give a model and the data to replay, or the data alone: ecorev replay [MODEL] DATA")
     if len(inputs) == 2 and (training, cost_options) != (Training(), options.CostOptions()):

@@ -1,4 +1,4 @@
-"""The options of `--endless`, for `compare` and `fit`."""
+"""The options of `--endless`, for `inspect`, `compare` and `fit`."""
 
 import dataclasses
 import functools

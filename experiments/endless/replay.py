@@ -8,7 +8,7 @@ from agents.endless.play import StreamPlay
 from ecorev_env.endless.ticks import runs
 from ecorev_env.endless.windows import tick_ends
 from experiments.report.drawing import look_of, new_figure, short, style
-from experiments.report.replay import image_of
+from experiments.report.images import image_of
 
 MOST_CHANNELS, MOST_CLASSES = 4, 9
 USUAL_TICKS = 1000

@@ -4,6 +4,7 @@ import numpy as np
 
 from ecorev_env import SeriesSet
 from experiments.report import drawing
+from experiments.report.images import image_of
 
 MOST_CLASSES, MOST_CHANNELS, EXAMPLES = 12, 6, 5
 
@@ -28,4 +29,4 @@ def picture(data: SeriesSet, image_format: str) -> bytes:
             axes.set_ylabel(drawing.short(name, 20))
         cut = f": the first {shape[1]} classes and {shape[0]} channels" * (shape != (len(channels), len(classes)))
         figure.suptitle(drawing.short(data.name, 40) + cut)
-        return drawing.rendered(figure, image_format)
+        return image_of(figure, image_format)

@@ -1,8 +1,6 @@
 """The picture of a replay: its channels, the label held, the probabilities, the forecasts and the cost."""
 
-import io
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ecorev_env.prefixes import hold_last
 from experiments.live.replay import Replay, shortened
+from experiments.report.images import image_of
 
 MOST_CLASSES, MOST_CHANNELS = 6, 6
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's
@@ -19,7 +18,6 @@ MARKERS = "osD^vP"
 RED = "#b2182b"
 PARTS = {"delay": "0.75", "changes": "0.5", "error": RED}
 LETTER = 0.009  # about the share of a panel's width that a letter takes
-MAKER = "ecorev replay"
 
 
 def picture(replay: Replay, title: str, image_format: str) -> bytes:
@@ -52,20 +50,6 @@ def picture(replay: Replay, title: str, image_format: str) -> bytes:
         figure.suptitle(shortened(title, 70) + truth + left_out, fontsize="large")
         figure.align_ylabels()
         return image_of(figure, image_format)
-
-
-def image_of(figure: Figure, image_format: str) -> bytes:
-    """The content of an image file that `is_replay` knows."""
-    figure.savefig(buffer := io.BytesIO(), format=image_format, metadata={"Creator": MAKER})
-    return buffer.getvalue()
-
-
-def is_replay(path: Path) -> bool:
-    """Whether an image was drawn here. A PDF names its maker near its end, the other formats near their start."""
-    with path.open("rb") as file:
-        start = file.read(2**12)
-        file.seek(max(0, path.stat().st_size - 2**16))
-        return MAKER.encode() in (file.read() if start.startswith(b"%PDF") else start)
 
 
 def _styles(replay: Replay) -> dict[int, tuple[str, str]]:

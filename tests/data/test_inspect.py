@@ -66,3 +66,18 @@ def test_data_without_labels_are_shown_with_the_reason_that_fit_would_give(inspe
     (tmp_path / "d.csv").write_text("t0,t1\n0.5,1.5\n2.5,0.1\n")
     status, out, err = inspect(tmp_path / "d.csv")
     assert status == 0 and "no labels" in out and "fit would refuse this" in err
+
+
+def test_a_plot_replaces_only_a_picture_of_ours(inspect, tmp_path):
+    (tmp_path / "d.csv").write_text("label,t0,t1,t2\n" + "ok,0.1,0.2,0.3\nbad,0.5,0.4,0.9\n" * 3)
+    (tmp_path / "d.png").write_text("precious")
+    arguments = tmp_path / "d.csv", "--plot", tmp_path / "d.png"
+    assert inspect(*arguments)[0] == 2 and (tmp_path / "d.png").read_text() == "precious"
+    assert inspect(*arguments, "--force")[0] == inspect(*arguments)[0] == 0
+
+
+def test_the_remedy_for_a_label_that_changes_works_here_too(inspect, tmp_path):
+    rows = "".join(f"{time},{time % 7 / 10},{'ok' if time < 20 else 'leak'}\n" for time in range(40))
+    (tmp_path / "log.csv").write_text("time,flow,label\n" + rows)
+    status, out, _ = inspect(tmp_path / "log.csv", "--endless")
+    assert status == 0 and "1 recording of 40 points" in out and "leak, ok" in out

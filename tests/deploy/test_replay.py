@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from ecorev_env import SeriesSet
 from experiments.live.replay import Replay
-from experiments.report.replay import is_replay, picture
+from experiments.report.images import is_ours
+from experiments.report.replay import picture
 
 
 def test_replay_draws_a_revocation_by_default(ecorev, model_path, data_file, tmp_path):
@@ -50,5 +51,5 @@ def test_nothing_lies_past_the_end_and_a_fault_shows(fitted, make_series, length
 def test_only_a_replay_is_replaced_unasked(ecorev, model_path, data_file, tmp_path, name):
     Figure().savefig(out := tmp_path / name)
     status, _, err = ecorev("replay", model_path, data_file, "--out", out)
-    assert status == 2 and "--force" in err and not is_replay(out)
-    assert ecorev("replay", model_path, data_file, "--out", out, "--force")[0] == 0 and is_replay(out)
+    assert status == 2 and "--force" in err and not is_ours(out)
+    assert ecorev("replay", model_path, data_file, "--out", out, "--force")[0] == 0 and is_ours(out)
