@@ -83,5 +83,6 @@ def test_a_garbled_file_gives_valid_costs_or_an_error(table_of):
         except InputError:
             refused += 1
         else:
-            assert all(np.isfinite(part).all() and (part >= 0).all() for part in vars(table).values())
+            parts = table.misclassification, table.delay, table.change
+            assert all(np.isfinite(part).all() and (part >= 0).all() for part in parts)
     assert 50 < refused < 350

@@ -290,3 +290,18 @@ def test_files_of_version_1_still_give_their_decisions(preset):
     recorded = json.loads((FROZEN / "decisions.json").read_text())[f"{preset}-1"]
     assert decisions[["series", "event", "label", "points"]].to_numpy().tolist() == [row[:-1] for row in recorded]
     assert decisions["confidence"].tolist() == pytest.approx([row[-1] for row in recorded], abs=0.01)
+
+
+@pytest.mark.parametrize("preset", ["paper", "strong"])
+def test_files_of_version_2_still_give_their_decisions_and_flags(preset):
+    """The same holds for these. Some series end early, and one has a wild value."""
+    values = load_series(FROZEN / "series.csv").values
+    values[::4, :, 12:], values[1, :, 3] = np.nan, 500
+    model = EarlyClassifier.load(FROZEN / f"{preset}-2.ecorev")
+    with pytest.warns(InputWarning, match="outside its training range"):
+        decisions = model.decisions(values)
+    recorded = json.loads((FROZEN / "decisions.json").read_text())[f"{preset}-2"]
+    columns = ["series", "event", "label", "points", "flags"]
+    assert decisions[columns].to_numpy().tolist() == [row[:-1] for row in recorded]
+    assert decisions["confidence"].tolist() == pytest.approx([row[-1] for row in recorded], abs=0.001)
+    assert 0 < model.quality_.avg_cost < 1
