@@ -147,7 +147,7 @@ def _trusted(manifest: dict[str, Any], reader: "_Reader", path: str | os.PathLik
             if not isinstance(model, Saved):
                 raise ValueError("it holds no model")
             model._verify()
-        drift = _drift(model, *codec.decode(manifest["probes"], reader.read)) if has_probes else 0.0
+        drift = _drift(model, *codec.decode(manifest["probes"], reader.read) if has_probes else ())
     except LibraryError:
         raise
     except Exception as error:
@@ -168,12 +168,12 @@ def _trusted(manifest: dict[str, Any], reader: "_Reader", path: str | os.PathLik
     return model
 
 
-def _drift(model: Saved, probes: np.ndarray, answers: np.ndarray) -> float:
-    """The most by which a probability for the probes has moved."""
-    now = _answers(model, probes)
-    if now.shape != answers.shape:
-        raise ValueError("its probes are another model's")
-    return float(np.abs(now - answers).max())
+def _drift(model: Saved, probes: np.ndarray | None = None, answers: np.ndarray | None = None) -> float:
+    """The most by which a probability for the probes has moved. A file without any is only tried on a new one."""
+    now = _answers(model, _probes(*model._probe_shape())[:1] if probes is None else probes)
+    if not np.isfinite(now).all() or (answers is not None and now.shape != answers.shape):
+        raise ValueError("its classifiers give no probabilities, or its probes are another model's")
+    return 0.0 if answers is None else float(np.abs(now - answers).max())
 
 
 def _cause(error: Exception) -> str:

@@ -1,12 +1,14 @@
-"""Checking a model that was read from a file, by trying it on a made-up series."""
+"""Checking that the parts of a model that was read from a file fit together."""
 
 import numpy as np
 
 from agents.deploy.fitted import Fitted
-from ecorev_env import Costs
+from ecorev_env import Costs, Episodes
 from ecorev_env.classifiers.base import CheckpointClassifier
 from ecorev_env.observation import LABEL, STEP, describe, nothing_held, prefix_part
 from ecorev_env.turn import initial_memory, observes_prefix, take_turn
+
+TRIALS = 8  # made-up episodes, sure and unsure, so that all of an agent's tables are looked into
 
 
 def verify(model: Fitted) -> None:
@@ -22,17 +24,18 @@ def verify(model: Fitted) -> None:
 
 
 def _try_out(model: Fitted) -> None:
-    """Use every checkpoint's classifier, and ask the agent both of its questions there: wrong shapes show."""
+    """Ask the agent both of its questions at every checkpoint: wrong shapes show. The probes try the classifiers."""
     stage = model.classifier_
-    series = np.random.default_rng(0).normal(size=(1, len(stage.start_), stage.checkpoints_[-1]))
-    episodes = stage.episodes(series, stage.classes_[:1])
+    probas = np.random.default_rng(0).dirichlet(np.full(len(stage.classes_), 0.3), (TRIALS, len(stage.times_)))
+    series = np.zeros((TRIALS, len(stage.start_), stage.checkpoints_[-1])) if observes_prefix(model.agent_) else None
+    episodes = Episodes(probas, [0] * TRIALS, stage.times_, classes=stage.classes_, series=series)
     if not np.array_equal(getattr(model.agent_, "times_", ()), episodes.times):
         raise ValueError("its agent has other checkpoints than its classifier")
     errors = model.costs_.table(episodes.times, episodes.classes).misclassification
-    memory = initial_memory(model.agent_, 1)
+    memory = initial_memory(model.agent_, TRIALS)
     for step, now in enumerate(describe(episodes.probas, episodes.times, errors)):
         prefix = prefix_part(episodes, slice(None), step) if observes_prefix(model.agent_) else None
-        free = nothing_held(episodes.n_classes, 1)
+        free = nothing_held(episodes.n_classes, TRIALS)
         other = now[: len(free)].copy()
         other[STEP], other[LABEL] = step - 1, (other[LABEL] + 1) % episodes.n_classes
         for held in (free, other) if step else (free,):

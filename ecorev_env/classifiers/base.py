@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 
 from ecorev_env.classifiers.checkpoints import ENDS, MAX_CHECKPOINTS, check_checkpoints, place_checkpoints
 from ecorev_env.classifiers.reach import ended_views, judged_classes, shared_out
-from ecorev_env.classifiers.threads import Progress, affordable, run_all
+from ecorev_env.classifiers.threads import Progress, run_all, worthwhile
 from ecorev_env.classifiers.training import (
     MAX_CLASSES,
     Labels,
@@ -138,7 +138,8 @@ class CheckpointClassifier(BaseEstimator, ABC):
         if self.ends not in ENDS or not 0 <= self.closing_points_ <= points[-1]:
             raise ValueError("it does not say what the end of a series means")
         if self.knows_ends_:
-            self.closing_proba(np.zeros((1, len(self.start_), max(1, self.shortest_))))
+            series = np.zeros((1, len(self.start_), max(1, self.shortest_)))
+            self._closing(ended_views(series, lengths_of(series), self.closing_points_), self.prior_[None])
 
     @abstractmethod
     def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:
@@ -191,7 +192,7 @@ class CheckpointClassifier(BaseEstimator, ABC):
             return self.outputs(self._prefixes(values, reaching, step), step)
 
         steps = range(np.count_nonzero(self.checkpoints_ <= lengths.max()))
-        answers = run_all([partial(judge, step) for step in steps], affordable(self.n_jobs, values), progress)
+        answers = run_all([partial(judge, step) for step in steps], worthwhile(self.n_jobs, values), progress)
         outputs = np.zeros((len(values), len(answers), answers[0].shape[1] if answers else 0), dtype=np.float32)
         for step, answer in enumerate(answers):
             outputs[lengths >= self.checkpoints_[step], step] = answer

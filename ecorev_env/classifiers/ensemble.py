@@ -20,7 +20,7 @@ from ecorev_env.classifiers.pooling import (
     running_evidence,
 )
 from ecorev_env.classifiers.reach import ended_views
-from ecorev_env.classifiers.threads import Progress, affordable, run_all
+from ecorev_env.classifiers.threads import Progress, affordable, run_all, worthwhile
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.episodes import Episodes
 
@@ -109,7 +109,7 @@ class EnsembleClassifier(CheckpointClassifier):
             probas[fold] = unseen
 
         folds = known.split([1] * min(N_FOLDS, known.n_units), self.seed)
-        run_all([partial(judge, fold) for fold in folds], self.n_jobs)
+        run_all([partial(judge, fold) for fold in folds], worthwhile(self.n_jobs, probas[:, 0]))
         if (alone := known.unscorable & (known.counts[known.truth] == 1)).any():
             copies = disturbed(values[alone], lengths[alone], np.random.default_rng(self.seed))
             probas[alone] = self._probas(copies, lengths[alone], self._completes, None)

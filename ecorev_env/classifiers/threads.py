@@ -8,6 +8,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import threadpool_limits
 
 WORKING_BYTES, COPIES_PER_THREAD = 1_000_000_000, 3
+FEW_VALUES = 10_000  # on so little the time goes to Python itself, and threads only wait for each other
 
 Progress = Callable[[int, int], None]
 """Called with (done, total) as checkpoints are finished."""
@@ -18,6 +19,11 @@ def affordable(n_jobs: int | None, values: np.ndarray) -> int | None:
     if n_jobs is None or n_jobs > 0:
         return n_jobs
     return min(effective_n_jobs(n_jobs), max(2, WORKING_BYTES // (COPIES_PER_THREAD * values.nbytes)))
+
+
+def worthwhile(n_jobs: int | None, values: np.ndarray) -> int | None:
+    """As `affordable`, for light tasks, which are not worth sharing where `values` are few."""
+    return 1 if values.size < FEW_VALUES else affordable(n_jobs, values)
 
 
 def run_all(tasks: Sequence[Callable[[], Any]], n_jobs: int | None, progress: Progress | None = None) -> list:
