@@ -27,7 +27,7 @@ def _throughput(quick: bool) -> Figure:
     seconds = iter(points[size:].reshape(3, -1, CHANNELS))
     (taken,) = best_cpu_seconds(lambda: session.push_many(next(seconds), ids * HERTZ), repeats=3)
     detail = f"{CHANNELS} channels at {HERTZ} Hz, stride {STRIDE}, windows up to {size}, one core"
-    return Figure("Endless streams kept up with", streams / taken, "streams", detail, floor=200, aim=1000)
+    return Figure("endless streams kept up with", streams / taken, " streams", detail, floor=200, aim=1000)
 
 
 def _memory(quick: bool) -> Figure:
@@ -40,7 +40,7 @@ def _memory(quick: bool) -> Figure:
         sizes.append(_bytes_held(session))
     detail = f"{sizes[1]:,} bytes after {10 * few:,} points, {sizes[0]:,} after {few:,}, the model included"
     return Figure(
-        "A live stream's memory, ten times as long", sizes[1] / sizes[0], "×", detail, 1.01, lower_is_better=True
+        "a live stream's memory, ten times as long", sizes[1] / sizes[0], "×", detail, 1.01, lower_is_better=True
     )
 
 

@@ -52,13 +52,13 @@ def _two_cores(data: SeriesSet, preset: str, quick: bool) -> Figure:
 def _awkward_shapes(quick: bool) -> list[Figure]:
     if quick:
         small = _footprint((20, 40, 20), n_classes=2, n_checkpoints=1)
-        return [Figure("fit's peak memory, 40 channels", small.gigabytes, "GB", "20 series of 20 points")]
+        return [Figure("fit's peak memory, 40 channels", small.gigabytes, " GB", "20 series of 20 points")]
     wide, long = _footprint((100, 1000, 100)), _footprint((10, 1, 1_000_000))
     many, what = _footprint((1500, 1, 20), n_classes=1000, n_checkpoints=4), "1,500 series of 20 points, 4 checkpoints"
     return [
-        Figure("fit's peak memory, 1,000 channels", wide.gigabytes, "GB", "100 series of 100 points", 1, 0.6, True),
-        Figure("fit's peak memory, 1,000,000 points", long.gigabytes, "GB", "10 series", 1, 0.6, True),
-        Figure("fit's peak memory, 1,000 classes", many.gigabytes, "GB", what, 1, None, True),
+        Figure("fit's peak memory, 1,000 channels", wide.gigabytes, " GB", "100 series of 100 points", 1, 0.6, True),
+        Figure("fit's peak memory, 1,000,000 points", long.gigabytes, " GB", "10 series", 1, 0.6, True),
+        Figure("fit's peak memory, 1,000 classes", many.gigabytes, " GB", what, 1, None, True),
         Figure("fit's time, 1,000 classes", many.cpu_seconds, " CPU-s", what, 30, None, True),
     ]
 

@@ -31,7 +31,11 @@ def reading(quick: bool) -> list[Figure]:
         if sys.platform == "linux":
             process = subprocess.run([sys.executable, "-c", _PEAK, path], check=True, capture_output=True, text=True)
             detail = f"the whole process, for a file of {path.stat().st_size / 1e6:.0f} MB"
-            figures.append(Figure("its peak memory", int(process.stdout) * 1024 / 1e9, "GB", detail, 0.35, None, True))
+            figures.append(
+                Figure(
+                    "loading a long CSV, peak memory", int(process.stdout) * 1024 / 1e9, " GB", detail, 0.35, None, True
+                )
+            )
     return figures
 
 
