@@ -77,6 +77,10 @@ def test_heavy_libraries_are_loaded_only_when_used(arguments):
         ("ecorev_env", "RolloutResult SeriesSet load_series rollout"),
         ("ecorev_env.features", "extract"),
         ("agents", "EconomyGamma EcoRevCU EcoRevCA Planner First Last Threshold StoppingRule Calimera"),
+        ("ecorev_env", "InputWarning Recordings Split load_recordings"),
+        ("ecorev_env.data", "Roles SeriesSet as_series as_values cylinder_bell_funnel load_series locate"),
+        ("ecorev_env.testing", "assert_decisions check_policy episode"),
+        ("agents", "Ecdire Ecec EcoRevCAK EconomyK FixedTime Monitor RawPPOAgent Teaser"),
         ("agents", "DQNAgent PPOAgent SB3Policy EarlyClassifier Event LiveSession"),
     ],
 )

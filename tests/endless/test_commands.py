@@ -69,6 +69,15 @@ def test_the_manual_goes_from_a_log_file_to_live_events(ecorev, capsys, monkeypa
     assert capsys.readouterr().out.splitlines()[1:-1] == [" ".join(map(str, event)) for event in events]
 
 
+def keys_in(node, path=()):
+    """The path to each key of some JSON. A list's items share theirs."""
+    if isinstance(node, list):
+        return {key for item in node for key in keys_in(item, path)}
+    if isinstance(node, dict):
+        return {key for name, item in node.items() for key in {(*path, name), *keys_in(item, (*path, name))}}
+    return set()
+
+
 def test_compare_scores_each_group_with_a_model_of_the_others(ecorev, logs):
     status, out, _ = ecorev("compare logs --endless --stride 4 --beta 1 --group-pattern [a-z] --jobs 1 --json")
     report = json.loads(out)
@@ -77,6 +86,8 @@ def test_compare_scores_each_group_with_a_model_of_the_others(ecorev, logs):
     assert list(agents) == ["constant", "follow", "debounce", "cusum", "planner"]
     assert agents["planner"]["oracle_cost"] <= agents["planner"]["avg_cost"] < 0.6 * agents["constant"]["avg_cost"]
     assert agents["planner"]["classes"]["hum"]["false_alarms_per_hour"] is None
+    frozen = json.loads((FROZEN / "compare-1.json").read_text(encoding="utf-8"))
+    assert report["format_version"] == frozen["format_version"] and keys_in(frozen) <= keys_in(report)
 
 
 def test_compare_cuts_a_single_recording_by_time_and_takes_a_test_set(ecorev, logs):
