@@ -50,7 +50,10 @@ def stored_as(name: str) -> Callable[[Kind], Kind]:
 
 
 def fingerprint(model: Any) -> str:
-    """A digest of what `model` has learned, the same after saving and loading. A foreign part counts by its class."""
+    """A digest of what `model` has learned, the same after saving and loading. A foreign part counts by its class.
+
+    A field at its default does not count, so a release can add one and still resume the sessions of older models.
+    """
     digest = hashlib.sha256()
 
     def add(value: Any) -> None:
@@ -65,6 +68,9 @@ def fingerprint(model: Any) -> str:
             add(vars(value))
         elif type(value) in _NAMES:
             settings, fitted = _state(value)
+            for field in dataclasses.fields(value) if dataclasses.is_dataclass(value) else ():
+                if settings[field.name] is field.default:
+                    del settings[field.name]
             add([_NAMES[type(value)], fitted or settings])
         else:
             plain = value is None or type(value) in (bool, int, float, str)

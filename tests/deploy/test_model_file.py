@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import json
 import pickle
@@ -200,6 +201,14 @@ def test_a_replaced_file_keeps_its_permissions_and_a_link_stays_one(fitted, tmp_
 def test_a_fingerprint_survives_saving_and_tells_models_apart(small, round_trip):
     model = small()
     assert codec.fingerprint(round_trip(model)) == codec.fingerprint(model) != codec.fingerprint(small(alpha=0.3))
+
+
+def test_a_field_that_a_later_release_adds_leaves_the_fingerprint(monkeypatch):
+    earlier = dataclasses.make_dataclass("Part", ["weights"])
+    later = dataclasses.make_dataclass("Part", ["weights", ("extra", int, None)])
+    for kind in (earlier, later):
+        monkeypatch.setitem(codec._NAMES, kind, "part")
+    assert codec.fingerprint(earlier([1.0])) == codec.fingerprint(later([1.0])) != codec.fingerprint(later([1.0], 2))
 
 
 def test_no_pickle_is_opened_and_no_unlisted_class_made(model_path, tmp_path):
