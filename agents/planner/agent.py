@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.base import Agent, pooled
-from agents.planner.paths import evidence, paths_of, trusting
+from agents.planner.paths import evidence, paths_of
 from agents.planner.plan import next_delay, plan, revoke_features, wait_features
 from ecorev_env import Episodes, Observation
 from ecorev_env.calibration import believe
@@ -19,8 +19,8 @@ class Planner(Agent):
     It has no settings, and learns from the episodes and the validation episodes alike.
     """
 
-    belief_: np.ndarray  # (steps, 3 + classes): see `ecorev_env.calibration`
-    closing_: np.ndarray | None = None  # (3 + classes,): the same for closing steps. None takes them at their word
+    belief_: np.ndarray  # (steps, kinds + classes): see `ecorev_env.calibration`. Version 1 models have 3 kinds
+    closing_: np.ndarray | None = None  # (kinds + classes,): the same for closing steps. None takes them at their word
     costs_: CostTable  # in units of the dearest error
     wait_: np.ndarray  # (steps, features): what waiting saves over announcing, before the next step's delay
     revoke_: np.ndarray  # (steps, features): what revoking saves beyond its immediate gain
@@ -42,9 +42,10 @@ class Planner(Agent):
         step, label, costs, at_end = seen.step, seen.label, self.costs_, self._at_end(seen)
         parameters, delay = self.belief_[step], costs.delay[step]
         if at_end.any():
-            parameters[at_end] = trusting(self.n_classes_) if self.closing_ is None else self.closing_
+            parameters[at_end] = np.eye(1, parameters.shape[1]) if self.closing_ is None else self.closing_
             delay[at_end] = np.interp(seen.time[at_end], self.times_, costs.delay)
-        belief = believe(evidence(seen.probas, seen.previous_probas, seen.mean_probas), parameters)
+        kinds = parameters.shape[1] - self.n_classes_
+        belief = believe(evidence(seen.probas, seen.previous_probas, seen.mean_probas)[..., :kinds], parameters)
         risks, announces = belief @ costs.misclassification, ~seen.holding
         free, rows = announces.nonzero()[0], seen.holding.nonzero()[0]
         if len(free):

@@ -1,5 +1,6 @@
 """What the planner plans on: its belief along the training episodes, and along simulated ones."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ecorev_env import Episodes
 from ecorev_env.calibration import believe, fit_beliefs
 from ecorev_env.observation import LABEL, PROBA_FLOOR, PROBAS, describe
 
-BELIEF_PRIOR = np.array([1.0, 0.0, 0.0])  # without data, believe the current probabilities
+BELIEF_PRIOR = np.array([0.6, 0.1, 0.3, 0, 0, 0])  # without data, mostly believe the current probabilities
 BELIEF_PENALTY = 10.0
 LABEL_WEIGHT = 0.25
 MAX_EPISODES = 8000  # the plan gains nothing from more; the belief learns from all
@@ -36,13 +37,13 @@ class Paths(NamedTuple):
 
 
 def evidence(probas: np.ndarray, previous: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """(series, classes, 3): the logarithms of the current, previous and mean probabilities."""
-    return np.log(np.maximum(np.stack([probas, previous, mean], axis=-1), PROBA_FLOOR), dtype=np.float64)
+    """(series, classes, 6): the logarithms of the current, previous and mean probabilities, and their roots.
 
-
-def trusting(n_classes: int) -> np.ndarray:
-    """The parameters of the belief that is the current probabilities."""
-    return np.r_[BELIEF_PRIOR, np.zeros(n_classes)]
+    With the roots, the belief can bend: an uncalibrated classifier's 0.9999 seldom says much more than its 0.99.
+    """
+    logs = np.log(np.maximum(np.stack([probas, previous, mean], axis=-1), PROBA_FLOOR), dtype=np.float64)
+    surprises = np.log(np.exp(logs).sum(axis=1, keepdims=True)) - logs
+    return np.concatenate([logs, -2 * np.sqrt(surprises.clip(min=0))], axis=-1)
 
 
 def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, Paths]:
@@ -53,11 +54,12 @@ def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.nda
     def evidence_at(step: int | np.ndarray, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
         return evidence(*np.split(track.transpose(0, 2, 1)[step, rows, PROBAS:], 3, axis=1))
 
-    belief = fit_beliefs(evidence_at, n_steps, episodes.labels, BELIEF_PRIOR, BELIEF_PENALTY, row_weights=reached * 1.0)
+    fit = partial(fit_beliefs, prior=BELIEF_PRIOR, penalty=BELIEF_PENALTY, prior_penalty=BELIEF_PENALTY)
+    belief = fit(evidence_at, n_steps, episodes.labels, row_weights=reached * 1.0)
     closing = None
     if len(closed):
         at_ends = evidence_at(last[closed], closed)
-        (closing,) = fit_beliefs(lambda _: at_ends, 1, episodes.labels[closed], BELIEF_PRIOR, BELIEF_PENALTY)
+        (closing,) = fit(lambda _: at_ends, 1, episodes.labels[closed])
 
     room = max(MAX_CELLS // (n_steps * n_classes), 200)
     real = np.arange(count)[:: 1 + count // min(MAX_EPISODES, room)]

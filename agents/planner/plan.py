@@ -9,7 +9,7 @@ RISK_KNOTS = np.array([0, 0.003, 0.01, 0.03, 0.08, 0.18, 0.33, 0.5, 0.7, 1])
 GAIN_KNOTS = np.array([-1, -0.8, -0.4, 0, 0.4, 0.8, 1])
 # Each step's regression also sees the later steps' data, at a weight that fades by this factor per step.
 WAIT_MEMORY, REVOKE_MEMORY = 0.3, 0.8
-WAIT_SMOOTHING, REVOKE_PENALTY = 2.0, 1.0
+WAIT_SMOOTHING, REVOKE_PENALTY = 10.0, 0.2
 
 
 class _FadingRidge:
