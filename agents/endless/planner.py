@@ -28,7 +28,7 @@ PROBA_FLOOR, BELIEF_FLOOR = 0.01, 1e-4
 BELIEF_PRIOR = np.array([0.3, 0.05, 0.4, 0.05, 0.1, 0.3, 0.6])  # the weights of the evidence, its rises and the filters
 WEIGHT_PENALTY, BIAS_PENALTY = 10.0, 1.0  # as if each event were one observation: its ticks are near copies
 MOST_TICKS = 8000  # for the logit
-LABEL_WEIGHT = 0.25
+LABEL_WEIGHT = 0.5
 CAUTIONS = np.exp(np.arange(-8, 6, 0.25))
 LOOK_AHEAD = 2000  # ticks
 

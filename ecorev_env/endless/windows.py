@@ -103,15 +103,17 @@ def summaries(windows: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
 
 
 def _octaves(centred: np.ndarray) -> list[np.ndarray]:
-    """The energy in each octave, by channel and over all the channels, and each octave's share of the latter."""
+    """The energy in each octave, by channel and over all the channels; each octave's share of the latter; and the
+    share of each channel's energy that lies below each octave, which does not depend on how strongly it moves."""
     from scipy import fft
 
     size = centred.shape[-1]
     spectrum = fft.rfft(centred * (np.hanning(size) / size).astype(centred.dtype))
     edges = np.unique(np.maximum(1, size // 2 >> np.arange(1, OCTAVES + 1)))
     energy = np.add.reduceat(np.square(spectrum.real) + np.square(spectrum.imag), edges, axis=-1)
-    overall = energy.mean(axis=1)
-    return [_log(np.sqrt(energy)), _log(np.sqrt(overall)), overall / (overall.sum(axis=-1, keepdims=True) + QUIET**2)]
+    overall, below = energy.mean(axis=1), energy.cumsum(axis=-1)
+    shares = overall / (overall.sum(axis=-1, keepdims=True) + QUIET**2)
+    return [_log(np.sqrt(energy)), _log(np.sqrt(overall)), shares, below[..., :-1] / (below[..., -1:] + QUIET**2)]
 
 
 def _log(spread: np.ndarray) -> np.ndarray:
