@@ -9,7 +9,7 @@ import numpy as np
 
 from ecorev_env.classifiers.base import CheckpointClassifier
 from ecorev_env.classifiers.experts import N_EXPERTS, Panel
-from ecorev_env.classifiers.experts.views import disturbed, in_chunks
+from ecorev_env.classifiers.experts.views import disturbed, in_chunks, shifted
 from ecorev_env.classifiers.pooling import (
     CLOSING_PRIOR,
     ONE_SHOT_PRIOR,
@@ -27,6 +27,8 @@ from ecorev_env.episodes import Episodes
 MAX_TRAINING_SERIES = 20_000  # the experts learn from at most so many
 MAX_POOLING_CELLS = 400_000  # and the beliefs from at most so many (series, class) pairs
 N_FOLDS = 4
+# Few series are eked out with shifted copies of each, within so many channels and values in all.
+MAX_COPIES, COPIED_CURVES, COPIED_VALUES = 3, 180, 500_000
 FULL_EFFORT_SHARE, LATER_EFFORT = 0.25, 0.4
 
 
@@ -152,7 +154,8 @@ class EnsembleClassifier(CheckpointClassifier):
             # Most decisions fall early, and later panels have the earlier ones' scores to lean on.
             effort = 1.0 if step < FULL_EFFORT_SHARE * n_steps else LATER_EFFORT
             prefixes, teachers = self._prefixes(values, rows, step), self._teachers(lengths, labels, step)[rows]
-            panel, scores.running[rows, step] = self._train(prefixes, labels[rows], teachers, effort, step)
+            copies = self._copies(values, lengths, np.flatnonzero(rows)[teachers], step)
+            panel, scores.running[rows, step] = self._train(prefixes, labels[rows], teachers, effort, step, copies)
             return panel
 
         def train_closing(view: int, ended: np.ndarray) -> Panel:
@@ -169,15 +172,32 @@ class EnsembleClassifier(CheckpointClassifier):
         self._fit_pooling(scores, lengths, labels, np.arange(len(labels)))
         return scores
 
+    def _copies(self, values: np.ndarray, lengths: np.ndarray, rows: np.ndarray, step: int) -> list[np.ndarray]:
+        """Shifted prefixes of the series at `rows`, if those are few."""
+        rng, size, curves = (
+            np.random.default_rng([step, self.seed]),
+            self.checkpoints_[step],
+            len(rows) * values.shape[1],
+        )
+        count = min(MAX_COPIES, COPIED_CURVES // curves, COPIED_VALUES // (curves * size))
+        return [shifted(values[rows], lengths[rows], size, rng) for _ in range(count)]
+
     def _train(
-        self, prefixes: np.ndarray, labels: Labels, teachers: np.ndarray, effort: float, step: int
+        self,
+        prefixes: np.ndarray,
+        labels: Labels,
+        teachers: np.ndarray,
+        effort: float,
+        step: int,
+        copies: Sequence[np.ndarray] = (),
     ) -> tuple[Panel, np.ndarray]:
         """A panel that learns from the series in the mask `teachers`, and out-of-sample scores for all."""
         own = np.flatnonzero(teachers)
         if len(own) > MAX_TRAINING_SERIES:
             own = own[labels[own].split((MAX_TRAINING_SERIES, len(own) - MAX_TRAINING_SERIES), self.seed)[0]]
         spare = np.delete(np.arange(len(labels)), own)
-        panel, own_scores = Panel.fit(prefixes[own] if len(spare) else prefixes, labels[own], effort, [self.seed, step])
+        lessons = prefixes[own] if len(spare) else prefixes
+        panel, own_scores = Panel.fit(lessons, labels[own], effort, [self.seed, step], copies)
         scores = np.empty((len(labels), own_scores[0].size), dtype=np.float32)
         scores[own] = own_scores.reshape(len(own), -1)
         if len(spare):

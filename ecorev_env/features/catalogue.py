@@ -16,6 +16,10 @@ FEATURES = {
     for feature in module.DOMAIN.features
 }
 DEFAULT: Selection = tuple((feature.name, feature) for feature in FEATURES.values())
+# Without the cepstra and the wavelets, which take three quarters of the time.
+QUICK: Selection = tuple(
+    (feature.name, feature) for module in (statistical, temporal, spectral) for feature in module.DOMAIN.features
+)
 
 CONFIG_HINT = "Start from tsfel.get_features_by_domain(), or read a file with tsfel.load_json(path)."
 

@@ -63,14 +63,19 @@ def feature_matrix(
     return compute(prefixes, backend, config, fs, n_jobs)[1]
 
 
+def selected_matrix(prefixes: ArrayLike, selection: Selection) -> Array:
+    """As `feature_matrix` on one thread, for some of the batched features."""
+    return compute(prefixes, "batched", None, 100, 1, selection)[1]
+
+
 def compute(
-    prefixes: ArrayLike, backend: str, config: Config | None, fs: float, n_jobs: int | None
+    prefixes: ArrayLike, backend: str, config: Config | None, fs: float, n_jobs: int | None, usual: Selection = DEFAULT
 ) -> tuple[tuple[str, ...], Array]:
     check_settings(backend, fs, n_jobs)
     fs = float(fs)
     values = as_prefixes(prefixes)
     series, length = values.shape
-    ours, rest = (DEFAULT, {}) if config is None else divide(config, batched=backend == "batched")
+    ours, rest = (usual, {}) if config is None else divide(config, batched=backend == "batched")
     if length < MIN_LENGTH:
         return tuple(f"0_Value_{point}" for point in range(length)), values.astype(np.float64, order="C")
 

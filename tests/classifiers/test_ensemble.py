@@ -99,11 +99,54 @@ def test_the_trees_are_as_accurate_as_scikit_learn_s():
     assert (ours(table[500:]).argmax(axis=1) == truth[500:]).mean() > theirs.score(table[500:], truth[500:]) - 0.03
 
 
-@pytest.mark.parametrize("n_groups", [2, 3, 20, 100])
-def test_no_tree_scores_a_group_that_it_saw_any_of(monkeypatch, n_groups):
+def test_the_shifted_copies_of_a_series_do_not_vouch_for_it():
+    rng = np.random.default_rng(0)
+    walks, labels = rng.normal(size=(40, 1, 60)).cumsum(axis=2), Labels(np.arange(40) % 2, 2)
+    copies = [views.shifted(walks, np.full(40, 60), 60, rng) for _ in range(3)]
+    fitted, unseen = panel.Panel.fit(walks, labels, 1.0, [0], copies)
+    seen_right, unseen_right = (
+        (each[..., 1].argmax(axis=1) == labels.truth).mean() for each in (fitted(walks), unseen)
+    )
+    assert seen_right > 0.95 and unseen_right < 0.7
+
+
+def test_a_shifted_copy_stays_within_its_series():
+    ramps, lengths = np.tile(np.arange(100.0), (50, 1, 1)), np.full(50, 80)
+    copies = views.shifted(ramps, lengths, 80, np.random.default_rng(0))
+    assert np.diff(copies[..., 10:70]) == pytest.approx(1)
+    assert (copies.min(), copies.max()) == (0, 79) and 1 < (copies[..., 40] - 40).std() < 2.5
+
+
+def test_shifted_copies_help_with_few_series_whose_sign_moves(monkeypatch):
+    def bumps(count, seed):
+        rng, labels = np.random.default_rng(seed), np.arange(count) % 2
+        places = np.arange(100) - rng.normal(50, 2, size=(count, 1))
+        return np.exp(-((places / 6) ** 2)) * np.sin(places * (0.9 + 0.2 * labels[:, None])) + rng.normal(
+            scale=0.25, size=places.shape
+        ), labels
+
+    def ridge_accuracy():
+        fitted = [EnsembleClassifier(n_checkpoints=1).fit(*bumps(16, seed)) for seed in range(8)]
+        values, labels = bumps(200, 99)
+        return np.mean([each.panels_[0](values[:, None])[..., 1].argmax(axis=1) == labels for each in fitted])
+
+    helped = ridge_accuracy()
+    monkeypatch.setattr(ensemble, "MAX_COPIES", 0)
+    assert helped > ridge_accuracy() + 0.01
+
+
+def test_a_filter_gives_its_count_above_the_level_and_its_range():
+    """The first filter is 2 on its first three taps, and −1 on the other six."""
+    taps = np.array([np.arange(9), np.arange(1, 10)]).T[None]
+    filters = views.Filters(np.array([0]), taps, levels=np.array([[0.0]]), chosen=np.array([[0]]))
+    assert filters(np.array([[[3.0, 0, 0, 0, 0, 0, 0, 0, 0, 1]]])).tolist() == [[1, 6, -1]]
+
+
+@pytest.mark.parametrize(("count", "n_groups"), [(100, 2), (100, 3), (100, 20), (100, 100), (30, 13), (30, 30)])
+def test_no_tree_scores_a_group_that_it_saw_any_of(monkeypatch, count, n_groups):
     monkeypatch.setattr(forest, "MAX_TREE_ROWS", 40)
-    groups = np.arange(100) % n_groups
-    seen, unseen = forest._bags(Labels(np.zeros(100, int), 2, groups), 12, np.random.default_rng(0))
+    groups = np.arange(count) % n_groups
+    seen, unseen = forest._bags(Labels(np.zeros(count, int), 2, groups), 12, np.random.default_rng(0))
     assert unseen.any(axis=1).all()
     assert seen.sum(axis=0).tolist() == [min(40, count) for count in seen.sum(axis=0) if count]
     assert not any(np.intersect1d(groups[one], groups[other]).size for one, other in zip(seen.T, unseen.T, strict=True))

@@ -11,6 +11,7 @@ from ecorev_env.classifiers.experts.growth import Members, grow
 from ecorev_env.classifiers.training import Labels
 
 MAX_TREE_ROWS = 4000
+SCARCE_ROWS = 60  # with no more than these, a tree can spare only a sixth of them, not a third
 SMOOTHING = 0.02  # a class without a vote is unlikely, not impossible
 
 
@@ -93,10 +94,11 @@ def _bags(labels: Labels, n_trees: int, rng: np.random.Generator) -> tuple[np.nd
     """Two masks (rows, trees): the rows that a tree learns from, and those of the groups that it sees nothing of."""
     groups = labels.units
     count = groups.max() + 1
-    places = [rng.permutation(count) for _ in range(n_trees // 3)]
-    # Three trees share an order of the groups and each starts a third further in, so one of them misses any group.
-    places = [(place + third * count // 3) % count for place in places for third in range(3)]
-    unseen = np.column_stack(places)[groups] >= 2 * count // 3
+    parts = 6 if count >= 12 and len(groups) <= SCARCE_ROWS else 3
+    # So many trees share an order of the groups and each starts a part further in, so one of them misses any group.
+    places = [rng.permutation(count) for _ in range(n_trees // parts)]
+    places = [(place + part * count // parts) % count for place in places for part in range(parts)]
+    unseen = np.column_stack(places)[groups] >= (parts - 1) * count // parts
     seen = ~unseen
     for rows in seen.T:
         if (excess := rows.sum() - MAX_TREE_ROWS) > 0:

@@ -1,5 +1,6 @@
 """The four experts of one checkpoint, and what each is shown."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -19,13 +20,16 @@ from ecorev_env.classifiers.experts.views import (
     sketches,
 )
 from ecorev_env.classifiers.training import Labels
-from ecorev_env.features import feature_matrix
+from ecorev_env.features.catalogue import DEFAULT, QUICK
+from ecorev_env.features.extraction import selected_matrix
 
 N_EXPERTS = 4
 N_TREES, LANDMARKS_PER_ROOT, MAX_LANDMARKS = 60, 15, 700  # 15·√n landmarks cost about as much as the trees
 MAX_OUTLINE, MAX_COMPONENTS, MAX_LINEAR_FEATURES = 256, 64, 320
 FEW_SERIES = 150  # with fewer, trees are cheap and each is weak: grow up to three times as many
 MAX_POINTS = 8192
+MANY_SERIES, N_FILTERS = 600, 84  # more series get a third of the filters: the ridge takes their square in time
+RIDGE_PENALTY = 0.05  # per feature
 SERIES_PER_COMPONENT = 4  # with nearly one each, all training series would lie equally far apart
 # So many (series, channel) pairs get every feature, within these numbers of channels. All channels get `sketches`.
 DETAILED_CURVES, DETAILED_CHANNELS = 10_000, (16, 32)
@@ -58,12 +62,16 @@ class Panel:
     detail: KernelRidge
     max_points: int | None = None  # longer prefixes are `condensed`
     detailed: np.ndarray | None = None  # the channels that get every feature, where they are too many for all to
+    quick: bool = False  # whether it does without the slowest of TSFEL's features, as version 1 models do not
 
     @classmethod
-    def fit(cls, prefixes: np.ndarray, labels: Labels, effort: float, seed: list[int]) -> tuple[Self, np.ndarray]:
+    def fit(
+        cls, prefixes: np.ndarray, labels: Labels, effort: float, seed: list[int], copies: Sequence[np.ndarray] = ()
+    ) -> tuple[Self, np.ndarray]:
         """The panel, and out-of-sample scores (series, classes, experts) for the series that it was trained on.
 
-        `effort`, from 0 to 1, scales the time spent on the trees and the kernels.
+        `effort`, from 0 to 1, scales the time spent on the trees and the kernels. The ridge also learns from the
+        `copies`, each a variation of all the `prefixes`. A series is left out together with its copies.
         """
         rng = np.random.default_rng(seed)
         prefixes = condensed(prefixes, MAX_POINTS)
@@ -77,12 +85,13 @@ class Panel:
         n_trees = round(effort * N_TREES * np.clip(FEW_SERIES / len(labels), 1, 3))
         forest, by_forest = Forest.fit(table, labels, n_trees, rng)
 
-        filters, columns = Filters.fit(prefixes, rng), rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
+        filters = Filters.fit(prefixes, N_FILTERS // 3 if len(labels) > MANY_SERIES else N_FILTERS, rng)
+        columns = rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
         design = np.hstack([filters(prefixes), features[:, columns]])
-        linear_scaling, penalty = Scaling.fit(design), 0.1 * design.shape[1]
-        weights, by_ridge = fit_linear(
-            linear_scaling(design), labels.indicators, penalty, labels.units, labels.row_weights
-        )
+        if len(copies):
+            more = _standardised(condensed(np.concatenate(copies), MAX_POINTS), centre, spread)
+            design = np.vstack([design, np.hstack([filters(more), _features(more, detailed)[:, columns]])])
+        linear_scaling, weights, by_ridge = _fit_ridge(design, labels)
 
         outline_scaling = Scaling.fit(outline)
         n_landmarks = int(np.sqrt(effort) * min(MAX_LANDMARKS, LANDMARKS_PER_ROOT * np.sqrt(len(labels))))
@@ -90,13 +99,13 @@ class Panel:
         shape, by_shape = KernelRidge.fit(on_grid(outline_scaling(outline)), labels, some, penalty=0.1, sharpness=1.5)
         detail, by_detail = KernelRidge.fit(components, labels, others, penalty=0.05, sharpness=1.0)
         linear, kernels = (filters, columns, linear_scaling, weights), (outline_scaling, shape, whitening, detail)
-        panel = cls(centre, spread, forest, *linear, *kernels, MAX_POINTS, detailed)
+        panel = cls(centre, spread, forest, *linear, *kernels, MAX_POINTS, detailed, quick=True)
         return panel, np.stack([by_forest, by_ridge, by_shape, by_detail], axis=-1)
 
     def __call__(self, prefixes: np.ndarray) -> np.ndarray:
         """Each expert's score for each class: (series, classes, experts)."""
         prefixes = _standardised(condensed(prefixes, self.max_points), self.centre, self.spread)
-        features, components = _features(prefixes, self.detailed), self.whitening(_outline(prefixes, 32))
+        features, components = _features(prefixes, self.detailed, self.quick), self.whitening(_outline(prefixes, 32))
         design = np.hstack([self.filters(prefixes), features[:, self.linear_columns]])
         scores = [
             self.forest(_forest_table(prefixes, self.detailed, features, components)),
@@ -105,6 +114,14 @@ class Panel:
             self.detail(components),
         ]
         return np.stack(scores, axis=-1)
+
+
+def _fit_ridge(design: np.ndarray, labels: Labels) -> tuple[Scaling, np.ndarray, np.ndarray]:
+    """The scaling, the weights and the series' out-of-sample scores. In `design`, any copies follow the series."""
+    rows, scaling = np.arange(len(design)) % len(labels), Scaling.fit(design)
+    penalty, known = RIDGE_PENALTY * design.size / len(labels), labels[rows]
+    weights, scores = fit_linear(scaling(design), known.indicators, penalty, labels.units[rows], known.row_weights)
+    return scaling, weights, scores[: len(labels)]
 
 
 def _centre_and_spread(prefixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -132,9 +149,9 @@ def _choose_detailed(prefixes: np.ndarray, rng: np.random.Generator) -> np.ndarr
     return None if n_channels <= most else np.sort(rng.permutation(n_channels)[:most])
 
 
-def _features(prefixes: np.ndarray, detailed: np.ndarray | None) -> np.ndarray:
+def _features(prefixes: np.ndarray, detailed: np.ndarray | None, quick: bool = True) -> np.ndarray:
     def bounded(some: np.ndarray) -> np.ndarray:
-        table = feature_matrix(some.reshape(-1, some.shape[-1]), n_jobs=1).reshape(len(some), -1)
+        table = selected_matrix(some.reshape(-1, some.shape[-1]), QUICK if quick else DEFAULT).reshape(len(some), -1)
         return np.where(np.isnan(table), 0, table.clip(-BOUND, BOUND)).astype(np.float32)
 
     return in_chunks(bounded, prefixes if detailed is None else prefixes[:, detailed])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 INTERVAL_LEVELS = 4
-MAX_POSITIONS = 48
+MAX_POSITIONS = 96
 N_DILATIONS, MAX_FILTER_GROUPS = 6, 12
 FILTERS = np.array([[2 if tap in high else -1 for tap in range(9)] for high in combinations(range(9), 3)], np.float32)
 FILTER_ROWS = 64  # series filtered together: their responses stay in cache
@@ -44,12 +44,18 @@ def condensed(prefixes: np.ndarray, most: int | None) -> np.ndarray:
         return np.nan_to_num(np.hstack([total / np.diff(edges), high - low, prefixes[..., -most:]]))
 
 
+def shifted(values: np.ndarray, lengths: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """The first `size` points of each series, had it begun a little earlier or later."""
+    shifts = SHIFT * lengths * rng.normal(size=len(lengths))
+    places = (np.arange(size) + shifts[:, None]).clip(0, np.maximum(lengths - 1, 0)[:, None])[:, None]
+    before, after = (np.take_along_axis(values, near(places).astype(int), axis=-1) for near in (np.floor, np.ceil))
+    return (1 - places % 1) * before + places % 1 * after
+
+
 def disturbed(values: np.ndarray, lengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """What other series of the same classes might look like: a little shifted in time, and with noise."""
-    shifts = np.rint(SHIFT * lengths * rng.normal(size=len(lengths))).astype(int)
-    places = (np.arange(values.shape[-1]) + shifts[:, None]).clip(0, np.maximum(lengths - 1, 0)[:, None])
     noise = NOISE * values.std(axis=0).mean(axis=-1, keepdims=True) * rng.normal(size=values.shape)
-    return np.take_along_axis(values, places[:, None], axis=-1) + noise
+    return shifted(values, lengths, values.shape[-1], rng) + noise
 
 
 def sketches(prefixes: np.ndarray) -> np.ndarray:
@@ -86,14 +92,15 @@ def interval_summaries(prefixes: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Filters:
-    """How often each of 84 dilated filters responds above a level, as in MiniRocket (Dempster et al., 2021)."""
+    """How often each of MiniRocket's dilated filters responds above a level (Dempster et al., 2021), and its range."""
 
     channels: np.ndarray  # (groups,)
     taps: np.ndarray  # (groups, 9, positions): the points under each placement of the filters
-    levels: np.ndarray  # (groups, 84), drawn from the training responses
+    levels: np.ndarray  # (groups, filters), drawn from the training responses
+    chosen: np.ndarray | None = None  # (groups, filters) of the 84. None in version 1 models: all, and no range
 
     @classmethod
-    def fit(cls, prefixes: np.ndarray, rng: np.random.Generator) -> Self:
+    def fit(cls, prefixes: np.ndarray, n_filters: int, rng: np.random.Generator) -> Self:
         count, n_channels, length = prefixes.shape
         n_groups = min(N_DILATIONS * n_channels, MAX_FILTER_GROUPS)
         channels = np.resize(rng.permutation(n_channels), n_groups)
@@ -101,21 +108,25 @@ class Filters:
         taps = _evenly(length, MAX_POSITIONS) + dilations[:, None, None] * np.arange(-4, 5)[:, None]
         taps = taps.clip(0, length - 1)
         points = _points(prefixes[rng.integers(count, size=(FILTER_ROWS, 1)), channels])
-        sample = np.stack([_responses(channel, each) for channel, each in zip(points, taps, strict=True)])
-        sample = sample.reshape(n_groups, len(FILTERS), -1)
-        drawn = rng.integers(sample.shape[-1], size=(n_groups, len(FILTERS), 1))
-        return cls(channels, taps, np.take_along_axis(sample, drawn, axis=-1)[..., 0])
+        chosen = np.stack([rng.permutation(len(FILTERS))[:n_filters] for _ in range(n_groups)])
+        sample = np.stack(list(map(_responses, FILTERS[chosen], points, taps))).reshape(n_groups, -1, n_filters)
+        drawn = rng.integers(sample.shape[1], size=(n_groups, 1, n_filters))
+        return cls(channels, taps, np.take_along_axis(sample, drawn, axis=1)[:, 0], chosen)
 
     def __call__(self, prefixes: np.ndarray) -> np.ndarray:
-        counts = np.empty((len(prefixes), *self.levels.shape), dtype=np.uint8)
+        """For each filter, its count of positions above the level; then its highest responses; then its lowest."""
+        table = np.empty((len(prefixes), 3, *self.levels.shape), dtype=np.float32)
+        filters = [FILTERS] * len(self.taps) if self.chosen is None else FILTERS[self.chosen]
         used, places = np.unique(self.channels, return_inverse=True)
         for start in range(0, len(prefixes), FILTER_ROWS):
             rows = slice(start, start + FILTER_ROWS)
             points = _points(prefixes[rows, used])
             for group, (channel, taps, levels) in enumerate(zip(places, self.taps, self.levels, strict=True)):
-                above = _responses(points[channel], taps) > levels[:, None, None]
-                counts[rows, group] = above.view(np.uint8).sum(axis=1, dtype=np.uint8).T
-        return counts.reshape(len(prefixes), -1)
+                responses = _responses(filters[group], points[channel], taps)
+                above = responses > np.tile(levels, (points.shape[-1], 1))  # in full, for one long inner loop
+                table[rows, 0, group] = above.view(np.uint8).sum(axis=0, dtype=np.uint8)
+                table[rows, 1, group], table[rows, 2, group] = responses.max(axis=0), responses.min(axis=0)
+        return (table[:, 0] if self.chosen is None else table).reshape(len(prefixes), -1)
 
 
 @dataclass(frozen=True)
@@ -168,9 +179,9 @@ def _points(prefixes: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(on_grid(prefixes).transpose(1, 2, 0))
 
 
-def _responses(points: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """One channel's (length, series) → (84, positions, series)."""
-    return (FILTERS @ points.take(taps, axis=0).reshape(9, -1)).reshape(len(FILTERS), taps.shape[-1], -1)
+def _responses(filters: np.ndarray, points: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """One channel's (length, series) → (positions, series, filters)."""
+    return (points.take(taps, axis=0).reshape(9, -1).T @ filters.T).reshape(taps.shape[-1], -1, len(filters))
 
 
 @cache
