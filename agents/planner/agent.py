@@ -19,7 +19,7 @@ class Planner(Agent):
     It has no settings, and learns from the episodes and the validation episodes alike.
     """
 
-    belief_: np.ndarray  # (steps, kinds + classes): see `ecorev_env.calibration`. Version 1 models have 3 kinds
+    belief_: np.ndarray  # (steps, kinds + classes): see `ecorev_env.calibration` and `evidence`
     closing_: np.ndarray | None = None  # (kinds + classes,): the same for closing steps. None takes them at their word
     costs_: CostTable  # in units of the dearest error
     wait_: np.ndarray  # (steps, features): what waiting saves over announcing, before the next step's delay
@@ -45,7 +45,7 @@ class Planner(Agent):
             parameters[at_end] = np.eye(1, parameters.shape[1]) if self.closing_ is None else self.closing_
             delay[at_end] = np.interp(seen.time[at_end], self.times_, costs.delay)
         kinds = parameters.shape[1] - self.n_classes_
-        belief = believe(evidence(seen.probas, seen.previous_probas, seen.mean_probas)[..., :kinds], parameters)
+        belief = believe(evidence(seen.probas, seen.previous_probas, seen.mean_probas, kinds), parameters)
         risks, announces = belief @ costs.misclassification, ~seen.holding
         free, rows = announces.nonzero()[0], seen.holding.nonzero()[0]
         if len(free):

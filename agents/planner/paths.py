@@ -13,6 +13,7 @@ from ecorev_env.observation import LABEL, PROBA_FLOOR, PROBAS, describe
 
 BELIEF_PRIOR = np.array([0.6, 0.1, 0.3, 0, 0, 0])  # without data, mostly believe the current probabilities
 BELIEF_PENALTY = 10.0
+MAX_BENT_CLASSES = 200  # with more, the roots are left out of the evidence, to halve its memory
 LABEL_WEIGHT = 0.25
 MAX_EPISODES = 8000  # the plan gains nothing from more; the belief learns from all
 MAX_CELLS = 10**7  # nor does it take more (step, episode, class) cells, so that many classes fit in memory
@@ -36,12 +37,14 @@ class Paths(NamedTuple):
     sources: np.ndarray  # (paths,): the training episode that it is, or whose end it borrows
 
 
-def evidence(probas: np.ndarray, previous: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """(series, classes, 6): the logarithms of the current, previous and mean probabilities, and their roots.
+def evidence(probas: np.ndarray, previous: np.ndarray, mean: np.ndarray, kinds: int) -> np.ndarray:
+    """(series, classes, 3 or 6): the logarithms of the current, previous and mean probabilities, and their roots.
 
     With the roots, the belief can bend: an uncalibrated classifier's 0.9999 seldom says much more than its 0.99.
     """
     logs = np.log(np.maximum(np.stack([probas, previous, mean], axis=-1), PROBA_FLOOR), dtype=np.float64)
+    if kinds == logs.shape[-1]:
+        return logs
     surprises = np.log(np.exp(logs).sum(axis=1, keepdims=True)) - logs
     return np.concatenate([logs, -2 * np.sqrt(surprises.clip(min=0))], axis=-1)
 
@@ -51,10 +54,13 @@ def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.nda
     track, reached, last = describe(episodes.probas, episodes.times, errors), reached_of(episodes), episodes.last_steps
     (count, n_steps, n_classes), closed = episodes.probas.shape, np.flatnonzero(episodes.short & episodes.complete)
 
-    def evidence_at(step: int | np.ndarray, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
-        return evidence(*np.split(track.transpose(0, 2, 1)[step, rows, PROBAS:], 3, axis=1))
+    prior = BELIEF_PRIOR if n_classes <= MAX_BENT_CLASSES else BELIEF_PRIOR[:3]
 
-    fit = partial(fit_beliefs, prior=BELIEF_PRIOR, penalty=BELIEF_PENALTY, prior_penalty=BELIEF_PENALTY)
+    def evidence_at(step: int | np.ndarray, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
+        current, previous, mean = np.split(track.transpose(0, 2, 1)[step, rows, PROBAS:], 3, axis=1)
+        return evidence(current, previous, mean, len(prior))
+
+    fit = partial(fit_beliefs, prior=prior, penalty=BELIEF_PENALTY, prior_penalty=BELIEF_PENALTY)
     belief = fit(evidence_at, n_steps, episodes.labels, row_weights=reached * 1.0)
     closing = None
     if len(closed):

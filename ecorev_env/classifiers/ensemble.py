@@ -25,7 +25,7 @@ from ecorev_env.classifiers.training import Labels
 from ecorev_env.episodes import Episodes
 
 MAX_TRAINING_SERIES = 20_000  # the experts learn from at most so many
-MAX_POOLING_CELLS = 400_000  # and the beliefs from at most so many (series, class) pairs
+MAX_POOLING_CELLS = 300_000  # and the beliefs from at most so many (series, class) pairs
 N_FOLDS = 4
 # Few series are eked out with shifted copies of each, within so many channels and values in all.
 MAX_COPIES, COPIED_CURVES, COPIED_VALUES = 3, 180, 500_000
