@@ -42,7 +42,8 @@ class Planner(Agent):
         step, label, costs, at_end = seen.step, seen.label, self.costs_, self._at_end(seen)
         parameters, delay = self.belief_[step], costs.delay[step]
         if at_end.any():
-            parameters[at_end] = np.eye(1, parameters.shape[1]) if self.closing_ is None else self.closing_
+            trusting = np.eye(1, parameters.shape[1])  # all weight on the current probabilities
+            parameters[at_end] = trusting if self.closing_ is None else self.closing_
             delay[at_end] = np.interp(seen.time[at_end], self.times_, costs.delay)
         kinds = parameters.shape[1] - self.n_classes_
         belief = believe(evidence(seen.probas, seen.previous_probas, seen.mean_probas, kinds), parameters)

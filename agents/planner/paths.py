@@ -42,10 +42,11 @@ def evidence(probas: np.ndarray, previous: np.ndarray, mean: np.ndarray, kinds: 
 
     With the roots, the belief can bend: an uncalibrated classifier's 0.9999 seldom says much more than its 0.99.
     """
-    logs = np.log(np.maximum(np.stack([probas, previous, mean], axis=-1), PROBA_FLOOR), dtype=np.float64)
+    floored = np.maximum(np.stack([probas, previous, mean], axis=-1), PROBA_FLOOR).astype(np.float64)
+    logs = np.log(floored)
     if kinds == logs.shape[-1]:
         return logs
-    surprises = np.log(np.exp(logs).sum(axis=1, keepdims=True)) - logs
+    surprises = np.log(floored.sum(axis=1, keepdims=True)) - logs
     return np.concatenate([logs, -2 * np.sqrt(surprises.clip(min=0))], axis=-1)
 
 

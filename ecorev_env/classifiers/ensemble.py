@@ -174,12 +174,9 @@ class EnsembleClassifier(CheckpointClassifier):
 
     def _copies(self, values: np.ndarray, lengths: np.ndarray, rows: np.ndarray, step: int) -> list[np.ndarray]:
         """Shifted prefixes of the series at `rows`, if those are few."""
-        rng, size, curves = (
-            np.random.default_rng([step, self.seed]),
-            self.checkpoints_[step],
-            len(rows) * values.shape[1],
-        )
+        size, curves = self.checkpoints_[step], len(rows) * values.shape[1]
         count = min(MAX_COPIES, COPIED_CURVES // curves, COPIED_VALUES // (curves * size))
+        rng = np.random.default_rng([step, self.seed])
         return [shifted(values[rows], lengths[rows], size, rng) for _ in range(count)]
 
     def _train(

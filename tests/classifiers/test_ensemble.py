@@ -121,9 +121,8 @@ def test_shifted_copies_help_with_few_series_whose_sign_moves(monkeypatch):
     def bumps(count, seed):
         rng, labels = np.random.default_rng(seed), np.arange(count) % 2
         places = np.arange(100) - rng.normal(50, 2, size=(count, 1))
-        return np.exp(-((places / 6) ** 2)) * np.sin(places * (0.9 + 0.2 * labels[:, None])) + rng.normal(
-            scale=0.25, size=places.shape
-        ), labels
+        clean = np.exp(-((places / 6) ** 2)) * np.sin(places * (0.9 + 0.2 * labels[:, None]))
+        return clean + rng.normal(scale=0.25, size=places.shape), labels
 
     def ridge_accuracy():
         fitted = [EnsembleClassifier(n_checkpoints=1).fit(*bumps(16, seed)) for seed in range(8)]

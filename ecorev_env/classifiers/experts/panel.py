@@ -9,6 +9,7 @@ import numpy as np
 from ecorev_env.classifiers.experts.forest import Forest
 from ecorev_env.classifiers.experts.ridge import KernelRidge, fit_linear
 from ecorev_env.classifiers.experts.views import (
+    FILTERS,
     Filters,
     Scaling,
     Whitening,
@@ -28,7 +29,7 @@ N_TREES, LANDMARKS_PER_ROOT, MAX_LANDMARKS = 60, 15, 700  # 15·√n landmarks c
 MAX_OUTLINE, MAX_COMPONENTS, MAX_LINEAR_FEATURES = 256, 64, 320
 FEW_SERIES = 150  # with fewer, trees are cheap and each is weak: grow up to three times as many
 MAX_POINTS = 8192
-MANY_SERIES, N_FILTERS = 600, 84  # more series get a third of the filters: the ridge takes their square in time
+MANY_SERIES = 600  # more series get a third of the filters: the ridge takes their square in time
 RIDGE_PENALTY = 0.05  # per feature
 SERIES_PER_COMPONENT = 4  # with nearly one each, all training series would lie equally far apart
 # So many (series, channel) pairs get every feature, within these numbers of channels. All channels get `sketches`.
@@ -85,7 +86,7 @@ class Panel:
         n_trees = round(effort * N_TREES * np.clip(FEW_SERIES / len(labels), 1, 3))
         forest, by_forest = Forest.fit(table, labels, n_trees, rng)
 
-        filters = Filters.fit(prefixes, N_FILTERS // 3 if len(labels) > MANY_SERIES else N_FILTERS, rng)
+        filters = Filters.fit(prefixes, len(FILTERS) // 3 if len(labels) > MANY_SERIES else len(FILTERS), rng)
         columns = rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
         design = np.hstack([filters(prefixes), features[:, columns]])
         if len(copies):

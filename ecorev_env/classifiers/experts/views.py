@@ -115,7 +115,8 @@ class Filters:
 
     def __call__(self, prefixes: np.ndarray) -> np.ndarray:
         """For each filter, its count of positions above the level; then its highest responses; then its lowest."""
-        table = np.empty((len(prefixes), 3, *self.levels.shape), dtype=np.float32)
+        ranged = self.chosen is not None
+        table = np.empty((len(prefixes), 3 if ranged else 1, *self.levels.shape), dtype=np.float32)
         filters = [FILTERS] * len(self.taps) if self.chosen is None else FILTERS[self.chosen]
         used, places = np.unique(self.channels, return_inverse=True)
         for start in range(0, len(prefixes), FILTER_ROWS):
@@ -125,8 +126,9 @@ class Filters:
                 responses = _responses(filters[group], points[channel], taps)
                 above = responses > np.tile(levels, (points.shape[-1], 1))  # in full, for one long inner loop
                 table[rows, 0, group] = above.view(np.uint8).sum(axis=0, dtype=np.uint8)
-                table[rows, 1, group], table[rows, 2, group] = responses.max(axis=0), responses.min(axis=0)
-        return (table[:, 0] if self.chosen is None else table).reshape(len(prefixes), -1)
+                if ranged:
+                    table[rows, 1, group], table[rows, 2, group] = responses.max(axis=0), responses.min(axis=0)
+        return table.reshape(len(prefixes), -1)
 
 
 @dataclass(frozen=True)
