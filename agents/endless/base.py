@@ -69,10 +69,15 @@ class StreamAgent(BaseEstimator, ABC):
         """Whether to change from `held` to h_t, for a batch. At the first tick `held` is h_t. Updates `memory`."""
 
 
-def cheapest(
+def cheapest(rule: Rule, count: int, ticks: Ticks, table: CostTable, memory_size: int) -> int:
+    """Which of `count` settings of a rule costs least on `ticks`; of equals, the last."""
+    return count - 1 - int(total_costs(rule, count, ticks, table, memory_size)[::-1].argmin())
+
+
+def total_costs(
     rule: Rule, count: int, ticks: Ticks, table: CostTable, memory_size: int = 0, stakes: np.ndarray | None = None
-) -> int:
-    """Which of `count` settings of a rule costs least on `ticks`; of equals, the last. All are played at once.
+) -> np.ndarray:
+    """What each of `count` settings of a rule costs on `ticks`. All are played at once.
 
     Args:
         rule: takes the positions of a batch of ticks, their h_t, the held labels (settings, batch) and the memory
@@ -89,4 +94,4 @@ def cheapest(
         before = held[:, going]
         held = np.where(rule(rows, label, before, memory[:, going]), label, before)
         totals += (stakes[rows, held] + table.change[before, held]).sum(axis=1)
-    return count - 1 - int(totals[::-1].argmin())
+    return totals

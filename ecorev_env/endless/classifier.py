@@ -36,6 +36,8 @@ class WindowClassifier(BaseEstimator):
         classes_, stride_, windows_: as they were found or given.
     """
 
+    textured_: bool = False  # a saved model may know the summaries without the texture
+
     def __init__(
         self, stride: int | None = None, windows: Sequence[int] | None = None, *, seed: int = 0, n_jobs: int | None = 1
     ) -> None:
@@ -115,7 +117,7 @@ class WindowClassifier(BaseEstimator):
     def _table(self, raw: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             standard = ((raw - self.centre_[:, None]) / self.spread_[:, None]).clip(-1e6, 1e6).astype(np.float32)
-        return windows.summaries(windows.filled(standard), self.windows_)
+        return windows.summaries(windows.filled(standard), self.windows_, self.textured_)
 
     def _ticks(self, data: Recordings, probas: list[np.ndarray], truths: list[np.ndarray]) -> Ticks:
         if (unseen := windows.share_between_ticks(data.labels, self.stride_)) > MOST_UNSEEN:
@@ -148,7 +150,7 @@ class WindowClassifier(BaseEstimator):
         if max(sizes) > (room := min(LONGEST_WINDOW, max(map(len, data.labels)))):
             raise InputError(f"a window of {max(sizes):,} points is too long: these recordings allow {room:,}")
         self.classes_, self.stride_, self.windows_ = data.classes, int(stride), tuple(sorted(set(sizes)))
-        self.centre_, self.spread_ = _scales(data.values)
+        (self.centre_, self.spread_), self.textured_ = _scales(data.values), True
 
     def _units(self, data: Recordings) -> tuple[list[tuple[int, slice]], np.ndarray]:
         """The stretches that are left out whole, and each one's unit: its group, or else a block of time.

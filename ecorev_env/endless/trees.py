@@ -8,7 +8,7 @@ import numpy as np
 from ecorev_env.classifiers.experts.forest import SMOOTHING, Forest
 from ecorev_env.errors import import_xgboost
 
-TREES, ROUNDS = 48, 30
+TREES, ROUNDS = 48, 75
 MOST_TREE_ROWS = 4000
 
 
@@ -27,10 +27,10 @@ class Trees:
         seen[rng.integers(len(table), size=TREES), np.arange(TREES)] = True
         booster = import_xgboost().XGBClassifier(
             n_estimators=ROUNDS,
-            learning_rate=0.25,
+            learning_rate=0.1,
             max_depth=3,
             max_bin=32,
-            colsample_bynode=0.3,
+            colsample_bynode=0.1,
             min_child_weight=5,
             random_state=seed,
             n_jobs=n_jobs,

@@ -15,6 +15,7 @@ TICKS_PER_EVENT = 32
 MOST_WINDOWS, WINDOW_RATIO = 4, 4
 MOST_STRIDES, AFFORDABLE_POINTS = 32, 256  # a window may span this many strides, or this many points if that is more
 SHORTEST_SPECTRUM, OCTAVES = 32, 6
+LEAST_SHARE = 0.003  # of a channel's energy: shares below this are all alike
 QUIET = 1e-3  # in standard deviations of a channel: spreads below this are all alike
 
 
@@ -79,11 +80,12 @@ def filled(windows: np.ndarray) -> np.ndarray:
     return windows
 
 
-def summaries(windows: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
+def summaries(windows: np.ndarray, sizes: Sequence[int], textured: bool = True) -> np.ndarray:
     """Gapless, standardised (ticks, channels, longest size) → (ticks, features).
 
-    The last point; each window's mean, extremes, spread, mean absolute difference, trend and energy by octave; and how
-    each shorter window's mean and spread differ from the longest's, which holds where levels differ between machines.
+    The last point; each window's mean, extremes, spread, mean absolute difference, trend, energy by octave and texture;
+    and how each shorter window's mean and spread differ from the longest's, which holds where levels differ between
+    machines.
     """
     columns, means, spreads = [windows[..., -1]], [], []
     for size in sizes:
@@ -94,7 +96,7 @@ def summaries(windows: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
         columns += [mean, window.min(axis=-1), window.max(axis=-1), _log(spread), _log(roughness)]
         columns.append(_signed_log(centred[..., size // 2 :].mean(axis=-1)))
         if size >= SHORTEST_SPECTRUM:
-            columns += _octaves(centred)
+            columns += _octaves(centred) + (_texture(centred, spread) if textured else [])
         means.append(mean)
         spreads.append(_log(spread))
     columns += [_signed_log(mean - means[-1]) for mean in means[:-1]]
@@ -105,15 +107,32 @@ def summaries(windows: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
 def _octaves(centred: np.ndarray) -> list[np.ndarray]:
     """The energy in each octave, by channel and over all the channels; each octave's share of the latter; and the
     share of each channel's energy that lies below each octave, which does not depend on how strongly it moves."""
-    from scipy import fft
-
-    size = centred.shape[-1]
-    spectrum = fft.rfft(centred * (np.hanning(size) / size).astype(centred.dtype))
-    edges = np.unique(np.maximum(1, size // 2 >> np.arange(1, OCTAVES + 1)))
-    energy = np.add.reduceat(np.square(spectrum.real) + np.square(spectrum.imag), edges, axis=-1)
+    energy = _energies(centred, np.hanning(size := centred.shape[-1]), size // 2 >> np.arange(1, OCTAVES + 1))
     overall, below = energy.mean(axis=1), energy.cumsum(axis=-1)
     shares = overall / (overall.sum(axis=-1, keepdims=True) + QUIET**2)
     return [_log(np.sqrt(energy)), _log(np.sqrt(overall)), shares, below[..., :-1] / (below[..., -1:] + QUIET**2)]
+
+
+def _texture(centred: np.ndarray, spread: np.ndarray) -> list[np.ndarray]:
+    """What depends neither on a channel's level nor on its gain: each half octave's share of the energy, mostly of the
+    newest points; skewness and kurtosis; how often it is above its mean and crosses it; and its relative roughness."""
+    size = centred.shape[-1]
+    taper = np.sin(np.pi * (np.arange(1, size + 1) / (size + 1)) ** 2.5)
+    energy = _energies(centred, taper, np.rint(size // 2 / 2 ** (np.arange(1, 2 * OCTAVES + 1) / 2)))
+    shares = np.log(energy / (energy.sum(axis=-1, keepdims=True) + QUIET**2) + LEAST_SHARE)
+    standard, above = centred / (spread[..., None] + QUIET), centred > 0
+    squares = np.square(standard)
+    moments = [np.arcsinh((squares * standard).mean(axis=-1)), np.log(np.square(squares).mean(axis=-1) + 0.1)]
+    return [shares, *moments, *(each.mean(axis=-1) for each in (above, np.diff(above), np.abs(np.diff(standard))))]
+
+
+def _energies(centred: np.ndarray, taper: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """(ticks, channels, bands), from each of `edges` up to the next. They count cycles per window."""
+    from scipy import fft
+
+    spectrum = fft.rfft(centred * (taper / len(taper)).astype(centred.dtype))
+    starts = np.unique(np.maximum(1, edges).astype(int))
+    return np.add.reduceat(np.square(spectrum.real) + np.square(spectrum.imag), starts, axis=-1)
 
 
 def _log(spread: np.ndarray) -> np.ndarray:

@@ -212,3 +212,14 @@ def test_bad_input_to_a_fitted_monitor_is_named(monitor, tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+@pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
+def test_it_tells_two_tones_within_an_octave_apart_on_a_louder_machine():
+    rng, labels = np.random.default_rng(0), np.arange(4000) // 400 % 2
+
+    def machine(gain):
+        return gain * (np.sin(2 * np.pi * np.where(labels, 0.21, 0.15).cumsum()) + rng.normal(0, 1, len(labels)))
+
+    model = Monitor(stride=8, windows=[64], n_jobs=1).fit([machine(1), machine(1.2)], [labels] * 2)
+    assert model.evaluate([machine(3)], [labels]).accuracy > 0.85

@@ -1,10 +1,15 @@
 """The planner against the best policy of a known hidden Markov chain."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
 from agents.endless import Cusum, StreamPlanner
+from agents.endless.planner import CAUTIONS, _caution
 from ecorev_env import Costs, rollout
+from ecorev_env.endless import Ticks
+from ecorev_env.endless.rules import table_for
 
 GRID = np.linspace(-12, 12, 241)  # the belief, as the log-odds of class 1
 
@@ -78,3 +83,44 @@ def test_it_does_not_chase_events_that_are_too_brief_for_the_fee(hidden_chain):
     )
     assert cheap.by_class()[1]["missed"] <= 2
     assert dear.revocations <= len(ticks)
+
+
+def overlapping(rng, levels, labels):
+    """Ticks whose log-odds of class 1 are around -4 at level 0 and 4 at level 1, with noise that lingers."""
+    noises = [np.convolve(rng.normal(size=len(each) + 3), np.ones(4), "valid") for each in levels]
+    ones = [sigmoid(8 * each - 4 + 1.2 * noise) for each, noise in zip(levels, noises, strict=True)]
+    return Ticks([np.column_stack([1 - each, each]) for each in ones], labels)
+
+
+def brief_faults(rng, count):
+    state = np.arange(2 * count) % 2
+    return np.repeat(state, rng.integers(20, np.where(state, 50, 200)))
+
+
+@pytest.fixture(scope="module")
+def planner_of_few_events():
+    rng = np.random.default_rng(0)
+    labels = [brief_faults(rng, 8) for _ in range(3)]
+    return StreamPlanner().fit(overlapping(rng, labels, labels), Costs.linear(0, 4))
+
+
+@pytest.mark.parametrize("level", [1.0, 2.0])
+@pytest.mark.parametrize("onset", [1, 1000])
+def test_a_fault_that_outlasts_all_in_training_stays_raised(planner_of_few_events, level, onset):
+    ramp = np.r_[np.zeros(200), np.linspace(0, level, onset), np.full(3000, level)]
+    ticks = overlapping(np.random.default_rng(1), [ramp], [(ramp > 0.5) * 1])
+    assert rollout(planner_of_few_events, ticks, Costs.linear(0, 4)).labels[-1500:].mean() > 0.96
+
+
+def test_it_gets_used_to_a_machine_that_always_looks_half_faulty(planner_of_few_events):
+    rng, costs, blind = np.random.default_rng(2), Costs.linear(0, 4), deepcopy(planner_of_few_events)
+    labels, blind.belief_[2] = brief_faults(rng, 25), 0
+    ticks = overlapping(rng, [labels + 0.35], [labels])
+    assert rollout(planner_of_few_events, ticks, costs).avg_cost < 0.7 * rollout(blind, ticks, costs).avg_cost
+
+
+def test_two_events_do_not_set_the_caution_but_hundreds_do():
+    table = table_for(Costs.linear(0, 4), np.arange(2))
+    silence_is_best = np.where(CAUTIONS > 20, 100.0, 110.0)
+    assert 0.2 < _caution(silence_is_best, 2, table) < 0.4
+    assert _caution(silence_is_best, 900, table) > 20
