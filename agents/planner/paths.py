@@ -11,13 +11,13 @@ from ecorev_env import Episodes
 from ecorev_env.calibration import believe, fit_beliefs
 from ecorev_env.observation import LABEL, PROBA_FLOOR, PROBAS, describe
 
-BELIEF_PRIOR = np.array([0.6, 0.1, 0.3, 0, 0, 0])  # without data, mostly believe the current probabilities
+BELIEF_PRIOR = np.array([0.85, 0.1, 0.25, 0, 0, 0])  # without data, mostly believe the current probabilities
 BELIEF_PENALTY = 10.0
 MAX_BENT_CLASSES = 200  # with more, the roots are left out of the evidence, to halve its memory
 LABEL_WEIGHT = 0.25
 MAX_EPISODES = 8000  # the plan gains nothing from more; the belief learns from all
 MAX_CELLS = 10**7  # nor does it take more (step, episode, class) cells, so that many classes fit in memory
-SIMULATED, SIMULATED_WEIGHT = 800, 50.0  # so many simulated episodes count as so many real ones
+SIMULATED, SIMULATED_WEIGHT = 2000, 100.0  # so many simulated episodes count as so many real ones
 INFORMATION = np.r_[0, np.geomspace(0.05, 80, 14)]  # from none to enough for certainty
 
 

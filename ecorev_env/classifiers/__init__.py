@@ -4,6 +4,7 @@ from ecorev_env.classifiers.ensemble import EnsembleClassifier
 from ecorev_env.classifiers.experts.forest import Forest
 from ecorev_env.classifiers.experts.panel import Panel
 from ecorev_env.classifiers.experts.ridge import KernelRidge
+from ecorev_env.classifiers.experts.shapelets import ShapeletRidge, Shapelets
 from ecorev_env.classifiers.experts.views import Filters, Scaling, Whitening
 from ecorev_env.classifiers.prefix import PrefixClassifier
 
@@ -16,6 +17,8 @@ STORED: dict[str, type] = {
     "ensemble-forest": Forest,
     "ensemble-kernel-ridge": KernelRidge,
     "ensemble-filters": Filters,
+    "ensemble-shapelets": Shapelets,
+    "ensemble-shapelet-ridge": ShapeletRidge,
     "ensemble-scaling": Scaling,
     "ensemble-whitening": Whitening,
 }

@@ -29,7 +29,7 @@ MAX_POOLING_CELLS = 300_000  # and the beliefs from at most so many (series, cla
 N_FOLDS = 4
 # Few series are eked out with shifted copies of each, within so many channels and values in all.
 MAX_COPIES, COPIED_CURVES, COPIED_VALUES = 3, 180, 500_000
-FULL_EFFORT_SHARE, LATER_EFFORT = 0.25, 0.4
+FULL_EFFORT_SHARE, LATER_EFFORT = 0.4, 0.4
 
 
 class Scores(NamedTuple):

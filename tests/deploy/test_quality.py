@@ -76,7 +76,7 @@ class Memoriser:
 
 def test_an_agent_is_not_judged_on_the_episodes_that_it_learned_from():
     rng = np.random.default_rng(0)
-    model, _ = fit_warnings(rng.normal(size=(200, 8)), np.arange(200) % 2, agent=Memoriser(), n_checkpoints=4)
+    model, _ = fit_warnings(rng.normal(size=(500, 8)), np.arange(500) % 2, agent=Memoriser(), n_checkpoints=8)
     in_sample = rollout(model.agent_, Episodes(**model.kept_episodes_), model.costs_)
     assert model.quality_.accuracy < 0.55 and in_sample.accuracy > 0.6
 

@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from ecorev_env.classifiers.experts.forest import Forest
-from ecorev_env.classifiers.experts.ridge import KernelRidge, fit_linear
+from ecorev_env.classifiers.experts.ridge import KernelRidge, fit_scaled
+from ecorev_env.classifiers.experts.shapelets import ShapeletRidge
 from ecorev_env.classifiers.experts.views import (
     FILTERS,
     Filters,
@@ -29,8 +30,8 @@ N_TREES, LANDMARKS_PER_ROOT, MAX_LANDMARKS = 60, 15, 700  # 15·√n landmarks c
 MAX_OUTLINE, MAX_COMPONENTS, MAX_LINEAR_FEATURES = 256, 64, 320
 FEW_SERIES = 150  # with fewer, trees are cheap and each is weak: grow up to three times as many
 MAX_POINTS = 8192
-MANY_SERIES = 600  # more series get a third of the filters: the ridge takes their square in time
-RIDGE_PENALTY = 0.05  # per feature
+MANY_SERIES = 600  # more series get a third of the filters and no shapelets: a ridge takes their square in time
+SHAPELET_SHARE = 0.75  # of the expert on shape, where there are shapelets
 SERIES_PER_COMPONENT = 4  # with nearly one each, all training series would lie equally far apart
 # So many (series, channel) pairs get every feature, within these numbers of channels. All channels get `sketches`.
 DETAILED_CURVES, DETAILED_CHANNELS = 10_000, (16, 32)
@@ -46,7 +47,7 @@ class Panel:
     | ----------------- | ------------------------------------------------------------- |
     | extra trees       | interval summaries, TSFEL's features and principal components |
     | ridge             | filter responses and TSFEL's features                         |
-    | kernel on shape   | the prefix's outline                                          |
+    | shape             | the prefix's outline, by a kernel; and its shapelets          |
     | kernel on detail  | its whitened principal components                             |
     """
 
@@ -64,6 +65,7 @@ class Panel:
     max_points: int | None = None  # longer prefixes are `condensed`
     detailed: np.ndarray | None = None  # the channels that get every feature, where they are too many for all to
     quick: bool = False  # whether it does without the slowest of TSFEL's features, as version 1 models do not
+    shapelets: ShapeletRidge | None = None
 
     @classmethod
     def fit(
@@ -71,8 +73,9 @@ class Panel:
     ) -> tuple[Self, np.ndarray]:
         """The panel, and out-of-sample scores (series, classes, experts) for the series that it was trained on.
 
-        `effort`, from 0 to 1, scales the time spent on the trees and the kernels. The ridge also learns from the
-        `copies`, each a variation of all the `prefixes`. A series is left out together with its copies.
+        `effort`, from 0 to 1, scales the time spent on the trees and the kernels. Below 1, a single channel gets half
+        the filters and no shapelets. The ridges also learn from the `copies`, each a variation of all the `prefixes`.
+        A series is left out together with its copies.
         """
         rng = np.random.default_rng(seed)
         prefixes = condensed(prefixes, MAX_POINTS)
@@ -86,21 +89,28 @@ class Panel:
         n_trees = round(effort * N_TREES * np.clip(FEW_SERIES / len(labels), 1, 3))
         forest, by_forest = Forest.fit(table, labels, n_trees, rng)
 
-        filters = Filters.fit(prefixes, len(FILTERS) // 3 if len(labels) > MANY_SERIES else len(FILTERS), rng)
+        single = prefixes.shape[1] == 1  # several channels share the filters, and are matched better by the outline
+        thinning = 3 if len(labels) > MANY_SERIES else 2 if single and effort < 1 else 1
+        filters, taught = Filters.fit(prefixes, len(FILTERS) // thinning, rng), [prefixes]
         columns = rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
         design = np.hstack([filters(prefixes), features[:, columns]])
         if len(copies):
             more = _standardised(condensed(np.concatenate(copies), MAX_POINTS), centre, spread)
             design = np.vstack([design, np.hstack([filters(more), _features(more, detailed)[:, columns]])])
-        linear_scaling, weights, by_ridge = _fit_ridge(design, labels)
+            taught.append(more)
+        linear_scaling, weights, by_ridge = fit_scaled(design, labels)
 
         outline_scaling = Scaling.fit(outline)
         n_landmarks = int(np.sqrt(effort) * min(MAX_LANDMARKS, LANDMARKS_PER_ROOT * np.sqrt(len(labels))))
         some, others = (rng.permutation(len(labels))[:n_landmarks] for _ in range(2))
         shape, by_shape = KernelRidge.fit(on_grid(outline_scaling(outline)), labels, some, penalty=0.1, sharpness=1.5)
         detail, by_detail = KernelRidge.fit(components, labels, others, penalty=0.05, sharpness=1.0)
+        shapelets = None
+        if single and thinning == 1:
+            shapelets, by_shapelets = ShapeletRidge.fit(taught, labels, filters, rng)
+            by_shape = _with_shapelets(by_shape, by_shapelets)
         linear, kernels = (filters, columns, linear_scaling, weights), (outline_scaling, shape, whitening, detail)
-        panel = cls(centre, spread, forest, *linear, *kernels, MAX_POINTS, detailed, quick=True)
+        panel = cls(centre, spread, forest, *linear, *kernels, MAX_POINTS, detailed, quick=True, shapelets=shapelets)
         return panel, np.stack([by_forest, by_ridge, by_shape, by_detail], axis=-1)
 
     def __call__(self, prefixes: np.ndarray) -> np.ndarray:
@@ -108,21 +118,18 @@ class Panel:
         prefixes = _standardised(condensed(prefixes, self.max_points), self.centre, self.spread)
         features, components = _features(prefixes, self.detailed, self.quick), self.whitening(_outline(prefixes, 32))
         design = np.hstack([self.filters(prefixes), features[:, self.linear_columns]])
+        by_shape = self.shape(on_grid(self.outline_scaling(_outline(prefixes, 64))))
         scores = [
             self.forest(_forest_table(prefixes, self.detailed, features, components)),
             self.linear_scaling(design) @ self.linear_weights,
-            self.shape(on_grid(self.outline_scaling(_outline(prefixes, 64)))),
+            by_shape if self.shapelets is None else _with_shapelets(by_shape, self.shapelets(prefixes)),
             self.detail(components),
         ]
         return np.stack(scores, axis=-1)
 
 
-def _fit_ridge(design: np.ndarray, labels: Labels) -> tuple[Scaling, np.ndarray, np.ndarray]:
-    """The scaling, the weights and the series' out-of-sample scores. In `design`, any copies follow the series."""
-    rows, scaling = np.arange(len(design)) % len(labels), Scaling.fit(design)
-    penalty, known = RIDGE_PENALTY * design.size / len(labels), labels[rows]
-    weights, scores = fit_linear(scaling(design), known.indicators, penalty, labels.units[rows], known.row_weights)
-    return scaling, weights, scores[: len(labels)]
+def _with_shapelets(by_outline: np.ndarray, by_shapelets: np.ndarray) -> np.ndarray:
+    return (1 - SHAPELET_SHARE) * by_outline + SHAPELET_SHARE * by_shapelets
 
 
 def _centre_and_spread(prefixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

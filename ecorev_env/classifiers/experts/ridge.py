@@ -5,9 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from ecorev_env.classifiers.experts.views import Scaling
 from ecorev_env.classifiers.training import Labels
 
 SCORE_SCALE = 2.0  # brings a regression on indicators to about the scale of a log-probability
+RIDGE_PENALTY = 0.05  # per feature
 JITTER = 1e-8
 SMALL_MATRIX = 48
 
@@ -55,6 +57,14 @@ def fit_linear(
     _, errors, unseen = _solve(columns, scaled, penalties, groups)
     weights = design.T @ errors / penalty
     return weights, targets - unseen / scale + centre @ weights
+
+
+def fit_scaled(design: np.ndarray, labels: Labels) -> tuple[Scaling, np.ndarray, np.ndarray]:
+    """The scaling, the weights and the series' out-of-sample scores. In `design`, any copies follow the series."""
+    rows, scaling = np.arange(len(design)) % len(labels), Scaling.fit(design)
+    penalty, known = RIDGE_PENALTY * design.size / len(labels), labels[rows]
+    weights, scores = fit_linear(scaling(design), known.indicators, penalty, labels.units[rows], known.row_weights)
+    return scaling, weights, scores[: len(labels)]
 
 
 def _solve(
