@@ -292,11 +292,11 @@ def test_an_edited_file_works_or_gives_an_error(tmp_path, preset):
     assert refused > 20
 
 
-@pytest.mark.parametrize("preset", ["paper", "strong"])
-def test_files_of_version_1_still_give_their_decisions(preset):
+@pytest.mark.parametrize("name", ["paper-1", "strong-1", "shapelets-2"])
+def test_frozen_files_still_give_their_decisions(name):
     """These files stand for users' own. If this fails, mend the loader; never write them again."""
-    decisions = EarlyClassifier.load(FROZEN / f"{preset}-1.ecorev").decisions(load_series(FROZEN / "series.csv"))
-    recorded = json.loads((FROZEN / "decisions.json").read_text())[f"{preset}-1"]
+    decisions = EarlyClassifier.load(FROZEN / f"{name}.ecorev").decisions(load_series(FROZEN / "series.csv"))
+    recorded = json.loads((FROZEN / "decisions.json").read_text())[name]
     assert decisions[["series", "event", "label", "points"]].to_numpy().tolist() == [row[:-1] for row in recorded]
     assert decisions["confidence"].tolist() == pytest.approx([row[-1] for row in recorded], abs=0.01)
 

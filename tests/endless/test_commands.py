@@ -133,3 +133,10 @@ def test_a_frozen_monitor_and_its_saved_session_go_on_as_they_did():
     assert decisions == expected["decisions"]
     assert [[event.kind, event.label, event.points] for event in resumed] == [row for row in decisions if row[2] > done]
     assert 0 < len(resumed) < len(decisions)
+
+
+def test_a_frozen_monitor_with_texture_and_an_offset_decides_as_it_did():
+    monitor = Monitor.load(FROZEN / "monitor-textured.ecorev")
+    expected = json.loads((FROZEN / "expected.json").read_text())
+    decisions = monitor.decisions([np.array(expected["points"]).T])
+    assert decisions[["event", "label", "points"]].to_numpy().tolist() == expected["textured"]
