@@ -34,12 +34,12 @@ def fit_beliefs(
     penalty: float,
     floor: float = -np.inf,
     row_weights: np.ndarray | None = None,
-    prior_penalty: float = 50.0,
+    prior_pull: float = 5.0,
 ) -> np.ndarray:
     """(steps, kinds + classes): parameters for each step, shrunk toward a fit on all steps together.
 
-    That fit is in turn shrunk by `prior_penalty` toward the weights `prior`, which remain when there is too little
-    data. No weight goes below `floor`. `row_weights` (series, steps) says how much a series counts at each step.
+    That fit is in turn shrunk toward the weights `prior` by `prior_pull` times the `penalty`, so they remain when there
+    is too little data. No weight goes below `floor`. `row_weights` (series, steps) weighs a series at each step.
     """
     n_classes = evidence_at(0).shape[1]
     mass = np.ones((len(truth), n_steps)) if row_weights is None else row_weights
@@ -55,7 +55,7 @@ def fit_beliefs(
     floors = np.r_[np.full(len(prior), floor), np.full(n_classes, -np.inf)]
     samples = [lesson(step, 1 + int(np.count_nonzero(mass)) * n_classes // POOLED_CELLS) for step in range(n_steps)]
     pooled = [np.concatenate(parts) for parts in zip(*samples, strict=True)]
-    pulls = np.r_[np.full(len(prior), prior_penalty), 5 * penalties[len(prior) :]]
+    pulls = np.r_[prior_pull * penalties[: len(prior)], 5 * penalties[len(prior) :]]
     centre = fit(pooled, np.r_[prior, np.zeros(n_classes)], pulls)
     return np.array([fit(lesson(step), centre, penalties) for step in range(n_steps)])
 

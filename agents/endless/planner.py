@@ -100,9 +100,10 @@ class StreamPlanner(StreamAgent):
         first = ~filters[:, :1].any(axis=-1, keepdims=True)
         now = np.log((probas[:, None] + np.float64(self.floor_)) / self.shares_)
         recent += np.where(first, 1, RECENT_FADE) * (now - recent)
+        rise = now - recent
         # Not a matrix product: a stream's belief must not depend, even by rounding, on the batch that it is in.
         expected = np.where(first, self.shares_, (filters[..., None, :] * self.chain_.T).sum(axis=-1))
-        weighed = np.where(first, np.maximum(TRUST, 0.5), TRUST) * now + TRUST_IN_RISE * (now - recent)
+        weighed = np.where(first, np.maximum(TRUST, 0.5), TRUST) * now + TRUST_IN_RISE * rise
         filters[:] = expected * np.exp(weighed)
         filters /= filters.sum(axis=-1, keepdims=True)
         if self.usual_ is None:  # such a model weighs the rise above a plain long-run mean
@@ -112,7 +113,7 @@ class StreamPlanner(StreamAgent):
             fade, at_rest = (1 - self.chain_.diagonal().mean()) / OFFSET_EVENTS, filters[:, :1, [self.shares_.argmax()]]
             offset += fade * (at_rest * (now - self.usual_) - offset)
             correction = -offset
-        kinds = [now, now - recent, correction, np.log((filters + BELIEF_FLOOR) / self.shares_)]
+        kinds = [now, rise, correction, np.log((filters + BELIEF_FLOOR) / self.shares_)]
         return np.concatenate(kinds, axis=1).swapaxes(1, 2)
 
     def _fit_belief(self, evidence: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.nda
         current, previous, mean = np.split(track.transpose(0, 2, 1)[step, rows, PROBAS:], 3, axis=1)
         return evidence(current, previous, mean, len(prior))
 
-    fit = partial(fit_beliefs, prior=prior, penalty=BELIEF_PENALTY, prior_penalty=BELIEF_PENALTY)
+    fit = partial(fit_beliefs, prior=prior, penalty=BELIEF_PENALTY, prior_pull=1)
     belief = fit(evidence_at, n_steps, episodes.labels, row_weights=reached * 1.0)
     closing = None
     if len(closed):
