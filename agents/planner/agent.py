@@ -1,13 +1,14 @@
 """The planner as an agent."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from agents.base import Agent, pooled
 from agents.planner.paths import evidence, paths_of
-from agents.planner.plan import next_delay, plan, revoke_features, wait_features
+from agents.planner.plan import MAX_NAMED_CLASSES, SHARED_FEATURES, next_delay, plan, revoke_features, wait_features
 from ecorev_env import Episodes, Observation
 from ecorev_env.calibration import believe
 from ecorev_env.costs import CostTable, cheaper
@@ -31,7 +32,8 @@ class Planner(Agent):
         episodes, errors = pooled(episodes, validation), tables[0].misclassification
         unit = errors.max() or 1.0
         belief, closing, paths = paths_of(episodes, errors / unit)
-        features = list(map(wait_features, paths.beliefs, paths.risks, paths.labels))
+        by_class = len(errors) <= MAX_NAMED_CLASSES
+        features = list(map(partial(wait_features, by_class=by_class), paths.beliefs, paths.risks, paths.labels))
         for table in tables:
             costs = CostTable(errors / unit, table.delay / unit, table.change / unit)
             delays = table.step_delays(episodes)[paths.sources].T / unit
@@ -50,7 +52,8 @@ class Planner(Agent):
         risks, announces = belief @ costs.misclassification, ~seen.holding
         free, rows = announces.nonzero()[0], seen.holding.nonzero()[0]
         if len(free):
-            saving = (wait_features(belief[free], risks[free], label[free]) * self.wait_[step[free]]).sum(axis=1)
+            features = wait_features(belief[free], risks[free], label[free], self.wait_.shape[1] > SHARED_FEATURES)
+            saving = (features * self.wait_[step[free]]).sum(axis=1)
             announces[free] = ~cheaper(next_delay(costs)[step[free]], saving)
         if len(rows):
             held, late = seen.held_label[rows], delay[rows] - costs.delay[seen.held_step[rows]]

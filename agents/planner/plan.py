@@ -9,7 +9,10 @@ RISK_KNOTS = np.array([0, 0.003, 0.01, 0.03, 0.08, 0.18, 0.33, 0.5, 0.7, 1])
 GAIN_KNOTS = np.array([-1, -0.8, -0.4, 0, 0.4, 0.8, 1])
 # Each step's regression also sees the later steps' data, at a weight that fades by this factor per step.
 WAIT_MEMORY, REVOKE_MEMORY = 0.3, 0.8
-WAIT_SMOOTHING, REVOKE_PENALTY = 10.0, 0.2
+FINAL_MEMORY = 0.6  # for waiting where decisions are final: more is at stake, so the outcomes are noisier
+WAIT_SMOOTHING, CLASS_PENALTY, REVOKE_PENALTY = 10.0, 2.0, 0.2
+SHARED_FEATURES = len(RISK_KNOTS) + 2  # of waiting. Any others are one for each class
+MAX_NAMED_CLASSES = 100  # more get no features of their own: the regression takes their square in time
 
 
 class _FadingRidge:
@@ -35,7 +38,7 @@ def plan(
     that has ended.
     """
     labels, (n_steps, count) = paths.labels, paths.labels.shape
-    waiting = _FadingRidge(_wait_penalty(), WAIT_MEMORY)
+    waiting = _FadingRidge(_wait_penalty(features[0].shape[1]), WAIT_MEMORY if revocable else FINAL_MEMORY)
     revoking = _FadingRidge(REVOKE_PENALTY * np.eye(2 * len(GAIN_KNOTS) + 1), REVOKE_MEMORY)
     wait, revoke = np.zeros((n_steps, len(waiting.moments))), np.zeros((n_steps, len(revoking.moments)))
     # held[k, i]: what path i goes on to cost if it holds h_k past step t. It starts as "never revoked".
@@ -70,16 +73,21 @@ def _hats(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
     return np.maximum(0, 1 - np.abs(position[:, None] - np.arange(len(knots))))
 
 
-def wait_features(belief: np.ndarray, risks: np.ndarray, label: np.ndarray) -> np.ndarray:
-    """h_t's expected error cost, its chance of being wrong, and how much better the belief's own best label is."""
+def wait_features(belief: np.ndarray, risks: np.ndarray, label: np.ndarray, by_class: bool) -> np.ndarray:
+    """h_t's expected error cost, its chance of being wrong, and how much better the belief's own best label is.
+
+    `by_class` adds the doubt about each class, since time clears up some confusions and leaves others.
+    """
     risk, doubt = risks[np.arange(len(label)), label], 1 - belief[np.arange(len(label)), label]
-    return np.column_stack([_hats(risk, RISK_KNOTS), doubt, risk - risks.min(axis=1)])
+    shared = [_hats(risk, RISK_KNOTS), doubt, risk - risks.min(axis=1)]
+    return np.column_stack([*shared, belief * (1 - belief)] if by_class else shared)
 
 
-def _wait_penalty() -> np.ndarray:
-    """Neighbouring knots should agree, and the two plain features should matter little."""
-    steps = np.diff(np.eye(len(RISK_KNOTS), len(RISK_KNOTS) + 2), axis=0)
-    return WAIT_SMOOTHING * steps.T @ steps + np.diag(np.r_[np.full(len(RISK_KNOTS), 1e-3), 1.0, 1.0])
+def _wait_penalty(n_features: int) -> np.ndarray:
+    """Neighbouring knots should agree, and the plain features should matter little."""
+    steps = np.diff(np.eye(len(RISK_KNOTS), n_features), axis=0)
+    sizes = np.r_[np.full(len(RISK_KNOTS), 1e-3), 1.0, 1.0, np.full(n_features - SHARED_FEATURES, CLASS_PENALTY)]
+    return WAIT_SMOOTHING * steps.T @ steps + np.diag(sizes)
 
 
 def revoke_features(old: np.ndarray, new: np.ndarray, late: np.ndarray) -> np.ndarray:

@@ -82,6 +82,17 @@ def test_the_planner_does_not_guess_if_it_may_not_correct(clear_or_not):
     assert rollout(agent, clear_or_not, costs, revocable=False).steps.tolist() == [0, 0, 2, 2] * 50
 
 
+@pytest.mark.parametrize("revocable", [False, True])
+def test_the_planner_waits_only_on_a_confusion_that_time_clears_up(revocable):
+    """Classes 0 and 1 are a coin toss for ever, and classes 2 and 3 until the third of four checkpoints."""
+    lasting, passing, sure = [0.5, 0.5, 0, 0], [0, 0, 0.5, 0.5], np.eye(4)
+    probas = np.array([[lasting] * 4] * 2 + [[passing, passing, sure[c], sure[c]] for c in (2, 3)])
+    episodes, costs = Episodes(np.tile(0.96 * probas + 0.01, (100, 1, 1)), [0, 1, 2, 3] * 100), Costs.linear(0.4, 1)
+    result = rollout(Planner().fit(episodes, costs, revocable=revocable), episodes, costs, revocable=revocable)
+    assert result.steps.tolist() == [0, 0, 2, 2] * 100
+    assert result.avg_cost == pytest.approx((0.5 + 0.1) / 2 + 0.3 / 2)
+
+
 def test_simulated_episodes_help_the_planner_on_few_real_ones(monkeypatch):
     test, costs = demo_episodes(2000, seed=99), Costs.linear(0.25)
 
