@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import softmax
 
 POOLED_CELLS = 100_000  # (series, step, class) cells in the fit that all steps share
-BIAS_PENALTY = 0.6
+BIAS_PENALTY = 1.2
+LEAST_SHARED = 0.1  # steps that would count for less in another's lesson are left out of it
 MAX_EXACT_CLASSES = 200
 MAX_ITERATIONS, TOLERANCE = 50, 0.01  # the tolerance is in log-likelihood
 DOUBTS = np.geomspace(1e-7, 0.9, 60)
@@ -35,29 +36,39 @@ def fit_beliefs(
     floor: float = -np.inf,
     row_weights: np.ndarray | None = None,
     prior_pull: float = 5.0,
+    bias_penalty: float = BIAS_PENALTY,
+    sharing: float = 0.0,
 ) -> np.ndarray:
     """(steps, kinds + classes): parameters for each step, shrunk toward a fit on all steps together.
 
     That fit is in turn shrunk toward the weights `prior` by `prior_pull` times the `penalty`, so they remain when there
     is too little data. No weight goes below `floor`. `row_weights` (series, steps) weighs a series at each step.
+
+    A step also learns from those around it, at a weight that fades by the factor `sharing` per step. They are the same
+    series again, so k steps count as √k.
     """
     n_classes = evidence_at(0).shape[1]
     mass = np.ones((len(truth), n_steps)) if row_weights is None else row_weights
 
-    def lesson(step: int, every: int = 1) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def lesson(step: int, every: int = 1, share: float = 1.0) -> Sequence[np.ndarray]:
         rows = np.flatnonzero(mass[:, step])[::every]
-        return evidence_at(step)[rows], truth[rows], mass[rows, step]
+        return evidence_at(step)[rows], truth[rows], share * mass[rows, step]
+
+    def lessons_around(step: int) -> Sequence[np.ndarray]:
+        shares = sharing ** np.abs(np.arange(n_steps) - step)
+        steps = np.flatnonzero(shares > LEAST_SHARED)
+        return _joined([lesson(near, share=shares[near] / np.sqrt(shares[steps].sum())) for near in steps])
 
     def fit(lesson: Sequence[np.ndarray], centre: np.ndarray, penalties: np.ndarray) -> np.ndarray:
         return fit_belief(lesson[0], lesson[1], centre, penalties, floors, lesson[2])
 
-    penalties = np.r_[np.full(len(prior), penalty), np.full(n_classes, 2 * BIAS_PENALTY)]
+    penalties = np.r_[np.full(len(prior), penalty), np.full(n_classes, bias_penalty)]
     floors = np.r_[np.full(len(prior), floor), np.full(n_classes, -np.inf)]
-    samples = [lesson(step, 1 + int(np.count_nonzero(mass)) * n_classes // POOLED_CELLS) for step in range(n_steps)]
-    pooled = [np.concatenate(parts) for parts in zip(*samples, strict=True)]
+    every = 1 + int(np.count_nonzero(mass)) * n_classes // POOLED_CELLS
+    pooled = _joined([lesson(step, every) for step in range(n_steps)])
     pulls = np.r_[prior_pull * penalties[: len(prior)], 5 * penalties[len(prior) :]]
     centre = fit(pooled, np.r_[prior, np.zeros(n_classes)], pulls)
-    return np.array([fit(lesson(step), centre, penalties) for step in range(n_steps)])
+    return np.array([fit(lessons_around(step), centre, penalties) for step in range(n_steps)])
 
 
 def fit_belief(
@@ -128,6 +139,10 @@ def fit_doubt(believed: np.ndarray, usual: np.ndarray, row_weights: np.ndarray) 
     rows = row_weights > 0
     mixed = np.outer(1 - DOUBTS, believed[rows]) + np.outer(DOUBTS, usual[rows])
     return float(softmax(np.log(mixed) @ row_weights[rows] + DOUBT_PRIOR) @ DOUBTS)
+
+
+def _joined(lessons: Sequence[Sequence[np.ndarray]]) -> Sequence[np.ndarray]:
+    return lessons[0] if len(lessons) == 1 else [np.concatenate(parts) for parts in zip(*lessons, strict=True)]
 
 
 def _least(curvature: np.ndarray, gradient: np.ndarray, floors: np.ndarray) -> np.ndarray:

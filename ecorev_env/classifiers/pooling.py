@@ -1,6 +1,7 @@
 """From the experts' scores to probabilities: what counts as evidence, and how much it is believed."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -15,6 +16,8 @@ ONE_SHOT_PRIOR = np.r_[0.2, 3.0, 1.0, 0.2, np.zeros(2 * N_EXPERTS)]
 # At an end, believe half of that on each of the two views, and half of what was believed at the last checkpoint.
 CLOSING_PRIOR = np.r_[np.tile(RUNNING_PRIOR[:N_EXPERTS] / 2, 2), 0.5]
 PENALTY = 10.0
+CAUTION = {"prior_pull": 15.0, "bias_penalty": 20.0}  # over many steps, a series repeats its accidents
+FEW_SERIES, SHARING = 150, 0.7  # with no more series than these, a step also learns from the steps around it
 LEAST_PROBABILITY = 1e-4
 
 
@@ -45,7 +48,10 @@ def fit_pooling(
     and a negative weight would read the label back from that.
     """
     mass, truth = taught * labels.relative_weights[:, None], labels.truth
-    beliefs = fit_beliefs(evidence_at, taught.shape[1], truth, prior, PENALTY, floor=0, row_weights=mass)
+    sharing = SHARING if len(labels) <= FEW_SERIES else 0.0
+    evidence_at = cache(evidence_at) if sharing else evidence_at
+    caution = CAUTION if taught.shape[1] > 1 else {}
+    beliefs = fit_beliefs(evidence_at, taught.shape[1], truth, prior, PENALTY, 0, mass, sharing=sharing, **caution)
     independence = np.sqrt(labels.n_units / max(len(labels), 1))  # a group is worth more than one of its series
     believed = (believe(evidence_at(step), belief)[np.arange(len(truth)), truth] for step, belief in enumerate(beliefs))
     doubts = [fit_doubt(each, shares[truth], independence * row) for each, row in zip(believed, mass.T, strict=True)]

@@ -13,7 +13,7 @@ from ecorev_env.folds import Split
 from experiments.protocol import Prepared
 from experiments.sweep.settings import Settings
 
-STAGE_VERSION = 3
+STAGE_VERSION = 4
 """Raise it with any change to the splits, features or presets that changes a probability, or to an entry's layout."""
 
 PAPER_STAGE_VERSION = 1

@@ -208,6 +208,18 @@ def test_the_belief_recovers_the_weights_that_made_the_labels():
     assert floored[1] == pytest.approx(0, abs=1e-9)
 
 
+def test_steps_that_share_their_lessons_follow_a_slow_change_more_closely():
+    rng, weights = np.random.default_rng(0), np.linspace(0, 3, 20)
+    misses = np.zeros(2)
+    for _ in range(5):
+        truth = np.arange(30) % 2
+        signal = weights[:, None, None] * np.eye(2)[truth]  # with unit noise, its strength is also its true weight
+        evidence = (signal + rng.normal(size=signal.shape))[..., None]
+        fits = [fit_beliefs(evidence.__getitem__, 20, truth, np.ones(1), 1.0, sharing=each) for each in (0, 0.7)]
+        misses += [np.abs(fit[:, 0] - weights).mean() for fit in fits]
+    assert misses[1] < 0.8 * misses[0]
+
+
 @pytest.mark.parametrize("sizes", [[1] * 6, [2] * 6, [1, 1, 1, 1, 3, 4]])
 def test_one_or_two_series_of_a_class_are_enough_to_wait_for_its_sign(sizes):
     rng = np.random.default_rng(0)
