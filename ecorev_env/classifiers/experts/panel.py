@@ -93,10 +93,10 @@ class Panel:
         thinning = 3 if len(labels) > MANY_SERIES else 2 if single and effort < 1 else 1
         filters, taught = Filters.fit(prefixes, len(FILTERS) // thinning, rng), [prefixes]
         columns = rng.permutation(features.shape[1])[:MAX_LINEAR_FEATURES]
-        design = np.hstack([filters(prefixes), features[:, columns]])
+        design = _design(filters, columns, prefixes, features)
         if len(copies):
             more = _standardised(condensed(np.concatenate(copies), MAX_POINTS), centre, spread)
-            design = np.vstack([design, np.hstack([filters(more), _features(more, detailed)[:, columns]])])
+            design = np.vstack([design, _design(filters, columns, more, _features(more, detailed))])
             taught.append(more)
         linear_scaling, weights, by_ridge = fit_scaled(design, labels)
 
@@ -117,7 +117,7 @@ class Panel:
         """Each expert's score for each class: (series, classes, experts)."""
         prefixes = _standardised(condensed(prefixes, self.max_points), self.centre, self.spread)
         features, components = _features(prefixes, self.detailed, self.quick), self.whitening(_outline(prefixes, 32))
-        design = np.hstack([self.filters(prefixes), features[:, self.linear_columns]])
+        design = _design(self.filters, self.linear_columns, prefixes, features)
         by_shape = self.shape(on_grid(self.outline_scaling(_outline(prefixes, 64))))
         scores = [
             self.forest(_forest_table(prefixes, self.detailed, features, components)),
@@ -126,6 +126,11 @@ class Panel:
             self.detail(components),
         ]
         return np.stack(scores, axis=-1)
+
+
+def _design(filters: Filters, columns: np.ndarray, prefixes: np.ndarray, features: np.ndarray) -> np.ndarray:
+    """What the ridge sees."""
+    return np.hstack([filters(prefixes), features[:, columns]])
 
 
 def _with_shapelets(by_outline: np.ndarray, by_shapelets: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -43,9 +44,7 @@ class Shapelets:
         n_groups, _, count = self.patterns.shape
         table, each = np.empty((len(prefixes), n_groups, 2, 2, count), dtype=np.float32), np.arange(count)
         used, places = np.unique(self.channels, return_inverse=True)
-        patterns = _versions(self.patterns.swapaxes(0, 1))  # (2, 9, groups, patterns)
-        # |w − p|² = (w, |w|²)·(−2p, 1) + |p|², so one matrix product compares every window with every pattern.
-        sought = np.concatenate([-2 * patterns, np.ones_like(patterns[:, :1])], axis=1).transpose(2, 0, 1, 3).copy()
+        sought, pattern_squares = self._sought
         for start in range(0, len(prefixes), ROWS):
             points = np.ascontiguousarray(_coarse(prefixes[start : start + ROWS, used]).transpose(1, 2, 0))
             for group, (channel, taps) in enumerate(zip(places, self.taps, strict=True)):
@@ -54,8 +53,16 @@ class Shapelets:
                     least = squares.reshape(*taps.shape[1:], -1, count).min(axis=1)
                     found = table[start : start + ROWS, group, kind]
                     found[:, 0], found[:, 1] = least.min(axis=0), least[each % N_STRETCHES, :, each].T
-        table += np.square(patterns).sum(axis=1).swapaxes(0, 1)[:, :, None]
+        table += pattern_squares
         return np.sqrt(table, out=table).reshape(len(prefixes), -1)
+
+    @cached_property
+    def _sought(self) -> tuple[np.ndarray, np.ndarray]:
+        """(−2p, 1) and |p|², for each version of each pattern p."""
+        patterns = _versions(self.patterns.swapaxes(0, 1))  # (2, 9, groups, patterns)
+        # |w − p|² = (w, |w|²)·(−2p, 1) + |p|², so one matrix product compares every window with every pattern.
+        sought = np.concatenate([-2 * patterns, np.ones_like(patterns[:, :1])], axis=1).transpose(2, 0, 1, 3).copy()
+        return sought, np.square(patterns).sum(axis=1).swapaxes(0, 1)[:, :, None]
 
 
 @dataclass(frozen=True)
