@@ -7,8 +7,8 @@ save along the training episodes.
 
 Four things keep its variance low. The regressions see a belief that pools the probabilities so far, not the latest
 alone. Their targets are differences between two choices on the same episode, which are exactly the delay wherever
-h_t never changes again. Outcomes are judged mostly by the final belief, which is less noisy than the label. And
-simulated episodes stand in where real ones are few.
+h_t never changes again. Outcomes are judged mostly by a review of the whole episode, which is less noisy than the
+label. And simulated episodes stand in where real ones are few.
 """
 
 from agents.planner.agent import Planner

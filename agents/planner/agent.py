@@ -56,8 +56,11 @@ class Planner(Agent):
             saving = (features * self.wait_[step[free]]).sum(axis=1)
             announces[free] = ~cheaper(next_delay(costs)[step[free]], saving)
         if len(rows):
-            held, late = seen.held_label[rows], delay[rows] - costs.delay[seen.held_step[rows]]
-            old, new = risks[rows, held], risks[rows, label[rows]]
-            beyond = (revoke_features(old, new, late) * self.revoke_[step[rows]]).sum(axis=1) * ~at_end[rows]
-            announces[rows] = cheaper(late + costs.change[held, label[rows]], old - new + beyond)
+            was, now, since = seen.held_label[rows], label[rows], seen.held_step[rows]
+            old, new, late = risks[rows, was], risks[rows, now], delay[rows] - costs.delay[since]
+            contest, recency = belief[rows, was] * belief[rows, now], since / np.maximum(step[rows], 1)
+            weights = self.revoke_[step[rows]]
+            features = revoke_features(old, new, late, contest, recency, seen.held_probas[rows, was], weights.shape[1])
+            beyond = (features * weights).sum(axis=1) * ~at_end[rows]
+            announces[rows] = cheaper(late + costs.change[was, now], old - new + beyond)
         return announces

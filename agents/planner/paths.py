@@ -8,13 +8,14 @@ from scipy.special import softmax
 
 from agents.base import reached_of
 from ecorev_env import Episodes
-from ecorev_env.calibration import believe, fit_beliefs
+from ecorev_env.calibration import BIAS_PENALTY, believe, fit_belief, fit_beliefs
 from ecorev_env.observation import LABEL, PROBA_FLOOR, PROBAS, describe
 
 BELIEF_PRIOR = np.array([0.85, 0.1, 0.25, 0, 0, 0])  # without data, mostly believe the current probabilities
 BELIEF_PENALTY = 10.0
 MAX_BENT_CLASSES = 200  # with more, the roots are left out of the evidence, to halve its memory
-LABEL_WEIGHT = 0.25
+LABEL_WEIGHT = 0.15
+REVIEWED_STEPS, REVIEW_SHARE, REVIEW_PENALTY = 20, 0.3, 100.0  # see `_review`
 MAX_EPISODES = 8000  # the plan gains nothing from more; the belief learns from all
 MAX_CELLS = 10**7  # nor does it take more (step, episode, class) cells, so that many classes fit in memory
 SIMULATED, SIMULATED_WEIGHT = 2000, 100.0  # so many simulated episodes count as so many real ones
@@ -28,6 +29,7 @@ class Paths(NamedTuple):
     """
 
     labels: np.ndarray  # (steps, paths): h_t
+    confidences: np.ndarray  # (steps, paths): the classifier's probability for h_t
     beliefs: np.ndarray  # (steps, paths, classes)
     risks: np.ndarray  # (steps, paths, classes): each label's expected error cost under the belief
     hindsight: np.ndarray  # (paths, classes): each label's error cost as judged after the last step
@@ -84,10 +86,27 @@ def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.nda
 
     risks = beliefs @ errors
     labels = np.hstack([track[:, LABEL, real].astype(np.intp), risks[:, n_real:].argmin(axis=2)])
-    hindsight = risks[-1].copy()
-    hindsight[:n_real] += LABEL_WEIGHT * (errors[episodes.labels[real]] - hindsight[:n_real])
+    probas, truth = episodes.probas[real].transpose(1, 0, 2), episodes.labels[real]
+    confidences = np.take_along_axis(beliefs, labels[..., None], 2)[..., 0]
+    confidences[:, :n_real] = np.take_along_axis(probas, labels[:, :n_real, None], 2)[..., 0]
+    hindsight, reviewed = risks[-1].copy(), _review(beliefs[-1, :n_real], probas, truth) @ errors
+    hindsight[:n_real] = reviewed + LABEL_WEIGHT * (errors[truth] - reviewed)
     weights = np.where(np.arange(len(sources)) < n_real, 1.0, SIMULATED_WEIGHT / (len(sources) - n_real))
-    return belief, closing, Paths(labels, beliefs, risks, hindsight, reached, closes, weights, sources)
+    return belief, closing, Paths(labels, confidences, beliefs, risks, hindsight, reached, closes, weights, sources)
+
+
+def _review(final: np.ndarray, probas: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """A belief about each whole episode, from its `final` one and its (steps, episodes, classes) probabilities.
+
+    The final belief has forgotten most steps, so as a judge it would side with late decisions. Without data, up to
+    `REVIEWED_STEPS` of the steps share `REVIEW_SHARE` of the weight, and later ones get more of it.
+    """
+    steps = np.linspace(0, len(probas) - 1, min(len(probas), REVIEWED_STEPS)).round().astype(int)
+    logs = np.log(np.maximum(np.stack([final, *probas[steps]], axis=-1, dtype=np.float32), PROBA_FLOOR))
+    biases = np.zeros(final.shape[1])
+    centre = np.r_[1 - REVIEW_SHARE, REVIEW_SHARE * (steps + 1) / (steps + 1).sum(), biases]
+    penalties = np.r_[BELIEF_PENALTY, np.full(len(steps), REVIEW_PENALTY), biases + BIAS_PENALTY]
+    return believe(logs, fit_belief(logs, truth, centre, penalties, np.full(len(centre), -np.inf)))
 
 
 def _simulate(beliefs: np.ndarray, n_real: int, reached: np.ndarray, closes: np.ndarray, shares: np.ndarray) -> None:

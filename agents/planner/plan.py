@@ -4,13 +4,17 @@ import numpy as np
 
 from agents.planner.paths import Paths
 from ecorev_env.costs import CostTable, cheaper
+from ecorev_env.rules import NOTHING
 
 RISK_KNOTS = np.array([0, 0.003, 0.01, 0.03, 0.08, 0.18, 0.33, 0.5, 0.7, 1])
-GAIN_KNOTS = np.array([-1, -0.8, -0.4, 0, 0.4, 0.8, 1])
+GAIN_KNOTS = np.array([-1, 0, 1])
+REVOKE_FEATURES = 2 * len(GAIN_KNOTS) + 4
+FINE_GAIN_KNOTS = np.array([-1, -0.8, -0.4, 0, 0.4, 0.8, 1])  # of saved planners with more features than that
 # Each step's regression also sees the later steps' data, at a weight that fades by this factor per step.
-WAIT_MEMORY, REVOKE_MEMORY = 0.3, 0.8
+WAIT_MEMORY, REVOKE_MEMORY = 0.3, 0.6
 FINAL_MEMORY = 0.6  # for waiting where decisions are final: more is at stake, so the outcomes are noisier
 WAIT_SMOOTHING, CLASS_PENALTY, REVOKE_PENALTY = 10.0, 2.0, 0.2
+FOCUS = 0.9  # of the weight in learning to revoke, the share of the decisions that a first plan would really hold
 SHARED_FEATURES = len(RISK_KNOTS) + 2  # of waiting. Any others are one for each class
 MAX_NAMED_CLASSES = 100  # more get no features of their own: the regression takes their square in time
 
@@ -36,31 +40,62 @@ def plan(
 
     `features` are each step's `wait_features`. `delays` is (steps, paths), with the delay at its end for a series
     that has ended.
+
+    That a decision was made, and has stood so far, is evidence which the belief has forgotten. So a revocable plan is
+    made twice, the second time mostly from the decisions of the first.
     """
+    wait, revoke, moves = _induct(paths, features, costs, delays, revocable)
+    if revocable:
+        wait, revoke, _ = _induct(paths, features, costs, delays, revocable, _held_steps(moves))
+    return wait, revoke
+
+
+def _held_steps(moves: np.ndarray) -> np.ndarray:
+    """(steps, paths): the step of the decision that a path holds as it comes to each step, or −1."""
+    held, everyone = np.full_like(moves[1:], NOTHING), np.arange(moves.shape[1])
+    for t in range(len(held) - 1):
+        held[t + 1] = np.where(moves[held[t], everyone] == t, t, held[t])
+    return held
+
+
+def _induct(
+    paths: Paths,
+    features: list[np.ndarray],
+    costs: CostTable,
+    delays: np.ndarray,
+    revocable: bool,
+    held_steps: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The two sets of weights, and moves[k, i]: when path i next announces if it holds h_k, or at k = −1 nothing."""
     labels, (n_steps, count) = paths.labels, paths.labels.shape
     waiting = _FadingRidge(_wait_penalty(features[0].shape[1]), WAIT_MEMORY if revocable else FINAL_MEMORY)
-    revoking = _FadingRidge(REVOKE_PENALTY * np.eye(2 * len(GAIN_KNOTS) + 1), REVOKE_MEMORY)
+    revoking = _FadingRidge(REVOKE_PENALTY * np.eye(REVOKE_FEATURES), REVOKE_MEMORY)
     wait, revoke = np.zeros((n_steps, len(waiting.moments))), np.zeros((n_steps, len(revoking.moments)))
     # held[k, i]: what path i goes on to cost if it holds h_k past step t. It starts as "never revoked".
     held = paths.hindsight[np.arange(count), labels] + delays
     free = held[-1].copy()  # free[i]: the same if it holds nothing. It starts as the decision at its end.
+    moves = np.full((n_steps + 1, count), n_steps)
     for t in reversed(range(n_steps)):
         reached = paths.reached[t]
         weights = paths.weights * reached
         if t < n_steps - 1:
             delay = next_delay(costs)[t]
             wait[t] = waiting.fit(features[t], held[t] - free + delay, weights)
-            free = np.where(reached & ~cheaper(delay, features[t] @ wait[t]), held[t], free)
+            go = reached & ~cheaper(delay, features[t] @ wait[t])
+            free[go], moves[NOTHING, go] = held[t, go], t
         if t > 0 and revocable:
             k, i = ((labels[:t] != labels[t]) & (reached | paths.closes[t])).nonzero()
-            old, new = paths.risks[t, i, labels[k, i]], paths.risks[t, i, labels[t, i]]
-            late, fee = delays[t, i] - costs.delay[k], costs.change[labels[k, i], labels[t, i]]
-            design = revoke_features(old, new, late)
+            was, now = labels[k, i], labels[t, i]
+            old, new = paths.risks[t, i, was], paths.risks[t, i, now]
+            late, fee = delays[t, i] - costs.delay[k], costs.change[was, now]
+            contest = paths.beliefs[t, i, was] * paths.beliefs[t, i, now]
+            design = revoke_features(old, new, late, contest, k / t, paths.confidences[k, i])
+            shares = 1 / t if held_steps is None else (1 - FOCUS) / t + FOCUS * (held_steps[t, i] == k)
             # The immediate gain is known, so only the rest is learned. With no data, or at an end, the gain decides.
-            revoke[t] = revoking.fit(design, held[k, i] - held[t, i] + late - (old - new), weights[i] / t)
+            revoke[t] = revoking.fit(design, held[k, i] - held[t, i] + late - (old - new), weights[i] * shares)
             go = cheaper(late + fee, old - new + design @ revoke[t] * reached[i])
-            held[k[go], i[go]] = held[t, i[go]] + fee[go]
-    return wait, revoke
+            held[k[go], i[go]], moves[k[go], i[go]] = held[t, i[go]] + fee[go], t
+    return wait, revoke, moves
 
 
 def next_delay(costs: CostTable) -> np.ndarray:
@@ -90,7 +125,20 @@ def _wait_penalty(n_features: int) -> np.ndarray:
     return WAIT_SMOOTHING * steps.T @ steps + np.diag(sizes)
 
 
-def revoke_features(old: np.ndarray, new: np.ndarray, late: np.ndarray) -> np.ndarray:
-    """The gain in expected error cost, alone and times the added delay, and the risk that would remain."""
-    hats = _hats(old - new, GAIN_KNOTS)
-    return np.column_stack([hats, hats * np.minimum(late, 1)[:, None], new])
+def revoke_features(
+    old: np.ndarray,
+    new: np.ndarray,
+    late: np.ndarray,
+    contest: np.ndarray,
+    recency: np.ndarray,
+    confidence: np.ndarray,
+    count: int = REVOKE_FEATURES,
+) -> np.ndarray:
+    """The gain in expected error cost, alone and times the added delay, and the risk that would remain.
+
+    Then come the held decision's `recency` (its step over this one) and `confidence`. They count as far as there is a
+    `contest`: the product of the beliefs in the two labels.
+    """
+    hats = _hats(old - new, GAIN_KNOTS if count == REVOKE_FEATURES else FINE_GAIN_KNOTS)
+    held = [contest, contest * recency, contest * recency * (2 * confidence - 1)]
+    return np.column_stack([hats, hats * np.minimum(late, 1)[:, None], new, *held])[:, :count]

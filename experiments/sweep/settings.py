@@ -18,7 +18,7 @@ FORMAT_VERSION = 2
 LIBRARIES = ("ecorev", "numpy", "scipy", "scikit-learn", "xgboost", "pywavelets")
 """Those whose version can change a result."""
 
-AGENT_VERSION = 4
+AGENT_VERSION = 5
 """Raise it with any change to an agent's decisions. It also stands for users' agents, which may build on ours."""
 
 FIRST_VERSION_AGENTS = (

@@ -103,3 +103,28 @@ def test_simulated_episodes_help_the_planner_on_few_real_ones(monkeypatch):
     helped = mean_cost()
     monkeypatch.setattr("agents.planner.paths.SIMULATED_WEIGHT", 0)
     assert helped < 0.97 * mean_cost()
+
+
+def test_the_planner_keeps_a_good_decision_through_later_noise():
+    """The first of twelve checkpoints is right nine times in ten. The others sound as sure, and are coin tosses."""
+
+    def drawn(seed):
+        rng = np.random.default_rng(seed)
+        labels = rng.integers(2, size=1000)
+        right = rng.random((1000, 12)) < [0.9, *[0.5] * 11]
+        return two_class(np.where(right == labels[:, None], 0.8, 0.2), labels)
+
+    costs = Costs.linear(0.01, beta=0.001)
+    result = rollout(Planner().fit(drawn(0), costs), drawn(1), costs)
+    assert set(result.decisions.step) == {0}
+    assert result.avg_cost == pytest.approx(0.1, abs=0.03)
+
+
+def test_a_saved_planner_with_fifteen_weights_for_revoking_keeps_their_meaning(clear_or_not):
+    """The fifth is the knot at a gain of 0.4. At −1, it leaves g − (0.8 − g) / 0.4, which is positive from g = 4/7."""
+    costs = Costs.linear(0, beta=0)
+    agent = Planner().fit(clear_or_not, costs)
+    agent.belief_[:], agent.wait_[:] = np.eye(1, agent.belief_.shape[1]), 0
+    agent.revoke_ = -np.eye(15)[[4] * 4]
+    gains_of_56_and_58 = two_class([[0.1] + [0.78] * 3, [0.1] + [0.79] * 3], [1, 1])
+    assert rollout(agent, gains_of_56_and_58, costs).decisions.to_numpy().tolist() == [[0, 0, 0], [1, 0, 0], [1, 1, 1]]
