@@ -13,7 +13,7 @@ FINE_GAIN_KNOTS = np.array([-1, -0.8, -0.4, 0, 0.4, 0.8, 1])  # of saved planner
 # Each step's regression also sees the later steps' data, at a weight that fades by this factor per step.
 WAIT_MEMORY, REVOKE_MEMORY = 0.3, 0.6
 FINAL_MEMORY = 0.6  # for waiting where decisions are final: more is at stake, so the outcomes are noisier
-WAIT_SMOOTHING, CLASS_PENALTY, REVOKE_PENALTY = 10.0, 2.0, 0.2
+WAIT_SMOOTHING, CLASS_PENALTY, REVOKE_PENALTY = 10.0, 2.0, 0.03
 FOCUS = 0.9  # of the weight in learning to revoke, the share of the decisions that a first plan would really hold
 SHARED_FEATURES = len(RISK_KNOTS) + 2  # of waiting. Any others are one for each class
 MAX_NAMED_CLASSES = 100  # more get no features of their own: the regression takes their square in time
