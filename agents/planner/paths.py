@@ -18,6 +18,7 @@ LABEL_WEIGHT = 0.15
 REVIEWED_STEPS, REVIEW_SHARE, REVIEW_PENALTY = 20, 0.3, 50.0  # see `_review`
 MAX_EPISODES = 8000  # the plan gains nothing from more; the belief learns from all
 MAX_CELLS = 10**7  # nor does it take more (step, episode, class) cells, so that many classes fit in memory
+MAX_REVIEW_CELLS = 2 * 10**6  # likewise for fitting the review, which copies its evidence several times
 SIMULATED, SIMULATED_WEIGHT = 2000, 100.0  # so many simulated episodes count as so many real ones
 INFORMATION = np.r_[0, np.geomspace(0.05, 80, 14)]  # from none to enough for certainty
 
@@ -106,7 +107,8 @@ def _review(final: np.ndarray, probas: np.ndarray, truth: np.ndarray) -> np.ndar
     biases = np.zeros(final.shape[1])
     centre = np.r_[1 - REVIEW_SHARE, REVIEW_SHARE * (steps + 1) / (steps + 1).sum(), biases]
     penalties = np.r_[BELIEF_PENALTY, np.full(len(steps), REVIEW_PENALTY), biases + BIAS_PENALTY]
-    return believe(logs, fit_belief(logs, truth, centre, penalties, np.full(len(centre), -np.inf)))
+    some = slice(None, None, 1 + logs.size // MAX_REVIEW_CELLS)
+    return believe(logs, fit_belief(logs[some], truth[some], centre, penalties, np.full(len(centre), -np.inf)))
 
 
 def _simulate(beliefs: np.ndarray, n_real: int, reached: np.ndarray, closes: np.ndarray, shares: np.ndarray) -> None:
