@@ -2,9 +2,11 @@
 
 from agents.baselines import First, FixedTime, Last, StoppingRule, Threshold
 from agents.calimera import Calimera
-from agents.deploy import EarlyClassifier, Event, LiveSession
 from agents.economy import EconomyGamma, EconomyK, EcoRevCA, EcoRevCAK, EcoRevCU
 from agents.endless import Monitor
+from agents.live.event import Event
+from agents.live.series_session import LiveSession
+from agents.model.early_classifier import EarlyClassifier
 from agents.planner import Planner
 from agents.reliability import Ecdire, Ecec
 from agents.rl import DQNAgent, PPOAgent, RawPPOAgent, SB3Policy

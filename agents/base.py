@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
 from ecorev_env import Costs, Episodes, InputError, Observation
-from ecorev_env.costs import CostTable
-from ecorev_env.harness import check_problem
-from ecorev_env.rules import PREDICT, announcing_action, best_labels
-from ecorev_env.splits import stratified_split
+from ecorev_env.classifiers.splits import stratified_split
+from ecorev_env.problem.costs import CostTable
+from ecorev_env.problem.rules import PREDICT, announcing_action, best_labels
+from ecorev_env.scoring.harness import check_problem
 
 TIME_ROUNDING = 2e-6  # an observation's time is float32, and the harness lets checkpoints differ by 1e-6
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.base import Agent, errors_of, pooled, reached_of
 from ecorev_env import Episodes, Observation
-from ecorev_env.costs import CostTable, cheaper
+from ecorev_env.problem.costs import CostTable, cheaper
 
 
 class First(Agent):

@@ -9,9 +9,9 @@ from scipy.special import expit
 from agents.base import Agent, pooled, reached_of
 from agents.baselines import top_two
 from ecorev_env import Episodes, Observation
-from ecorev_env.costs import CostTable
-from ecorev_env.observation import PROBA_FLOOR
-from ecorev_env.rules import best_labels
+from ecorev_env.problem.costs import CostTable
+from ecorev_env.problem.observation import PROBA_FLOOR
+from ecorev_env.problem.rules import best_labels
 
 LANDMARKS = 64
 RIDGE = 1.0

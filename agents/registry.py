@@ -18,7 +18,7 @@ from agents.reliability import Ecdire, Ecec
 from agents.rl import DQNAgent, PPOAgent, RawPPOAgent, check_installed
 from agents.teaser import Teaser
 from ecorev_env import Costs, Episodes, InputError
-from ecorev_env.harness import PolicyLike
+from ecorev_env.scoring.harness import PolicyLike
 
 AGENTS: dict[str, tuple[type, dict[str, Any]]] = {
     "economy-gamma": (EconomyGamma, {}),

@@ -8,7 +8,7 @@ import numpy as np
 from agents.base import Agent, OneShotWithMemory, errors_of, offered_of, pooled, reached_of
 from agents.baselines import cheapest, top_two
 from ecorev_env import Episodes, Observation
-from ecorev_env.costs import CostTable
+from ecorev_env.problem.costs import CostTable
 
 
 class Ecec(OneShotWithMemory):

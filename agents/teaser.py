@@ -8,7 +8,7 @@ import numpy as np
 from agents.base import OneShotWithMemory, errors_of, offered_of, pooled, reached_of
 from agents.baselines import cheapest, first_steps, top_two
 from ecorev_env import Episodes, Observation
-from ecorev_env.costs import CostTable
+from ecorev_env.problem.costs import CostTable
 
 NU = 0.05
 GAMMAS = (100, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1.5, 1)

@@ -6,16 +6,16 @@ Importing this package registers `EcoRev-v0` and `EcoRevStream-v0` with Gymnasiu
 import gymnasium
 
 from ecorev_env.classifiers import EnsembleClassifier, PrefixClassifier
-from ecorev_env.costs import Costs
+from ecorev_env.classifiers.folds import Split
 from ecorev_env.data import SeriesSet, load_series
 from ecorev_env.data.recordings import Recordings, load_recordings
-from ecorev_env.episodes import Episodes
 from ecorev_env.errors import InputError, InputWarning
-from ecorev_env.folds import Split
-from ecorev_env.harness import Policy, rollout
-from ecorev_env.observation import Observation
-from ecorev_env.result import RolloutResult
-from ecorev_env.rules import Action
+from ecorev_env.problem.costs import Costs
+from ecorev_env.problem.episodes import Episodes
+from ecorev_env.problem.observation import Observation
+from ecorev_env.problem.rules import Action
+from ecorev_env.scoring.harness import Policy, rollout
+from ecorev_env.scoring.result import RolloutResult
 
 __all__ = [
     "Action",
@@ -41,6 +41,6 @@ gymnasium.register(
 )
 gymnasium.register(
     "EcoRevStream-v0",
-    entry_point="ecorev_env.endless.envs:EcoRevStreamEnv",
-    vector_entry_point="ecorev_env.endless.envs:EcoRevStreamVectorEnv",
+    entry_point="ecorev_env.envs.stream:EcoRevStreamEnv",
+    vector_entry_point="ecorev_env.envs.stream:EcoRevStreamVectorEnv",
 )

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ecorev_env.prefixes import hold_last, lengths_of
+from ecorev_env.problem.prefixes import hold_last, lengths_of
 
 Flags = tuple[str, ...]
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from agents.presets import fit_stage
+from agents.model.presets import fit_stage
 from agents.registry import make_agent
 from ecorev_env import Costs, InputError, SeriesSet, rollout
-from ecorev_env.prefixes import hold_last, lengths_of
+from ecorev_env.problem.prefixes import hold_last, lengths_of
 from experiments.protocol import labels_of, train_test_split
 
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.presets import fit_stage, share_of
+from agents.model.presets import fit_stage, share_of
 from agents.registry import AGENTS, fit_each
 from ecorev_env import Costs, Episodes, InputError, RolloutResult, SeriesSet, load_series
 from ecorev_env.classifiers.base import Progress, checked_classes, checked_labels
+from ecorev_env.classifiers.folds import SHARES, Split
+from ecorev_env.classifiers.splits import stratified_split
 from ecorev_env.errors import warn
-from ecorev_env.folds import SHARES, Split
-from ecorev_env.harness import rollout_many
-from ecorev_env.hidden_state import ADVICE
-from ecorev_env.splits import stratified_split
+from ecorev_env.scoring.harness import rollout_many
+from ecorev_env.scoring.hidden_state import ADVICE
 from ecorev_env.testing import keeps_hidden_state
 
 MIN_SERIES = 8

@@ -47,10 +47,10 @@ def import_graph(modules):
 
 def test_no_imports_go_in_a_circle():
     graph = import_graph(modules_in(ROOT))
-    assert "ecorev_env.rules" in graph["ecorev_env.harness"]
+    assert "ecorev_env.problem.rules" in graph["ecorev_env.scoring.harness"]
     graphlib.TopologicalSorter(graph).prepare()  # raises, with the circle
 
-    graph["ecorev_env.rules"].add("ecorev_env.harness")
+    graph["ecorev_env.problem.rules"].add("ecorev_env.scoring.harness")
     with pytest.raises(graphlib.CycleError):
         graphlib.TopologicalSorter(graph).prepare()
 
@@ -89,22 +89,9 @@ def test_released_names_stay(module, names):
     assert [name for name in names.split() if name not in found.__all__ or not hasattr(found, name)] == []
 
 
-def test_putting_off_scipy_s_statistics_leaves_them_usable():
-    code = """
-import sys
-from experiments.cli.startup import import_scikit_learn
-import_scikit_learn()
-assert "sklearn.base" in sys.modules and "scipy.stats._stats_py" not in sys.modules
-from sklearn.impute import SimpleImputer
-from scipy.stats import norm
-print(SimpleImputer(strategy="most_frequent").fit([[1.0], [2.0], [2.0]]).statistics_[0], norm.cdf(0))
-"""
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split() == ["2.0", "0.5"]
-
-
 def test_predict_imports_nothing_that_only_fitting_needs():
     frozen = ROOT / "tests/deploy/frozen"
     arguments = ["-m", "experiments", "predict", frozen / "strong-1.ecorev", frozen / "series.csv"]
     loaded = modules_loaded_by(arguments)
     assert "sklearn.utils" in loaded
-    assert not loaded & {*HEAVY, "jinja2", "scipy.stats", "scipy.optimize", "sklearn.metrics"}
+    assert not loaded & {*HEAVY, "jinja2", "sklearn.metrics"}

@@ -6,7 +6,7 @@ import pytest
 
 from agents import EconomyGamma, EcoRevCA, EcoRevCU
 from ecorev_env import Costs, Episodes, rollout
-from ecorev_env.prefixes import checkpoint_lengths
+from ecorev_env.problem.prefixes import checkpoint_lengths
 
 SETTING = ["table", "agent", "criterion", "n_groups", "alpha", "beta"]
 LENGTHS = {"ChlorineConcentration": 166, "ItalyPowerDemand": 24, "MoteStrain": 84}

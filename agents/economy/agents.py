@@ -14,8 +14,8 @@ from agents.economy.groups import SCORES, ChangeForecast, Groups, Sample, score_
 from agents.economy.rule import CRITERIA, Doubt, Rule
 from agents.economy.selection import avg_costs
 from ecorev_env import Episodes, Observation
-from ecorev_env.costs import CostTable, cheaper
 from ecorev_env.errors import check_choice, check_count
+from ecorev_env.problem.costs import CostTable, cheaper
 
 MAX_GROUPS = 20
 

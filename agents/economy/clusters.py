@@ -14,8 +14,8 @@ from agents.economy.agents import EconomyGamma, EcoRevCA
 from agents.economy.groups import Groups, Sample, check_groups, statistics
 from agents.economy.rule import Rule
 from ecorev_env import Episodes, InputError, Observation
-from ecorev_env.costs import cheaper
-from ecorev_env.observation import shown_prefix
+from ecorev_env.problem.costs import cheaper
+from ecorev_env.problem.observation import shown_prefix
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from scipy.special import entr
 
 from agents.base import reached_of
 from ecorev_env import Episodes, InputError
-from ecorev_env.costs import CostTable
-from ecorev_env.rules import best_labels
+from ecorev_env.problem.costs import CostTable
+from ecorev_env.problem.rules import best_labels
 
 SCORES = ("max", "entropy", "gini")
 MAX_TABLE_BYTES = 2**31

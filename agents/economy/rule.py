@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.economy.groups import ChangeForecast, Groups, Sample
-from ecorev_env.costs import cheaper
+from ecorev_env.problem.costs import cheaper
 
 CRITERIA = ("engaged", "reassessed")
 

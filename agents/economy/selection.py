@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.economy.groups import Sample
 from agents.economy.rule import Doubt, Rule
-from ecorev_env.costs import CostTable
+from ecorev_env.problem.costs import CostTable
 
 
 def avg_costs(rule: Rule, sample: Sample, group: np.ndarray, table: CostTable, scales: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from agents.endless.baselines import Constant, Cusum, Debounce, Follow
 from agents.endless.learners import StreamDQN, StreamPPO
-from agents.endless.monitor import Monitor
 from agents.endless.planner import StreamPlanner
+from agents.model.monitor import Monitor
 
 __all__ = ["Constant", "Cusum", "Debounce", "Follow", "Monitor", "StreamDQN", "StreamPPO", "StreamPlanner"]

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from ecorev_env import Costs, InputError, Observation
-from ecorev_env.costs import CostTable
 from ecorev_env.endless import Ticks
-from ecorev_env.endless.rules import error_costs, offered, table_for
-from ecorev_env.endless.ticks import side_by_side
-from ecorev_env.rules import announcing_action
+from ecorev_env.problem.costs import CostTable
+from ecorev_env.problem.rules import announcing_action
+from ecorev_env.problem.stream_rules import error_costs, offered, table_for
+from ecorev_env.problem.ticks import side_by_side
 
 PIECE = 2048  # ticks: in fitting, a longer recording is played as pieces side by side
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from agents.endless.base import StreamAgent, cheapest
 from ecorev_env import Observation
-from ecorev_env.costs import CostTable
 from ecorev_env.endless import Ticks
+from ecorev_env.problem.costs import CostTable
 
 NEVER = np.inf
 PATIENCES = np.r_[np.unique(np.geomspace(1, 512, 28).round()), NEVER]

@@ -9,11 +9,11 @@ from agents.endless.base import StreamAgent
 from agents.rl.extra import check_installed
 from agents.rl.network import inputs, preference
 from ecorev_env import Costs, Observation
-from ecorev_env.costs import CostTable
 from ecorev_env.endless import Ticks
-from ecorev_env.endless.harness import rollout_ticks
-from ecorev_env.endless.ticks import piece_starts
 from ecorev_env.errors import check_count
+from ecorev_env.problem.costs import CostTable
+from ecorev_env.problem.ticks import piece_starts
+from ecorev_env.scoring.stream_harness import rollout_ticks
 
 EPISODE = 256  # ticks: recordings are cut, so that the environments do not all play the same stretch
 LEAST_HORIZON, HORIZON_PER_FEE = 16, 4  # the discount must leave a change the time to earn its fee

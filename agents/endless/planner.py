@@ -19,11 +19,11 @@ from scipy.special import softmax
 
 from agents.endless.base import PIECE, StreamAgent, total_costs
 from ecorev_env import Observation
-from ecorev_env.calibration import believe, fit_belief
-from ecorev_env.costs import CostTable
+from ecorev_env.classifiers.calibration import believe, fit_belief
 from ecorev_env.endless import Ticks
-from ecorev_env.endless.rules import error_costs
-from ecorev_env.endless.ticks import runs, side_by_side
+from ecorev_env.problem.costs import CostTable
+from ecorev_env.problem.stream_rules import error_costs
+from ecorev_env.problem.ticks import runs, side_by_side
 
 RECENT_FADE = 0.2  # a tick's weight in the recent mean of the evidence
 OFFSET_EVENTS = 16  # an offset can only be told from an event over the length of many
@@ -49,7 +49,7 @@ class StreamPlanner(StreamAgent):
 
     chain_: np.ndarray  # (classes, classes): the chance of each class at the next tick
     shares_: np.ndarray  # (classes,) of the training ticks
-    belief_: np.ndarray  # (kinds + classes,): see `ecorev_env.calibration`
+    belief_: np.ndarray  # (kinds + classes,): see `ecorev_env.classifiers.calibration`
     costs_to_come_: np.ndarray  # (true class, held label), from this tick on
     fees_: np.ndarray  # (from, to)
     caution_: float

@@ -4,14 +4,14 @@ from copy import deepcopy
 from typing import Any
 
 from agents import registry
-from agents.deploy.codec import stored_as
 from agents.endless.baselines import Constant, Cusum, Debounce, Follow
 from agents.endless.learners import StreamDQN, StreamPPO
 from agents.endless.planner import StreamPlanner
 from agents.rl import check_installed
+from agents.store.codec import stored_as
 from ecorev_env import Costs, InputError
 from ecorev_env.endless import Ticks
-from ecorev_env.harness import PolicyLike
+from ecorev_env.scoring.harness import PolicyLike
 
 AGENTS: dict[str, type] = {
     "constant": Constant,

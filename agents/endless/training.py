@@ -8,9 +8,9 @@ from agents.rl.network import inputs
 from agents.rl.vec_env import BatchedVecEnv
 from ecorev_env import Costs
 from ecorev_env.endless import Ticks
-from ecorev_env.endless.envs import EcoRevStreamVectorEnv
-from ecorev_env.endless.rules import table_for
-from ecorev_env.rules import announcing_action
+from ecorev_env.envs.stream import EcoRevStreamVectorEnv
+from ecorev_env.problem.rules import announcing_action
+from ecorev_env.problem.stream_rules import table_for
 
 
 class StreamTrainingEnv(BatchedVecEnv):

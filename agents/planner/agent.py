@@ -10,8 +10,8 @@ from agents.base import Agent, pooled
 from agents.planner.paths import evidence, paths_of
 from agents.planner.plan import MAX_NAMED_CLASSES, SHARED_FEATURES, next_delay, plan, revoke_features, wait_features
 from ecorev_env import Episodes, Observation
-from ecorev_env.calibration import believe
-from ecorev_env.costs import CostTable, cheaper
+from ecorev_env.classifiers.calibration import believe
+from ecorev_env.problem.costs import CostTable, cheaper
 
 
 class Planner(Agent):
@@ -20,7 +20,7 @@ class Planner(Agent):
     It has no settings, and learns from the episodes and the validation episodes alike.
     """
 
-    belief_: np.ndarray  # (steps, kinds + classes): see `ecorev_env.calibration` and `evidence`
+    belief_: np.ndarray  # (steps, kinds + classes): see `ecorev_env.classifiers.calibration` and `evidence`
     closing_: np.ndarray | None = None  # (kinds + classes,): the same for closing steps. None takes them at their word
     costs_: CostTable  # in units of the dearest error
     wait_: np.ndarray  # (steps, features): what waiting saves over announcing, before the next step's delay

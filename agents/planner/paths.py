@@ -8,8 +8,8 @@ from scipy.special import softmax
 
 from agents.base import reached_of
 from ecorev_env import Episodes
-from ecorev_env.calibration import BIAS_PENALTY, believe, fit_belief, fit_beliefs
-from ecorev_env.observation import LABEL, PROBA_FLOOR, PROBAS, describe
+from ecorev_env.classifiers.calibration import BIAS_PENALTY, believe, fit_belief, fit_beliefs
+from ecorev_env.problem.observation import LABEL, PROBA_FLOOR, PROBAS, describe
 
 BELIEF_PRIOR = np.array([0.85, 0.1, 0.25, 0, 0, 0])  # without data, mostly believe the current probabilities
 BELIEF_PENALTY = 10.0

@@ -3,8 +3,8 @@
 import numpy as np
 
 from agents.planner.paths import Paths
-from ecorev_env.costs import CostTable, cheaper
-from ecorev_env.rules import NOTHING
+from ecorev_env.problem.costs import CostTable, cheaper
+from ecorev_env.problem.rules import NOTHING
 
 RISK_KNOTS = np.array([0, 0.003, 0.01, 0.03, 0.08, 0.18, 0.33, 0.5, 0.7, 1])
 GAIN_KNOTS = np.array([-1, 0, 1])

@@ -12,8 +12,8 @@ from agents.base import Agent, hold_out
 from agents.rl.extra import check_installed
 from agents.rl.network import inputs, open_labels, preference, raw_inputs, raw_scales
 from ecorev_env import Costs, Episodes, InputError, Observation, rollout
-from ecorev_env.costs import CostTable
 from ecorev_env.errors import check_count
+from ecorev_env.problem.costs import CostTable
 
 
 class _Learner(Agent):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecorev_env import Observation
-from ecorev_env.observation import PROBA_FLOOR, shown_prefix
+from ecorev_env.problem.observation import PROBA_FLOOR, shown_prefix
 
 WIDTH = 64
 LOGIT_SCALE = 4.0

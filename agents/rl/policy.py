@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ecorev_env import Action, InputError, Observation
 from ecorev_env.errors import check_choice
-from ecorev_env.rules import ACTIONS
+from ecorev_env.problem.rules import ACTIONS
 
 
 class SB3Policy:

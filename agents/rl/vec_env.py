@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from agents.rl.network import inputs, open_labels, raw_inputs
 from ecorev_env import Costs, Episodes, Observation
 from ecorev_env.envs import EcoRevVectorEnv
-from ecorev_env.rules import announcing_action
+from ecorev_env.problem.rules import announcing_action
 
 
 class BatchedVecEnv(VecEnv):

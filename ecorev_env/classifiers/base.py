@@ -23,9 +23,9 @@ from ecorev_env.classifiers.training import (
     rows_with_values,
 )
 from ecorev_env.data import as_values, limits
-from ecorev_env.episodes import Episodes
 from ecorev_env.errors import InputError, check_choice
-from ecorev_env.prefixes import hold_last, lengths_of
+from ecorev_env.problem.episodes import Episodes
+from ecorev_env.problem.prefixes import hold_last, lengths_of
 
 __all__ = ["CheckpointClassifier", "Progress", "check_checkpoints", "checked_classes", "checked_labels"]
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ecorev_env.errors import InputError, check_choice, check_count, warn
-from ecorev_env.prefixes import checkpoint_lengths
+from ecorev_env.problem.prefixes import checkpoint_lengths
 
 MAX_CHECKPOINTS = 200
 MAX_HORIZON = 1_000_000

@@ -22,7 +22,7 @@ from ecorev_env.classifiers.pooling import (
 from ecorev_env.classifiers.reach import ended_views
 from ecorev_env.classifiers.threads import Progress, affordable, run_all, worthwhile
 from ecorev_env.classifiers.training import Labels
-from ecorev_env.episodes import Episodes
+from ecorev_env.problem.episodes import Episodes
 
 MAX_TRAINING_SERIES = 20_000  # the experts learn from at most so many
 MAX_POOLING_CELLS = 300_000  # and the beliefs from at most so many (series, class) pairs
@@ -57,7 +57,7 @@ class EnsembleClassifier(CheckpointClassifier):
     """
 
     panels_: list[Panel]  # for the checkpoints at which any class is judged
-    belief_: np.ndarray  # (panels, 3 · experts + classes): see `ecorev_env.calibration`
+    belief_: np.ndarray  # (panels, 3 · experts + classes): see `ecorev_env.classifiers.calibration`
     doubt_: np.ndarray | None = None  # (panels,)
     closing_panels_: Sequence[Panel] = ()  # one for each view of an ended series
     closing_belief_: np.ndarray  # (views · experts + 1 + classes,)

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ecorev_env.calibration import believe, fit_beliefs, fit_doubt
+from ecorev_env.classifiers.calibration import believe, fit_beliefs, fit_doubt
 from ecorev_env.classifiers.experts import N_EXPERTS
 from ecorev_env.classifiers.training import Labels
 

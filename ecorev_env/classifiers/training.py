@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ecorev_env.classifiers.splits import stratified_split
 from ecorev_env.data.messages import listed
 from ecorev_env.errors import InputError, warn
-from ecorev_env.splits import stratified_split
 
 MAX_CLASSES = 1000
 FEW_UNSCORABLE = 0.05

@@ -10,7 +10,7 @@ from ecorev_env.data.arrays import as_values
 from ecorev_env.data.messages import listed
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError, printable
-from ecorev_env.prefixes import lengths_of
+from ecorev_env.problem.prefixes import lengths_of
 
 _PER_SERIES = ("labels", "ids", "groups", "starts", "is_test")
 

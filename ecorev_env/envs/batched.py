@@ -11,8 +11,8 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ecorev_env import rules
 from ecorev_env.errors import InputError, check_choice, check_count
+from ecorev_env.problem import rules
 
 Info = dict[str, Any]
 Seeds = int | Sequence[int | None] | None

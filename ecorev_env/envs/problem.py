@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ecorev_env import observation, rules
-from ecorev_env.costs import Costs
-from ecorev_env.episodes import Episodes
 from ecorev_env.errors import InputError, check_choice
-from ecorev_env.harness import check_problem
+from ecorev_env.problem import observation, rules
+from ecorev_env.problem.costs import Costs
+from ecorev_env.problem.episodes import Episodes
+from ecorev_env.scoring.harness import check_problem
 
 RENDER_MODES = ["ansi", "rgb_array"]
 

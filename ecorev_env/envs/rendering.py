@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ecorev_env.episodes import Episodes
 from ecorev_env.errors import printable
-from ecorev_env.observation import Observation
+from ecorev_env.problem.episodes import Episodes
+from ecorev_env.problem.observation import Observation
 
 BLOCKS = "▁▂▃▄▅▆▇█"
 MOST_CLASSES = 6

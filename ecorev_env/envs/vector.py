@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from ecorev_env import rules
-from ecorev_env.costs import Costs
 from ecorev_env.envs.batched import BatchedEnv, Info
 from ecorev_env.envs.problem import RENDER_MODES, Problem, asked_for
 from ecorev_env.envs.rendering import render_frame
-from ecorev_env.episodes import Episodes
-from ecorev_env.observation import LABEL, Observation
+from ecorev_env.problem import rules
+from ecorev_env.problem.costs import Costs
+from ecorev_env.problem.episodes import Episodes
+from ecorev_env.problem.observation import LABEL, Observation
 
 
 class EcoRevVectorEnv(BatchedEnv):

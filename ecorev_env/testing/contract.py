@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ecorev_env.costs import Costs
-from ecorev_env.episodes import Episodes
-from ecorev_env.harness import check_problem, rollout
-from ecorev_env.hidden_state import ADVICE, Recorder, depends_on_order, sample
-from ecorev_env.result import RolloutResult
-from ecorev_env.rules import NOTHING
+from ecorev_env.problem.costs import Costs
+from ecorev_env.problem.episodes import Episodes
+from ecorev_env.problem.rules import NOTHING
+from ecorev_env.problem.turn import PolicyLike
+from ecorev_env.scoring.harness import check_problem, rollout
+from ecorev_env.scoring.hidden_state import ADVICE, Recorder, depends_on_order, sample
+from ecorev_env.scoring.result import RolloutResult
 from ecorev_env.testing.scripts import DEFAULT_COSTS
-from ecorev_env.turn import PolicyLike
 
 Play = Callable[[Episodes], RolloutResult]
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecorev_env.costs import Costs
-from ecorev_env.episodes import Episodes
 from ecorev_env.errors import InputError, check_choice, printable
-from ecorev_env.harness import rollout
-from ecorev_env.hidden_state import Recorder
-from ecorev_env.result import RolloutResult
-from ecorev_env.rules import Action
-from ecorev_env.turn import PolicyLike, names_labels
+from ecorev_env.problem.costs import Costs
+from ecorev_env.problem.episodes import Episodes
+from ecorev_env.problem.rules import Action
+from ecorev_env.problem.turn import PolicyLike, names_labels
+from ecorev_env.scoring.harness import rollout
+from ecorev_env.scoring.hidden_state import Recorder
+from ecorev_env.scoring.result import RolloutResult
 
 DEFAULT_COSTS = Costs.linear(alpha=0.1, beta=0.01)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from joblib import cpu_count
 
 from agents import EarlyClassifier
-from agents.presets import PRESETS
+from agents.model.presets import PRESETS
 from ecorev_env import SeriesSet
 from experiments.bench.timing import Figure
 

@@ -20,7 +20,6 @@ def _with_plain_warnings(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        startup.import_scikit_learn()
         from ecorev_env.errors import InputWarning, printable
 
         def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:

@@ -52,7 +52,7 @@ def compare(
 
     import numpy as np
 
-    from agents.presets import share_of
+    from agents.model.presets import share_of
     from agents.registry import make_agent
     from ecorev_env.errors import warn
     from experiments import protocol

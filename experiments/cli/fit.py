@@ -54,8 +54,8 @@ def fit(
 ) -> None:
     """Train on all the series in DATA, save a model for predict, stream and replay, and report its quality."""
     from agents import EarlyClassifier
-    from agents.deploy.model_file import is_model
     from agents.registry import make_agent
+    from agents.store.model_file import is_model
     from ecorev_env.errors import InputError, check_choice
     from experiments.cli.outputs import check_output
     from experiments.cli.terminal import progress_bar, say

@@ -11,7 +11,7 @@ import typer
 
 if TYPE_CHECKING:
     from ecorev_env import Costs
-    from ecorev_env.folds import Split
+    from ecorev_env.classifiers.folds import Split
 
 DEFAULT_ALPHA, DEFAULT_BETA = 0.1, 0.01
 PAPER_AGENTS = "economy-gamma,eco-rev-cu,eco-rev-ca"
@@ -139,8 +139,8 @@ class SplitOptions:
     folds: Annotated[int | None, _split("Train and test this many times, on other series each time.", min=2)] = None
 
     def build(self, default: str = "random") -> "Split":
+        from ecorev_env.classifiers.folds import KINDS, Split
         from ecorev_env.errors import InputError, check_choice
-        from ecorev_env.folds import KINDS, Split
 
         check_choice("--split", self.split or default, KINDS)
         if self.test is not None and (self.folds or self.split not in (None, "given")):

@@ -37,9 +37,9 @@ def predict(
 ) -> None:
     """Decide on each series in DATA as if it came point by point, and print CSV. With labels, report the quality."""
     from agents import EarlyClassifier
-    from agents.deploy import model_file
-    from agents.deploy.play import Play
-    from agents.deploy.quality import Quality
+    from agents.model.play import Play
+    from agents.model.quality import Quality
+    from agents.store import model_file
     from ecorev_env import InputError
 
     quality.check_report(report, model, data, force=force)
@@ -78,7 +78,7 @@ def read_for(model: "EarlyClassifier", source: str, reading: Reading) -> "Series
 
 def truth_of(model: "EarlyClassifier", labels: "np.ndarray | None") -> "np.ndarray | None":
     """Each label's index among the model's classes, if it knows them all."""
-    from agents.deploy.play import class_indices
+    from agents.model.play import class_indices
     from ecorev_env.data.messages import listed
     from experiments.cli.terminal import note
 

@@ -10,7 +10,7 @@ import typer
 
 if TYPE_CHECKING:
     from agents import EarlyClassifier
-    from agents.deploy.quality import Quality
+    from agents.model.quality import Quality
     from ecorev_env import SeriesSet
 
 MOST_CLASSES = 12  # in a terminal

@@ -59,7 +59,7 @@ def replay(
 ) -> None:
     """Draw one series of DATA with the probabilities, each decision, the agent's forecast and the cost paid."""
     from agents import Monitor
-    from agents.deploy.model_file import is_model, load
+    from agents.store.model_file import is_model, load
     from ecorev_env.errors import InputError, check_choice
     from ecorev_env.files import atomic_write
     from experiments.cli.outputs import check_output

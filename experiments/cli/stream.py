@@ -51,7 +51,7 @@ def stream(
     The line `ID,end` or {"id": ID, "end": true} ends a series, and `ID,abandon` drops it. The end of the input ends
     them all, unless there is --state.
     """
-    from agents.deploy import model_file
+    from agents.store import model_file
     from ecorev_env.data import PointReader, Roles
     from ecorev_env.data.formats.lines import waiting_lines
     from ecorev_env.errors import InputError, check_choice

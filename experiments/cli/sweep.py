@@ -57,7 +57,7 @@ class Plan:
         stage: dict[str, Any] | None = None,
     ) -> tuple["Settings", list["Costs"]]:
         """The checked settings, as yet without data sets, and the costs of each cell."""
-        from agents.presets import PRESETS
+        from agents.model.presets import PRESETS
         from ecorev_env import Costs, InputError
         from ecorev_env.errors import check_choice
         from experiments.sweep.settings import Settings, agent_versions, installed_versions

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from agents.endless import Monitor
-from agents.endless.play import StreamPlay
 from agents.endless.registry import make_agent
+from agents.model.stream_play import StreamPlay
 from ecorev_env import InputError
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.recordings import Recordings, load_recordings

@@ -9,11 +9,11 @@ import numpy as np
 
 from agents.endless.registry import make_agent
 from ecorev_env import InputError
+from ecorev_env.classifiers.windows.trailing import default_stride
 from ecorev_env.data.recordings import Recordings, load_recordings
 from ecorev_env.endless import WindowClassifier
-from ecorev_env.endless.rules import table_for
-from ecorev_env.endless.windows import default_stride
 from ecorev_env.errors import check_choice
+from ecorev_env.problem.stream_rules import table_for
 from experiments.cli import options
 from experiments.cli.differences import differences, show_differences
 from experiments.cli.reading import Reading

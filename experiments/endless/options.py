@@ -69,7 +69,7 @@ def refuse_series_options(*groups: Any, **given: Any) -> None:
 
 def costs_of(options: CostOptions) -> tuple["Costs", str]:
     """The costs of a stream, and a few words for them."""
-    from agents.endless.monitor import stream_costs
+    from agents.model.monitor import stream_costs
 
     refuse_series_options(alpha=options.alpha is not None)
     costs = stream_costs(options.costs and options.build(), options.beta)

@@ -11,8 +11,8 @@ from agents.endless.registry import fitted
 from ecorev_env import Costs, InputError
 from ecorev_env.data.recordings import Recordings
 from ecorev_env.endless import StreamResult, Ticks, WindowClassifier
-from ecorev_env.endless.harness import play
-from ecorev_env.endless.rules import table_for
+from ecorev_env.problem.stream_rules import table_for
+from ecorev_env.scoring.stream_harness import play
 
 MOST_FOLDS = 5
 

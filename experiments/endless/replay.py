@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from agents.endless.play import StreamPlay
-from ecorev_env.endless.ticks import runs
-from ecorev_env.endless.windows import tick_ends
+from agents.model.stream_play import StreamPlay
+from ecorev_env.classifiers.windows.trailing import tick_ends
+from ecorev_env.problem.ticks import runs
 from experiments.report.drawing import look_of, new_figure, short, style
 from experiments.report.images import image_of
 

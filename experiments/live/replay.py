@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from agents import EarlyClassifier
-from agents.deploy.play import Play
+from agents.model.play import Play
 from ecorev_env import Observation, SeriesSet
 from ecorev_env.errors import printable
 from ecorev_env.flags import FAULTS, Ranges

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from agents import Event
-from agents.deploy.base_session import PastHorizonWarning, Session
-from agents.deploy.points import series_name
+from agents.live.points import series_name
+from agents.live.session import PastHorizonWarning, Session
 from ecorev_env.data import Point, PointReader
 from ecorev_env.errors import InputError
 from experiments.live.clock import Clock, Reading, time_of

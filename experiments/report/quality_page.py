@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
 from agents import EarlyClassifier
-from agents.deploy.assessment import Trial
-from agents.deploy.quality import Quality
+from agents.model.assessment import Trial
+from agents.model.quality import Quality
 from ecorev_env import SeriesSet
 from ecorev_env.files import atomic_write
 from experiments.report import drawing, quality_text

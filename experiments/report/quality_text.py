@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from agents.deploy.fitted import Fitted
-from agents.deploy.guard import Guard
-from agents.deploy.quality import Gain, Quality
+from agents.model.fitted import Fitted
+from agents.model.guard import Guard
+from agents.model.quality import Gain, Quality
 from ecorev_env.data.messages import listed
 from ecorev_env.errors import printable
 

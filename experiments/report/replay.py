@@ -8,7 +8,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ecorev_env.prefixes import hold_last
+from ecorev_env.problem.prefixes import hold_last
 from experiments.live.replay import Replay, shortened
 from experiments.report.images import image_of
 

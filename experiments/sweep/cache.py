@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from ecorev_env import Episodes, InputError, SeriesSet
+from ecorev_env.classifiers.folds import Split
 from ecorev_env.files import atomic_write
-from ecorev_env.folds import Split
 from experiments.protocol import Prepared
 from experiments.sweep.settings import Settings
 

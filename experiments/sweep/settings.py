@@ -8,9 +8,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from ecorev_env.classifiers.folds import Split
 from ecorev_env.errors import InputError
 from ecorev_env.files import atomic_write
-from ecorev_env.folds import Split
 
 FORMAT_VERSION = 2
 """Of the whole folder: `sweep.json`, `results.csv` and `units/`."""

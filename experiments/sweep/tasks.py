@@ -16,7 +16,7 @@ from agents.own import module_of
 from agents.registry import make_agent
 from ecorev_env import Costs, InputError, SeriesSet
 from ecorev_env.errors import InputWarning
-from ecorev_env.turn import observes_prefix
+from ecorev_env.problem.turn import observes_prefix
 from experiments import protocol
 from experiments.protocol import Prepared
 from experiments.sweep.results import MEASURES

@@ -7,7 +7,7 @@ import pytest
 from sklearn.naive_bayes import GaussianNB
 
 from agents import Planner
-from agents.presets import PRESETS, fit_stage
+from agents.model.presets import PRESETS, fit_stage
 from ecorev_env import Costs, EnsembleClassifier, InputError, PrefixClassifier, rollout
 from ecorev_env.classifiers.checkpoints import place_checkpoints
 from ecorev_env.classifiers.reach import stretched

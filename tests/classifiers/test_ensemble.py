@@ -8,9 +8,9 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import Ridge
 
 from agents import Planner
-from ecorev_env import Costs, EnsembleClassifier, calibration, rollout
-from ecorev_env.calibration import believe, fit_beliefs, fit_doubt
-from ecorev_env.classifiers import ensemble
+from ecorev_env import Costs, EnsembleClassifier, rollout
+from ecorev_env.classifiers import calibration, ensemble
+from ecorev_env.classifiers.calibration import believe, fit_beliefs, fit_doubt
 from ecorev_env.classifiers.experts import forest, growth, panel, ridge, views
 from ecorev_env.classifiers.training import Labels
 

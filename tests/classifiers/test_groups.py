@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from agents.presets import PRESETS, fit_stage
+from agents.model.presets import PRESETS, fit_stage
 from ecorev_env import InputError
 from ecorev_env.errors import InputWarning
 

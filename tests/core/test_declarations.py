@@ -4,7 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from ecorev_env import Costs, Episodes, InputError, harness, rollout
+from ecorev_env import Costs, Episodes, InputError, rollout
+from ecorev_env.scoring import harness
 from ecorev_env.testing import assert_decisions, episode
 
 ID = "ecorev_env:EcoRev-v0"

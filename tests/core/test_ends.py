@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from ecorev_env import Action, Costs, Episodes, InputError, rollout
-from ecorev_env.harness import rollout_many
-from ecorev_env.hidden_state import Recorder
+from ecorev_env.scoring.harness import rollout_many
+from ecorev_env.scoring.hidden_state import Recorder
 from ecorev_env.testing import assert_decisions, episode
 
 ID = "ecorev_env:EcoRev-v0"

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 from sklearn.metrics import cohen_kappa_score
 
-from ecorev_env import Action, Costs, Episodes, InputError, RolloutResult, harness, rollout
+from ecorev_env import Action, Costs, Episodes, InputError, RolloutResult, rollout
+from ecorev_env.scoring import harness
 
 
 class Eager:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ecorev_env import Costs, Episodes, InputError
-from ecorev_env.splits import stratified_split
+from ecorev_env.classifiers.splits import stratified_split
 
 PROBAS = np.full((3, 2, 2), 0.5)
 

@@ -10,10 +10,10 @@ from scipy.stats import binom
 from sklearn.naive_bayes import GaussianNB
 
 from agents import EarlyClassifier, Last, Planner, Threshold
-from agents.deploy.false_alarms import Target
-from agents.deploy.guard import Guard
-from agents.deploy.training import train
-from agents.presets import fit_stage
+from agents.model.false_alarms import Target
+from agents.model.guard import Guard
+from agents.model.presets import fit_stage
+from agents.model.training import train
 from agents.registry import make_agent
 from ecorev_env import Costs, Episodes, InputError, InputWarning, SeriesSet, rollout
 from ecorev_env.testing import check_policy

@@ -6,7 +6,7 @@ import pytest
 
 from ecorev_env import flags
 from ecorev_env.flags import Ranges, common_start, flags_of, starts_late
-from ecorev_env.prefixes import checkpoint_lengths, lengths_of
+from ecorev_env.problem.prefixes import checkpoint_lengths, lengths_of
 
 NAMES = ("level", "noise")
 AFTER_20 = np.arange(40) >= 20

@@ -29,10 +29,10 @@ from sklearn.tree import DecisionTreeClassifier
 from xgboost import XGBClassifier
 
 from agents import EarlyClassifier
-from agents.deploy import codec
 from agents.registry import AGENTS, make_agent
+from agents.store import codec
 from ecorev_env import Costs, InputError, InputWarning, load_series
-from ecorev_env.delays import ExponentialDelay, TabulatedDelay
+from ecorev_env.problem.delays import ExponentialDelay, TabulatedDelay
 
 FROZEN = Path(__file__).parent / "frozen"
 TREES = XGBClassifier(n_estimators=3, max_depth=2, n_jobs=1)

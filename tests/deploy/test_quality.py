@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from agents import EarlyClassifier
-from agents.deploy.assessment import Trial
-from agents.deploy.quality import Baselines, Quality
+from agents.model.assessment import Trial
+from agents.model.quality import Baselines, Quality
 from ecorev_env import Costs, Episodes, InputWarning, RolloutResult, rollout
 from experiments.report import quality_text
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from agents import Event
-from agents.deploy import base_session
-from agents.deploy import session as session_module
+from agents.live import series_session as session_module
+from agents.live import session as base_session
 from ecorev_env import InputError, InputWarning
 
 COLUMNS = ["series", "event", "label", "points", "time", "step", "confidence", "flags"]

@@ -4,7 +4,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from ecorev_env import Costs, rollout
-from ecorev_env.endless.envs import demo_ticks
+from ecorev_env.envs.stream import demo_ticks
 
 ID = "EcoRevStream-v0"
 

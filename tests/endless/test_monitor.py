@@ -9,8 +9,9 @@ import pytest
 from agents import EarlyClassifier
 from agents.endless import Monitor
 from ecorev_env import Costs, InputError, InputWarning, rollout
-from ecorev_env.endless import WindowClassifier, windows
-from ecorev_env.endless.trees import Trees
+from ecorev_env.classifiers.windows import trailing as windows
+from ecorev_env.classifiers.windows.trees import Trees
+from ecorev_env.endless import WindowClassifier
 
 
 def rows(events):

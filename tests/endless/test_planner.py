@@ -9,7 +9,7 @@ from agents.endless import Cusum, StreamPlanner
 from agents.endless.planner import CAUTIONS, _caution
 from ecorev_env import Costs, rollout
 from ecorev_env.endless import Ticks
-from ecorev_env.endless.rules import table_for
+from ecorev_env.problem.stream_rules import table_for
 
 GRID = np.linspace(-12, 12, 241)  # the belief, as the log-odds of class 1
 

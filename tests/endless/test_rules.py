@@ -8,7 +8,7 @@ import pytest
 from agents.endless import Constant, Cusum, Debounce, Follow, StreamPlanner
 from ecorev_env import Action, Costs, InputError, rollout
 from ecorev_env.endless import Ticks
-from ecorev_env.endless.rules import table_for
+from ecorev_env.problem.stream_rules import table_for
 
 
 def ticks_of(*recordings, classes="ab", **settings):

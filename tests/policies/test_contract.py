@@ -7,9 +7,9 @@ import pytest
 
 from agents.registry import AGENTS, make_agent
 from ecorev_env import Costs, Episodes, InputError, rollout
-from ecorev_env.harness import rollout_many
+from ecorev_env.problem.turn import initial_memory, observes_prefix
+from ecorev_env.scoring.harness import rollout_many
 from ecorev_env.testing import check_policy
-from ecorev_env.turn import initial_memory, observes_prefix
 
 pytestmark = pytest.mark.parametrize("name", [name for name in AGENTS if name not in ("dqn", "ppo", "ppo-raw")])
 

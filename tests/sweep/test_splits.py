@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ecorev_env import InputError, SeriesSet
+from ecorev_env.classifiers.folds import Split
+from ecorev_env.classifiers.splits import blocks, inner_groups, leak_warning, stratified_split
 from ecorev_env.data import Roles
-from ecorev_env.folds import Split
-from ecorev_env.splits import blocks, inner_groups, leak_warning, stratified_split
 from experiments import protocol
 
 

@@ -1,0 +1,1 @@
+"""Live sessions, and the events that they report."""

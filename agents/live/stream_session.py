@@ -1,0 +1,126 @@
+"""A monitor's live session: the classifier, the observations and the rules are those of the harness."""
+
+from array import array
+from collections.abc import Hashable, Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.live.event import Event
+from agents.live.points import Channels
+from agents.live.session import Series, Session
+from agents.model.stream_fitted import Fitted, window_flags
+from ecorev_env.classifiers.windows.trailing import trailing
+from ecorev_env.flags import SHORT
+from ecorev_env.problem.stream_rules import table_for
+from ecorev_env.scoring.stream_harness import Player
+
+
+class _Stream(Series):
+    """All that is kept of a stream: the points of its longest window, its observation, and the agent's memory."""
+
+    __slots__ = ("state", "values")
+
+    def __init__(self, id: Hashable, state: tuple[np.ndarray, np.ndarray]) -> None:
+        super().__init__(id)
+        self.values = array("d")  # (points, channels), with the gaps still NaN
+        self.state = state
+
+
+class _Tick(NamedTuple):
+    """A tick that a stream has reached."""
+
+    order: int
+    stream: _Stream
+    points: int
+    timestamp: Any
+
+
+class MonitorSession(Session[_Stream]):
+    """Takes the points of one stream, or of many interleaved by id, and returns decisions as they are made.
+
+    It is used as `LiveSession` is. A stream has no horizon, and takes no more memory as it goes on. An event's `step`
+    counts the ticks, and its `time` is None. Ending a stream decides nothing, unless it has had no tick yet.
+    """
+
+    def __init__(self, model: Fitted, **settings: Any) -> None:
+        self._model, self._classifier = model, model.classifier_
+        self._stride, self._size = self._classifier.stride_, self._classifier.windows_[-1]
+        self._labels, n_channels = self._classifier.classes_.tolist(), len(self._classifier.centre_)
+        self._player = Player(model.agent_, table_for(model.costs_, self._classifier.classes_))
+        self._new = self._player.start(1)
+        self._due: dict[_Stream, list[_Tick]] = {}
+        self._n_due = 0
+        channels = Channels(n_channels, model.channels_, model.gap_values_)
+        stream_bytes = 8 * n_channels * (self._size + self._stride) + sum(part.nbytes for part in self._new)
+        super().__init__([self._classifier, model.agent_, model.costs_], channels, None, stream_bytes, **settings)
+
+    def _start(self, id: Hashable) -> _Stream:
+        return _Stream(id, self._new)
+
+    def _add(self, series: _Stream, numbers: list[float]) -> None:
+        series.values.fromlist(numbers)
+        if not series.points % self._stride:
+            self._schedule(series)
+
+    def _close(self, series: _Stream, ends: str | None) -> None:
+        if series.points < self._stride:
+            self._schedule(series)
+
+    def _schedule(self, stream: _Stream) -> None:
+        self._due.setdefault(stream, []).append(_Tick(self._n_due, stream, stream.points, stream.timestamp))
+        self._n_due += 1
+
+    def _decide(self) -> list[Event]:
+        if not self._due:
+            return []
+        due, self._due, self._n_due = self._due, {}, 0
+        ticks = (tick for each in due.values() for tick in each)
+        events: list[tuple[int, Event]] = []
+        while batch := list(islice(ticks, self._classifier.batch_size)):
+            events += self._play(batch)
+        for stream in due:
+            del stream.values[: -self._size * self.channels.count]
+        return [event for _, event in sorted(events, key=lambda pair: pair[0])]
+
+    def _play(self, batch: list[_Tick]) -> Iterator[tuple[int, Event]]:
+        """Play ticks that are in order of stream, and then of time."""
+        ends = np.array([tick.points for tick in batch])
+        starts: dict[_Stream, int] = {}
+        for row, tick in enumerate(batch):
+            starts.setdefault(tick.stream, row)
+        parts = np.split(ends, list(starts.values())[1:])
+        raw = np.concatenate(list(map(self._windows, starts, parts)))
+        probas, flags = self._classifier.probas(raw), window_flags(self._model, raw, ends)
+        seen, memory = map(np.concatenate, zip(*(stream.state for stream in starts), strict=True))
+        held = dict(zip(starts, self._player.held_labels(seen).tolist(), strict=True))
+        labels, _ = self._player.play(probas, np.array(list(map(len, parts))), seen, memory)
+        for row, stream in enumerate(starts):
+            stream.state = seen[[row]], memory[[row]]
+        for row, ((order, stream, points, timestamp), label) in enumerate(zip(batch, labels.tolist(), strict=True)):
+            before, held[stream] = held[stream], label
+            faults = self._report(stream, tuple(flag for flag in flags[row] if flag != SHORT), points)
+            if label != before or (faults and "flag" in self._kinds):
+                kind = "flag" if label == before else "predict" if before < 0 else "revoke"
+                previous = self._labels[before] if kind == "revoke" else None
+                step, confidence = (points - 1) // self._stride, float(probas[row, label])
+                facts = self._labels[label], points, None, step, confidence, previous, timestamp
+                yield order, Event(stream.id, kind, *facts, flags=flags[row])
+
+    def _windows(self, stream: _Stream, ends: np.ndarray) -> np.ndarray:
+        values = np.frombuffer(stream.values).reshape(-1, self.channels.count).T
+        return trailing(values, ends - (stream.points - values.shape[1]), self._size)
+
+    def _dump(self, series: _Stream) -> Any:
+        return [np.array(series.values), *series.state]
+
+    def _restore(self, series: _Stream, dumped: Any) -> None:
+        values, *state = dumped
+        points = len(values) / self.channels.count
+        if points % 1 or not min(series.points, self._size) <= points <= series.points:
+            raise ValueError("a stream's points do not add up")
+        if [part.shape for part in state] != [part.shape for part in self._new]:
+            raise ValueError("a stream's state is not that of this model")
+        series.values.frombytes(values.astype(np.float64).tobytes())
+        series.state = state[0], state[1]

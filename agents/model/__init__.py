@@ -1,0 +1,1 @@
+"""The deployable models, `EarlyClassifier` and `Monitor`: their training and their quality."""

@@ -1,0 +1,1 @@
+"""The classifier stage of an endless stream, on trailing windows."""

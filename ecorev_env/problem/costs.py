@@ -1,0 +1,191 @@
+"""What waiting, being wrong and changing one's mind cost."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecorev_env.errors import InputError
+from ecorev_env.problem.delays import LinearDelay
+from ecorev_env.problem.episode_checks import numbers
+from ecorev_env.problem.episodes import Episodes
+
+TOLERANCE = 1e-12
+
+MatrixSpec = ArrayLike | Mapping[Any, Any]
+DelaySpec = ArrayLike | Callable[[float], float]
+
+
+def cheaper(cost: Any, than: Any) -> Any:
+    """The "<" between costs: lower by more than rounding could explain."""
+    return cost < than - TOLERANCE
+
+
+@dataclass(frozen=True, eq=False)
+class CostTable:
+    """Costs laid out for given checkpoints and classes."""
+
+    misclassification: np.ndarray  # (classes, classes), [true, predicted]
+    delay: np.ndarray  # (steps,)
+    change: np.ndarray  # (classes, classes), [from, to]
+    curve: Callable[[float], float] | None = None  # the delay at any t/L
+
+    def delay_at(self, times: ArrayLike) -> np.ndarray:
+        """The delay at `times` of any shape, also between checkpoints. Values given per checkpoint are interpolated."""
+        if self.curve is None:
+            raise InputError("this table knows the delay at its checkpoints only: make it with Costs.table")
+        distinct, places = np.unique(times, return_inverse=True)
+        return _delays_at(self.curve, distinct)[places].reshape(np.shape(times))
+
+    def step_delays(self, episodes: Episodes) -> np.ndarray:
+        """(episodes, steps) the delay at `episodes.step_times`. A forced decision pays that of the last column."""
+        delays, short = np.broadcast_to(self.delay, episodes.probas.shape[:2]), episodes.short
+        if not short.any():
+            return delays
+        at_end = np.zeros(len(episodes))
+        at_end[short] = self.delay_at(episodes.ends[short])
+        return np.where(episodes.step_times < episodes.times, at_end[:, None], delays)
+
+    def of_change(self, held: Any, label: Any) -> Any:
+        """The fee for announcing `label` while holding `held`, which is −1 for nothing."""
+        return self.change[held, label] * (held >= 0)
+
+    def total(self, truth: Any, label: Any, step: Any, changes: Any = 0.0) -> Any:
+        """The cost of an episode whose last decision was `label` at `step`, with `changes` paid on the way."""
+        return self.misclassification[truth, label] + self.delay[step] + changes
+
+
+class Costs:
+    """The three costs of an episode. Only its last decision pays for error and delay; every change pays.
+
+    Args:
+        misclassification: one number for any error, a matrix `[true, predicted]`, or a mapping by class name such as
+            `{"fault": {"ok": 20}, "default": 1}`. Errors that a mapping leaves out cost its `default`, or 1.
+        delay: a number α for α·t/L, a non-decreasing function of t/L, or one value per checkpoint.
+        change: one number for any change, a matrix `[from, to]` with a zero diagonal, or a mapping by class name.
+            Changes that a mapping leaves out cost its `default`, or 0.
+    """
+
+    def __init__(self, misclassification: MatrixSpec = 1.0, delay: DelaySpec = 0.0, change: MatrixSpec = 0.0) -> None:
+        self.misclassification = _checked_matrix("misclassification", misclassification, default=1.0)
+        self.delay = _checked_delay(delay)
+        self.change = _checked_matrix("change", change, default=0.0)
+        matrices = [m for m in (self.misclassification, self.change) if isinstance(m, np.ndarray)]
+        if len({matrix.shape for matrix in matrices}) > 1:
+            raise InputError(f"misclassification and change differ in shape: {[m.shape for m in matrices]}")
+        if _charges_for_keeping(self.change):
+            raise InputError("the change cost must have a zero diagonal: keeping a label is no change")
+
+    @classmethod
+    def linear(cls, alpha: float, beta: float = 0.0) -> Self:
+        """The paper's costs: 1 for an error, `alpha`·t/L for delay and `beta` for each change."""
+        return cls(1.0, _checked_amount("alpha", alpha), _checked_amount("beta", beta))
+
+    @classmethod
+    def from_toml(cls, path: str | os.PathLike[str]) -> Self:
+        """Read costs by class name from a TOML file."""
+        from ecorev_env.problem.cost_file import read_cost_file
+
+        return read_cost_file(path, cls)
+
+    def table(self, times: np.ndarray, classes: np.ndarray) -> CostTable:
+        """These costs as arrays, for checkpoints at `times` and the classes named `classes`."""
+        names = [str(name) for name in classes]
+        delay = _delays_at(self.delay, times) if callable(self.delay) else self.delay
+        if len(delay) != len(times):
+            raise InputError(f"delay has {len(delay)} values, but there are {len(times)} checkpoints")
+        misclassification = _matrix_for("misclassification", self.misclassification, names)
+        curve = self.delay if callable(self.delay) else partial(np.interp, xp=times, fp=delay)
+        return CostTable(misclassification, delay, _matrix_for("change", self.change, names), curve)
+
+    def __repr__(self) -> str:
+        parts = (f"{k}={v.tolist() if isinstance(v, np.ndarray) else v}" for k, v in vars(self).items())
+        return f"Costs({', '.join(parts)})"
+
+
+def _checked_amounts(name: str, value: Any) -> np.ndarray:
+    amounts = numbers(name, value)
+    for problem, bad in (("NaN", np.isnan(amounts)), ("infinite", np.isinf(amounts)), ("negative", amounts < 0)):
+        if bad.any():
+            place = str(np.argwhere(bad)[0].tolist()) if amounts.ndim else ""
+            raise InputError(f"{name}{place} is {problem}; a cost must be a finite number, 0 or more")
+    amounts.flags.writeable = False
+    return amounts
+
+
+def _checked_amount(name: str, value: Any) -> float:
+    amount = _checked_amounts(name, value)
+    if amount.ndim:
+        raise InputError(f"{name} must be one number; got the shape {amount.shape}")
+    return float(amount)
+
+
+def _checked_matrix(name: str, value: MatrixSpec, default: float) -> float | np.ndarray | dict[str, Any]:
+    if isinstance(value, Mapping):
+        rows = {}
+        for row, cells in value.items():
+            if isinstance(cells, Mapping):
+                rows[str(row)] = {str(to): _checked_amount(f"{name} {row!r} → {to!r}", c) for to, c in cells.items()}
+            elif row == "default":
+                default = _checked_amount(f"the default of {name}", cells)
+            else:
+                raise InputError(f"{name} of {row!r} must map class names to costs; got {cells!r}")
+        return {"default": default, "rows": rows}
+    matrix = _checked_amounts(name, value)
+    if matrix.ndim == 0:
+        return float(matrix)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{name} must be one number or a square matrix; got the shape {matrix.shape}")
+    return matrix
+
+
+def _charges_for_keeping(change: float | np.ndarray | dict[str, Any]) -> bool:
+    if isinstance(change, dict):
+        return any(cells.get(row) for row, cells in change["rows"].items())
+    return isinstance(change, np.ndarray) and bool(change.diagonal().any())
+
+
+def _matrix_for(name: str, value: float | np.ndarray | dict[str, Any], classes: list[str]) -> np.ndarray:
+    if isinstance(value, np.ndarray):
+        if len(value) != len(classes):
+            raise InputError(f"{name} has the shape {value.shape}, but there are {len(classes)} classes")
+        return value
+    default, rows = (value["default"], value["rows"]) if isinstance(value, dict) else (value, {})
+    matrix = default * (1 - np.eye(len(classes)))
+    for row, cells in rows.items():
+        for mentioned in (row, *cells):
+            if mentioned not in classes:
+                raise InputError(f"the {name} cost names the class {mentioned!r}, but the classes are {classes}")
+        for to, cost in cells.items():
+            matrix[classes.index(row), classes.index(to)] = cost
+    return matrix
+
+
+def _checked_delay(value: DelaySpec) -> Callable[[float], float] | np.ndarray:
+    if callable(value):
+        _delays_at(value, np.array([0.25, 0.5, 0.75, 1.0]))  # fail now, not after training
+        return value
+    delay = _checked_amounts("delay", value)
+    if delay.ndim > 1:
+        raise InputError(f"delay must be a number, a function or one value per checkpoint; got the shape {delay.shape}")
+    return _non_decreasing(delay) if delay.ndim else LinearDelay(float(delay))
+
+
+def _delays_at(delay: Callable[[float], float], times: np.ndarray) -> np.ndarray:
+    values = _checked_amounts("delay", [delay(time) for time in times])
+    if values.shape != times.shape:
+        raise InputError("a delay function must give one number for one time")
+    return _non_decreasing(values)
+
+
+def _non_decreasing(delay: np.ndarray) -> np.ndarray:
+    falls = np.flatnonzero(cheaper(delay[1:], delay[:-1]))
+    if len(falls):
+        raise InputError(
+            f"delay must not decrease with time, but falls from {delay[falls[0]]} to {delay[falls[0] + 1]}"
+        )
+    return delay

@@ -1,0 +1,1 @@
+"""The harness that plays any policy, its results, and their intervals."""

@@ -1,0 +1,74 @@
+"""The harness on recordings: each tick is one `take_turn`, for `rollout` and the live session alike."""
+
+import numpy as np
+
+from ecorev_env.errors import InputError, check_choice
+from ecorev_env.problem import stream_rules as rules
+from ecorev_env.problem.costs import Costs, CostTable
+from ecorev_env.problem.observation import LABEL, held_start
+from ecorev_env.problem.ticks import Ticks, side_by_side
+from ecorev_env.problem.turn import PolicyLike, initial_memory, observes_prefix, take_turn
+from ecorev_env.scoring.stream_result import StreamResult
+
+
+class Player:
+    """Plays a policy on streams. Their state is (`seen`, `memory`), each with a row for every stream."""
+
+    def __init__(self, policy: PolicyLike, table: CostTable, actions: str | None = None) -> None:
+        if hasattr(policy, "times_") or observes_prefix(policy):
+            raise InputError("this policy is made for series with a start: a stream has no checkpoints and no prefix")
+        self._policy, self._table = policy, table
+        check_choice("actions", actions, [None, "trigger", "labels"])
+        self._labels = None if actions is None else actions == "labels"
+        self._remembers = initial_memory(policy, 1) is not None
+        self._held = held_start(len(table.change))
+
+    def start(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The state of streams that have had no tick."""
+        memory = initial_memory(self._policy, count)
+        return rules.unseen(len(self._table.change), count).T, np.empty((count, 0)) if memory is None else memory
+
+    def held_labels(self, seen: np.ndarray) -> np.ndarray:
+        return seen[:, self._held + LABEL].astype(np.intp)
+
+    def play(
+        self, probas: np.ndarray, lengths: np.ndarray, seen: np.ndarray, memory: np.ndarray
+    ) -> tuple[np.ndarray, int]:
+        """The label held after each tick, and the number of invalid actions. The state is updated in place.
+
+        `probas` (ticks, classes) holds the next `lengths` ticks of each stream, one stream after another.
+        """
+        order, offered = np.argsort(-lengths, kind="stable"), rules.offered(probas, self._table)
+        columns, kept = seen[order].T.copy(), memory[order]
+        labels, invalid_actions = np.empty(len(probas), dtype=np.intp), 0
+        for rows in side_by_side(lengths):
+            going = columns[:, : len(rows)]
+            rules.advance(going, probas[rows], offered[rows])
+            now, held = going[: self._held], going[self._held :]
+            recalled = kept[: len(rows)] if self._remembers else None
+            _, invalid = take_turn(self._policy, now, held, last=True, memory=recalled, labels=self._labels)
+            labels[rows] = held[LABEL]
+            invalid_actions += int(np.count_nonzero(invalid))
+        seen[order], memory[order] = columns.T, kept
+        return labels, invalid_actions
+
+
+def play(policy: PolicyLike, ticks: Ticks, costs: Costs, actions: str | None = None) -> tuple[np.ndarray, int]:
+    """`Player.play` on whole recordings, which need no labels."""
+    player = Player(policy, rules.table_for(costs, ticks.classes), actions)
+    return player.play(ticks.probas, ticks.lengths, *player.start(len(ticks)))
+
+
+def rollout_ticks(
+    policy: PolicyLike,
+    ticks: Ticks,
+    costs: Costs,
+    *,
+    revocable: bool = True,
+    observe_prefix: bool = False,
+    actions: str | None = None,
+) -> StreamResult:
+    """What `rollout` does with `Ticks`."""
+    if observe_prefix or not revocable:
+        raise InputError("on a stream every label can be revoked, and there is no prefix to observe")
+    return StreamResult(ticks, rules.table_for(costs, ticks.classes), *play(policy, ticks, costs, actions))
