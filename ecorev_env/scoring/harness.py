@@ -1,20 +1,21 @@
 """The one harness: it plays any policy through episodes, a batch at a time."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
-from ecorev_env.errors import InputError, check_choice, warn
+from ecorev_env.errors import InputError, check_choice
 from ecorev_env.problem import rules
 from ecorev_env.problem.costs import Costs, CostTable
 from ecorev_env.problem.episodes import Episodes
 from ecorev_env.problem.observation import LABEL, describe_episodes, nothing_held, prefix_part
 from ecorev_env.problem.ticks import Ticks
 from ecorev_env.problem.turn import Policy, PolicyLike, force, initial_memory, names_labels, observes_prefix, take_turn
-from ecorev_env.scoring.hidden_state import ADVICE, Watch, sample
+from ecorev_env.scoring.hidden_state import Watch, sample
 from ecorev_env.scoring.result import RolloutResult
 from ecorev_env.scoring.stream_harness import rollout_ticks
+from ecorev_env.scoring.stream_result import StreamResult
 
 __all__ = ["Policy", "PolicyLike", "check_problem", "rollout", "rollout_many", "take_turn"]
 
@@ -23,6 +24,7 @@ BATCH = 8192  # episodes played together: few enough for a step's arrays to stay
 Rows = slice | np.ndarray
 
 
+@overload
 def rollout(
     policy: PolicyLike,
     episodes: Episodes,
@@ -31,33 +33,57 @@ def rollout(
     revocable: bool = True,
     observe_prefix: bool = False,
     actions: str | None = None,
-) -> RolloutResult:
+) -> RolloutResult: ...
+
+
+@overload
+def rollout(policy: PolicyLike, episodes: Ticks, costs: Costs, *, actions: str | None = None) -> StreamResult: ...
+
+
+def rollout(
+    policy: PolicyLike,
+    episodes: Episodes | Ticks,
+    costs: Costs,
+    *,
+    revocable: bool = True,
+    observe_prefix: bool = False,
+    actions: str | None = None,
+) -> RolloutResult | StreamResult:
     """Play `policy` through every episode, and score it. It warns if it sees the policy keep undeclared state.
 
     Args:
         policy: an object whose `act` takes a batch of observations, or a function of a single observation.
-        episodes: what to play.
+        episodes: what to play. `Episodes` give a `RolloutResult`, and the `Ticks` of recordings a `StreamResult`.
         costs: what it costs.
         revocable: if false, the first decision is final.
         observe_prefix: add the raw prefix to the observations, even if the policy does not declare that it needs it.
         actions: "trigger" or "labels", as in the environment. By default, what the policy declares.
+
+    Example:
+        >>> from ecorev_env import Action, Costs, Episodes, rollout
+        >>> episodes = Episodes([[[0.4, 0.6], [0.9, 0.1]], [[0.3, 0.7], [0.2, 0.8]]], labels=[0, 1])
+        >>> def when_sure(seen):
+        ...     return Action.PREDICT if seen.probas.max() > 0.65 and not seen.holding else Action.WAIT
+        >>> result = rollout(when_sure, episodes, Costs.linear(alpha=0.5))
+        >>> result.accuracy, result.earliness, result.avg_cost
+        (1.0, 0.75, 0.375)
     """
     check_choice("actions", actions, [None, *rules.ACTIONS])
     declared = getattr(policy, "actions", None)
     if actions and isinstance(declared, str) and declared in rules.ACTIONS and declared != actions:
         raise InputError(f"actions={actions!r} was asked for, but the policy declares actions={declared!r}")
     if isinstance(episodes, Ticks):
-        return rollout_ticks(
-            policy, episodes, costs, revocable=revocable, observe_prefix=observe_prefix, actions=actions
-        )
+        if observe_prefix or not revocable:
+            raise InputError("on a stream every label can be revoked, and there is no prefix to observe")
+        return rollout_ticks(policy, episodes, costs, actions)
     table, watch = _table_for(policy, episodes, costs), Watch(policy)
 
     def play(player: PolicyLike, these: Episodes) -> dict[str, Any]:
         return _play(player, these, _tracks(these, table), revocable, observe_prefix, actions)
 
     result = RolloutResult(episodes, table, **play(policy, episodes))
-    if len(episodes) > 1 and watch.confirms(lambda copy: play(copy, episodes[sample(len(episodes))])):
-        warn(f"the policy seems to keep state between calls. {ADVICE}")
+    if len(episodes) > 1:
+        watch.warn_if_confirmed(lambda copy: play(copy, episodes[sample(len(episodes))]))
     return result
 
 

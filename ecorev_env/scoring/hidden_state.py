@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ecorev_env.errors import warn
 from ecorev_env.problem import rules
 from ecorev_env.problem.observation import Observation
 from ecorev_env.problem.turn import ask
 
 ADVICE = (
-    "Episodes are played side by side, so its score may be wrong. Declare the state: give it `initial_memory(count)`, "
-    "and have `act(observation, memory)` return `(actions, memory)`"
+    "Episodes and streams are played side by side, so its score may be wrong. Declare the state: give it "
+    "`initial_memory(count)`, and have `act(observation, memory)` return `(actions, memory)`"
 )
 SAMPLE = 64
 _SMALL = 1 << 16  # the most items of a container, or bytes of an array, that are watched
@@ -78,14 +79,16 @@ class Watch:
         now = _contents(self._policy)
         return len(now) != len(self._before) or not all(map(_same, now, self._before))
 
-    def confirms(self, play: Callable[[Any], object]) -> bool:
-        """Whether the policy has changed in a way that bears on its actions. Only a copy of it is played."""
+    def warn_if_confirmed(self, play: Callable[[Any], object]) -> None:
+        """Warn if the policy has changed in a way that bears on its actions. Only a copy of it is played."""
         if isinstance(self._policy, Recorder) or not self.changed():  # whoever records it is probing it already
-            return False
+            return
         try:
-            return depends_on_order(_copy(self._policy), play)
+            is_confirmed = depends_on_order(_copy(self._policy), play)
         except Exception:  # it cannot be copied or played again, so nothing can be told
-            return False
+            return
+        if is_confirmed:
+            warn(f"the policy seems to keep state between calls. {ADVICE}")
 
 
 def _answers(policy: Any, calls: Iterable[Call], direction: int) -> list[list[Any]]:

@@ -6,9 +6,12 @@ from ecorev_env.errors import InputError, check_choice
 from ecorev_env.problem import stream_rules as rules
 from ecorev_env.problem.costs import Costs, CostTable
 from ecorev_env.problem.observation import LABEL, held_start
-from ecorev_env.problem.ticks import Ticks, side_by_side
+from ecorev_env.problem.ticks import Ticks, runs, side_by_side
 from ecorev_env.problem.turn import PolicyLike, initial_memory, observes_prefix, take_turn
+from ecorev_env.scoring.hidden_state import Watch
 from ecorev_env.scoring.stream_result import StreamResult
+
+PROBED_TICKS = 128  # of each recording, when a policy is suspected of hidden state
 
 
 class Player:
@@ -54,21 +57,27 @@ class Player:
 
 
 def play(policy: PolicyLike, ticks: Ticks, costs: Costs, actions: str | None = None) -> tuple[np.ndarray, int]:
-    """`Player.play` on whole recordings, which need no labels."""
-    player = Player(policy, rules.table_for(costs, ticks.classes), actions)
-    return player.play(ticks.probas, ticks.lengths, *player.start(len(ticks)))
+    """`Player.play` on whole recordings, which need no labels. It warns if it sees the policy keep undeclared state."""
+    table, watch = rules.table_for(costs, ticks.classes), Watch(policy)
+
+    def run(player: PolicyLike, probas: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, int]:
+        played = Player(player, table, actions)
+        return played.play(probas, lengths, *played.start(len(lengths)))
+
+    outcome = run(policy, ticks.probas, ticks.lengths)
+    if len(ticks) > 1:
+        watch.warn_if_confirmed(lambda copy: run(copy, *_around_changes(ticks, table)))
+    return outcome
 
 
-def rollout_ticks(
-    policy: PolicyLike,
-    ticks: Ticks,
-    costs: Costs,
-    *,
-    revocable: bool = True,
-    observe_prefix: bool = False,
-    actions: str | None = None,
-) -> StreamResult:
+def rollout_ticks(policy: PolicyLike, ticks: Ticks, costs: Costs, actions: str | None = None) -> StreamResult:
     """What `rollout` does with `Ticks`."""
-    if observe_prefix or not revocable:
-        raise InputError("on a stream every label can be revoked, and there is no prefix to observe")
     return StreamResult(ticks, rules.table_for(costs, ticks.classes), *play(policy, ticks, costs, actions))
+
+
+def _around_changes(ticks: Ticks, table: CostTable) -> tuple[np.ndarray, np.ndarray]:
+    """The probabilities and lengths of a short stretch for each recording, where a policy has something to decide."""
+    changes = runs(rules.offered(ticks.probas, table))[0]
+    centres = changes[np.linspace(0, len(changes) - 1, len(ticks)).astype(int)]
+    rows = (centres[:, None] + np.arange(-PROBED_TICKS // 2, PROBED_TICKS // 2)).clip(0, len(ticks.probas) - 1)
+    return ticks.probas[rows.ravel()], np.full(len(ticks), PROBED_TICKS)

@@ -19,11 +19,14 @@ MEASURES = ("avg_cost", "misclassification_cost", "change_cost", "accuracy", "re
 class StreamResult:
     """A policy's labels along recordings, and what they cost. Made by `rollout`. Means are per labelled tick.
 
-    Attributes:
+    Args:
         ticks: what was played.
+        table: the costs, laid out for its classes.
         labels: (ticks,) the class index held after each tick's action, the recordings one after another.
-        costs: (recordings,) the total cost of each recording.
         invalid_actions: how many actions were invalid, and so taken as WAIT.
+
+    Attributes:
+        costs: (recordings,) the total cost of each recording.
     """
 
     def __init__(self, ticks: Ticks, table: CostTable, labels: np.ndarray, invalid_actions: int = 0) -> None:
@@ -43,18 +46,22 @@ class StreamResult:
 
     @property
     def misclassification_cost(self) -> float:
+        """What the held labels' errors cost."""
         return self._per_tick(self._errors)
 
     @property
     def change_cost(self) -> float:
+        """What the changes of label cost."""
         return self._per_tick(self._fees)
 
     @property
     def accuracy(self) -> float:
+        """The share of the labelled ticks at which the true class was held."""
         return self._per_tick(self.labels == self.ticks.labels)
 
     @property
     def revocations(self) -> int:
+        """How often the held label changed."""
         return int((self._before != self.labels).sum()) - len(self.ticks)
 
     @cached_property
@@ -72,10 +79,12 @@ class StreamResult:
 
     @property
     def oracle_cost(self) -> float:
+        """The AvgCost of `oracle_costs`."""
         return self._per_tick(self.oracle_costs)
 
     @property
     def regret(self) -> float:
+        """AvgCost less the oracle's."""
         return self.avg_cost - self.oracle_cost
 
     @cached_property
@@ -106,17 +115,18 @@ class StreamResult:
     def by_class(self) -> dict[Any, dict[str, float | None]]:
         """For each class: its events, how many were caught and how late, and the false alarms that named it.
 
-        Delays are medians over the caught events, and rates are over the labelled stretches. None stands for what
-        cannot be told: a delay with no event caught, or seconds and hours without a clock.
+        Delays are medians over the caught events, and rates are over the labelled stretches. `held_wrongly` is the
+        share of the other classes' time during which it was held. It shows an alarm that comes far too early or stays
+        far too long, which is no false alarm. None stands for what cannot be told: a delay with no event caught, or
+        seconds and hours without a clock.
         """
         stride, interval = self.ticks.stride, self.ticks.interval
         points, measures = int(self._labelled.sum()) * stride, {}
         for label, name in enumerate(self.ticks.classes.tolist()):
             delays = self.events["delay"][self.events["label"] == label]
-            caught, false = (
-                int(delays.count()),
-                int(self.decisions["false_alarm"][self.decisions["label"] == label].sum()),
-            )
+            caught = int(delays.count())
+            false = int(self.decisions["false_alarm"][self.decisions["label"] == label].sum())
+            held_elsewhere = self.labels[self._labelled & (self.ticks.labels != label)] == label
             delay = float(delays.median() * stride) if caught else None
             measures[name] = {
                 "events": len(delays),
@@ -127,6 +137,7 @@ class StreamResult:
                 "false_alarms": false,
                 "false_alarms_per_1000_points": 1000 * false / points,
                 "false_alarms_per_hour": interval and 3600 * false / (points * interval),
+                "held_wrongly": float(held_elsewhere.mean()) if len(held_elsewhere) else None,
             }
         return measures
 
@@ -134,6 +145,10 @@ class StreamResult:
         """Student's confidence interval for AvgCost, or for its paired difference from that of `against`.
 
         It covers the draw of the groups, since neighbouring ticks are near copies. With one group it is unbounded.
+
+        Args:
+            against: another policy's result on the same ticks.
+            level: the interval's confidence.
         """
         if against is not None and not np.array_equal(self.ticks.labels, against.ticks.labels):
             raise InputError("a paired interval needs two results on the same recordings")

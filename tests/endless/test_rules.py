@@ -1,12 +1,13 @@
 """Hand-worked recordings pin the cost, the oracle, the event measures and the plain rules."""
 
+import warnings
 from itertools import product
 
 import numpy as np
 import pytest
 
 from agents.endless import Constant, Cusum, Debounce, Follow, StreamPlanner
-from ecorev_env import Action, Costs, InputError, rollout
+from ecorev_env import Action, Costs, InputError, InputWarning, rollout
 from ecorev_env.endless import Ticks
 from ecorev_env.problem.stream_rules import table_for
 
@@ -95,6 +96,7 @@ def test_events_are_caught_or_missed_and_alarms_true_or_false():
         "false_alarms": 1,
         "false_alarms_per_1000_points": pytest.approx(1000 / 190),
         "false_alarms_per_hour": pytest.approx(3600 / 95),
+        "held_wrongly": 3 / 11,
     }
 
 
@@ -183,3 +185,28 @@ def test_delay_is_not_charged():
 def test_bad_input_is_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_an_alarm_that_never_clears_is_no_false_alarm_but_is_held_wrongly():
+    measures = rollout(follow, ticks_of(("aaaabbbbbbb", "aaaabbaaaa.")), Costs()).by_class()
+    assert [measures["b"][key] for key in ("caught", "false_alarms", "held_wrongly")] == [1, 0, 0.5]
+    assert measures["a"]["held_wrongly"] == 0
+    assert rollout(follow, ticks_of(("ab", "aa")), Costs()).by_class()["a"]["held_wrongly"] is None
+
+
+def test_a_policy_that_keeps_state_across_streams_is_warned_of():
+    calls = []
+
+    def patient(seen):
+        calls.append(seen.label != seen.held_label)
+        return Action.REVOKE if seen.holding and all(calls[-3:]) else Action.WAIT
+
+    def counting(seen):
+        calls.append(False)
+        return follow(seen)
+
+    ticks = ticks_of(*[("a" * 300 + "bbbbbaab" * 4,) * 2] * 2)
+    with pytest.warns(InputWarning, match="keep state between calls"):
+        rollout(patient, ticks, Costs())
+    with warnings.catch_warnings(action="error"):  # it changes, but not what it decides
+        rollout(counting, ticks, Costs())
