@@ -78,6 +78,6 @@ def rollout_ticks(policy: PolicyLike, ticks: Ticks, costs: Costs, actions: str |
 def _around_changes(ticks: Ticks, table: CostTable) -> tuple[np.ndarray, np.ndarray]:
     """The probabilities and lengths of a short stretch for each recording, where a policy has something to decide."""
     changes = runs(rules.offered(ticks.probas, table))[0]
-    centres = changes[np.linspace(0, len(changes) - 1, len(ticks)).astype(int)]
+    centres = changes[np.arange(1, len(ticks) + 1) * len(changes) // (len(ticks) + 1)]
     rows = (centres[:, None] + np.arange(-PROBED_TICKS // 2, PROBED_TICKS // 2)).clip(0, len(ticks.probas) - 1)
     return ticks.probas[rows.ravel()], np.full(len(ticks), PROBED_TICKS)
