@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -39,6 +40,15 @@ _FEWEST_BARE_ITEMS = 4  # three numbers without brackets may be a date
 
 def is_gap(cell: str) -> bool:
     return cell.lower() in _GAPS
+
+
+def is_missing(value: object) -> bool:
+    """Whether a value in memory is a gap: None, NaN, a masked value, or pandas' NA or NaT."""
+    if value is None or value is np.ma.masked:
+        return True
+    if pandas := sys.modules.get("pandas"):
+        return pandas.isna(value) is True
+    return isinstance(value, float | np.floating | np.datetime64) and bool(value != value)
 
 
 def number(cell: str, decimal: str | None = None) -> float | None:

@@ -12,7 +12,7 @@ from ecorev_env.errors import InputError
 SEP = "\x01"
 """A row is one string with this between its cells: far smaller than a list, and NumPy can parse it."""
 
-_DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+_DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _ENCLOSED = re.compile(r'"([^"]*)"|(\[[^\[\]]*\])')
 _MOST_LINES_IN_A_CELL = 100
@@ -24,9 +24,10 @@ def join(cells: Iterable[str]) -> str:
 
 def to_rows(text: str, delimiter: str | None) -> tuple[list[str], str]:
     """A row for each line, and the delimiter: given, declared by a `sep=` line, or found. A space means any blanks."""
-    if declared := _DECLARED.match(text):
-        text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
     source = text.replace(SEP, "\ufffd").split("\n")
+    if mark := declared(source[0]):
+        source[0] = ""
+        delimiter = delimiter or mark
     delimiter = delimiter or _sniff(source)
     if delimiter != ";" and _end_in_semicolons(source):
         source = [line.rstrip("; \t") for line in source]
@@ -34,9 +35,38 @@ def to_rows(text: str, delimiter: str | None) -> tuple[list[str], str]:
         return [_split_at_blanks(line) for line in source], delimiter
     rows: list[str] = []
     rest = iter(source)
-    for line in rest:
-        rows += _unquoted(line, rest, delimiter, len(rows) + 1) if '"' in line else [line.replace(delimiter, SEP)]
+    try:
+        for line in rest:
+            rows += _unquoted(line, rest, delimiter) if '"' in line else [line.replace(delimiter, SEP)]
+    except InputError as error:
+        raise InputError(f"line {len(rows) + 1}: {error}") from None
     return rows, delimiter
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """The trimmed cells of a line that stands alone, as in a stream."""
+    line = line if delimiter == ";" else line.removesuffix(";")
+    if '"' not in line:
+        cells = line.split(None if delimiter == " " else delimiter)
+    elif delimiter == " ":
+        cells = _split_at_blanks(line).split(SEP)
+    else:
+        cells = _unquoted(line, iter(()), delimiter)[0].split(SEP)
+    return [cell.strip() for cell in cells] or [""]
+
+
+def declared(line: str) -> str | None:
+    """The delimiter that a line like sep=; gives, as Excel writes it."""
+    match = _DECLARED.fullmatch(line)
+    return match[1] if match else None
+
+
+def marked(line: str) -> str | None:
+    """The delimiter that one line shows, if any: the first of tab, semicolon, bar and comma outside its quotes."""
+    bare = _ENCLOSED.sub("x", line)
+    if _end_in_semicolons([bare]) and len(re.findall(r"[,\t]", bare)) > 1:
+        bare = bare.rstrip("; ")
+    return next((mark for mark in "\t;|," if mark in bare), None)
 
 
 def split(text: str, delimiter: str | None) -> tuple[Iterator[tuple[int, list[str]]], str]:
@@ -56,7 +86,7 @@ def _split_at_blanks(line: str) -> str:
     return SEP.join(line.split(None, most))
 
 
-def _unquoted(line: str, rest: Iterator[str], delimiter: str, count: int) -> list[str]:
+def _unquoted(line: str, rest: Iterator[str], delimiter: str) -> list[str]:
     """The row that starts on this line, then a blank one for each further line that its quotes take in."""
 
     def record() -> Iterator[str]:
@@ -70,7 +100,7 @@ def _unquoted(line: str, rest: Iterator[str], delimiter: str, count: int) -> lis
     try:
         return [SEP.join(next(reader)), *[""] * (reader.line_num - 1)]
     except csv.Error:
-        raise InputError(f"line {count}: a quotation mark is never closed. Close it or remove it.") from None
+        raise InputError("a quotation mark is never closed. Close it or remove it.") from None
 
 
 def _end_in_semicolons(source: list[str]) -> bool:

@@ -1,8 +1,9 @@
 """Which format a file is in. Its content tells, whatever its name."""
 
+import re
 from pathlib import Path
 
-from ecorev_env.data.formats import arff, binary, delimited, large, named_arrays, text, text_table, ts
+from ecorev_env.data.formats import arff, binary, delimited, json_lines, large, named_arrays, text, text_table, ts
 from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.named_arrays import Arrays
 from ecorev_env.data.formats.table import Table
@@ -21,12 +22,17 @@ def open_file(path: Path, options: Options) -> Table | Found:
         return text_table.build(content, options.header, notes, unit="row")
     if isinstance(content, Table):
         return content
-    if b"@" not in content[:100_000] and (table := large.read(content, options, notes)):
+    is_delimited = b"@" not in content[:100_000] and not json_lines.is_json(
+        content[:100].decode("utf-8-sig", "replace")
+    )
+    if is_delimited and (table := large.read(content, options, notes)):
         return _by_suffix(table, path)
     return _from_text(text.decode(content, options.encoding, notes), path, options, notes)
 
 
 def _from_text(content: str, path: Path, options: Options, notes: list[str]) -> Table | Found:
+    if json_lines.is_json(content) and not options.delimiter and not _starts_with_a_list_cell(content):
+        return json_lines.read(content, notes)
     if arff.is_arff(content):
         return arff.read(content, notes)
     if ts.is_ts(content):
@@ -35,6 +41,11 @@ def _from_text(content: str, path: Path, options: Options, notes: list[str]) -> 
         raise InputError("a .ts file needs an @data line before its series.")
     rows, delimiter = delimited.to_rows(content, options.delimiter)
     return _by_suffix(text_table.build(rows, options.header, notes, delimiter=delimiter), path)
+
+
+def _starts_with_a_list_cell(content: str) -> bool:
+    """Whether the first line is like [1, 2, 3];ok, a row of delimited text."""
+    return bool(re.match(r"\s*\[[^\n{]*\][^\n\]]*[^\n\], ] *(\n|$)", content[:1_000_000]))
 
 
 def unpacked(path: Path, options: Options, notes: list[str]) -> Arrays | list[str] | Table | bytes:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ecorev_env.data import cells as cell
+from ecorev_env.data import names
 from ecorev_env.data.formats.column import Column, as_text, first_rows
 from ecorev_env.data.formats.table import ADVICE, Table
 from ecorev_env.errors import InputError
@@ -81,3 +82,17 @@ class FrameTable(Table):
         doubtful = self.delimiter == ";" or any("," in text for text in bare)
         mark = decimal or (cell.decimal_mark(bare, place) if doubtful else ".")
         return cell.floats(bare, mark, place, ADVICE)[column.codes]
+
+
+def table_of(frame: Any, notes: list[str], lines: Sequence[int], unit: str = "row") -> FrameTable:
+    """A pandas frame under its own names. Truth values are measurements, unless they are named as labels."""
+    from pandas.api.types import infer_dtype
+
+    heads = [str(name).strip() for name in frame.columns]
+    frame = frame.set_axis(range(len(heads)), axis=1).infer_objects()
+    for index in [index for index, dtype in enumerate(frame.dtypes) if dtype.kind in "bO"]:
+        head = heads[index]
+        is_label = names.role(head) == "label" or names.may_be_label(head) or names.names_a_condition(head)
+        if not is_label and infer_dtype(frame[index]) == "boolean":
+            frame[index] = frame[index].astype("boolean").astype("Float64")
+    return FrameTable(frame, heads, notes, lines, unit)

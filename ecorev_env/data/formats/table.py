@@ -10,6 +10,7 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data import limits
 from ecorev_env.data.formats.column import Column, joined
 from ecorev_env.data.messages import listed, shown
+from ecorev_env.errors import printable
 
 ADVICE = " If the column is not a measurement, name it in --ignore-columns."
 _SAMPLED_ROWS = 10
@@ -21,6 +22,7 @@ class Table(ABC):
     Attributes:
         lines: each row's number in the file, which messages give after `unit`.
         notes: what the reader decided so far.
+        parts: each row's file, run or frame, where several were stacked. No series reaches from one into the next.
         label_at: where the format's convention puts the labels, if it has one.
     """
 
@@ -30,6 +32,7 @@ class Table(ABC):
         self.names, self.width, self.lines, self.notes = names, width, lines, notes
         self.unit, self.delimiter = unit, delimiter
         self.label_at: int | None = None
+        self.parts: Column | None = None
         self._columns: dict[int, Column] = {}
 
     def __len__(self) -> int:
@@ -75,7 +78,11 @@ class Table(ABC):
         return listed(shown(self.names[i]) if self.names and self.names[i] else str(i + 1) for i in columns)
 
     def row(self, index: int | np.integer) -> str:
-        return f"{self.unit} {self.lines[int(index)]}"
+        """A row as messages name it."""
+        line = f"{self.unit} {self.lines[int(index)]}"
+        if self.parts is None or self.parts.count == 1:
+            return line
+        return f"{line} of {printable(self.parts.distinct[self.parts.codes[index]])}"
 
     def place(self, columns: list[int], start: int = 0) -> cell.Place:
         """Places the cells of some columns, counted row by row from the row `start`."""

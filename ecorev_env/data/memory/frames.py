@@ -1,6 +1,5 @@
 """DataFrames as tables, so that they are read by the same roles as files."""
 
-import sys
 from collections import Counter
 from dataclasses import replace
 from numbers import Real
@@ -12,15 +11,12 @@ from ecorev_env.data import names
 from ecorev_env.data.files.one import read_table
 from ecorev_env.data.formats import shapes
 from ecorev_env.data.formats.found import Found, like, pooled
-from ecorev_env.data.formats.frame_table import FrameTable
+from ecorev_env.data.formats.frame_table import FrameTable, table_of
+from ecorev_env.data.memory.foreign import as_pandas as as_pandas
+from ecorev_env.data.memory.foreign import is_frame as is_frame
 from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Options
 from ecorev_env.errors import InputError
-
-
-def is_frame(X: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(X, pandas.DataFrame)
 
 
 def holds_frames(X: Any) -> bool:
@@ -71,16 +67,15 @@ def _index_of(frame: Any) -> np.ndarray | None:
     return np.array(frame.index.tolist() if frame.index.dtype.kind != "O" else list(map(str, frame.index)))
 
 
+def as_table(frame: Any) -> FrameTable:
+    """Any library's DataFrame as a table, with the levels of its index that have names."""
+    frame = as_pandas(frame)
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return _table(frame.reset_index(levels) if levels else frame)
+
+
 def _table(frame: Any) -> FrameTable:
-    """Truth values are measurements, unless they are named as labels."""
-    heads = [str(name).strip() for name in frame.columns]
-    labels = [
-        names.role(head) == "label" or names.may_be_label(head) or names.names_a_condition(head) for head in heads
-    ]
-    flags = [index for index, dtype in enumerate(frame.dtypes) if dtype.kind == "b" and not labels[index]]
-    if flags:
-        frame = frame.set_axis(range(len(heads)), axis=1).astype(dict.fromkeys(flags, float))
-    return FrameTable(frame, heads, [], range(len(frame)))
+    return table_of(frame, [], range(len(frame)))
 
 
 def _indexed_by_series_and_time(frame: Any, options: Options) -> Found:
