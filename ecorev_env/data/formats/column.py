@@ -15,9 +15,13 @@ _EPOCHS = (0.9e9, 2.6e9)  # Unix times from 1998 to 2052
 
 
 class Column:
-    """`values` are the distinct cells, as text or in an array of their own type; `codes` each row's among them."""
+    """`values` are the distinct cells, as text or in an array of their own type; `codes` each row's among them.
+
+    `example` is the first cell as it was written, where the values are dates that have lost their spelling.
+    """
 
     def __init__(self, values: list[str] | np.ndarray, codes: np.ndarray) -> None:
+        self.example: str | None = None
         self.values, self.codes = values, codes.astype(np.int32, copy=False)
         self.count = len(values)
         self.unique = self.count == len(codes)

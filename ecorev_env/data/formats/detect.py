@@ -22,9 +22,8 @@ def open_file(path: Path, options: Options) -> Table | Found:
         return text_table.build(content, options.header, notes, unit="row")
     if isinstance(content, Table):
         return content
-    is_delimited = b"@" not in content[:100_000] and not json_lines.is_json(
-        content[:100].decode("utf-8-sig", "replace")
-    )
+    start = content[:100_000].decode("utf-8-sig", "replace")
+    is_delimited = "@" not in start and not json_lines.is_json(start)
     if is_delimited and (table := large.read(content, options, notes)):
         return _by_suffix(table, path)
     return _from_text(text.decode(content, options.encoding, notes), path, options, notes)

@@ -28,27 +28,14 @@ class FrameTable(Table):
             raise InputError("it is empty.")
         super().__init__(names, frame.shape[1], lines or range(1, len(frame) + 1), notes, unit, delimiter)
         self.frame = frame
+        self.examples: dict[int, str] = {}  # the first cell of each column of dates, as a file wrote it
 
     def _read_column(self, index: int) -> Column:
-        import pandas as pd
-
-        column = self.frame.iloc[:, index]
-        if isinstance(column.dtype, pd.DatetimeTZDtype):
-            column = column.dt.tz_convert(None)
-        elif column.dtype.kind == "m":
-            column = column.dt.total_seconds()
-        elif column.dtype.kind == "f":
-            column = pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
-        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufM":
-            if (column.to_numpy()[1:] > column.to_numpy()[:-1]).all():  # a clock, whose cells need no hashing
-                return Column(column.to_numpy(), np.arange(len(column), dtype=np.int32))
-            codes, values = pd.factorize(column.to_numpy(), use_na_sentinel=False)
-            return Column(values, codes)
-        if column.dtype == object and any(np.iterable(one) and not isinstance(one, str | bytes) for one in column):
-            return Column(column.to_numpy(), np.arange(len(column)))
-        codes, values = pd.factorize(column, use_na_sentinel=False)
-        distinct, merged = cell.factorize(map(as_text, values))  # "a" and "a " are one
-        return Column(distinct, merged[codes])
+        cells = self.frame.iloc[:, index]
+        is_utc = str(getattr(cells.dtype, "tz", None)) == "UTC"  # dates in any other zone become text, which keeps it
+        column = _column(cells.dt.tz_convert(None) if is_utc else cells)
+        column.example = self.examples.get(index, str(cells.iloc[0]) if is_utc else None)
+        return column
 
     def batches(self, count: int) -> list[slice]:
         return [slice(at, at + 1) for at in range(count)] if len(self) > _TALL else [slice(None)]
@@ -82,6 +69,27 @@ class FrameTable(Table):
         doubtful = self.delimiter == ";" or any("," in text for text in bare)
         mark = decimal or (cell.decimal_mark(bare, place) if doubtful else ".")
         return cell.floats(bare, mark, place, ADVICE)[column.codes]
+
+
+def _column(cells: Any) -> Column:
+    """A pandas Series. Numbers and dates without a zone keep their type, and durations are seconds."""
+    import pandas as pd
+
+    if cells.dtype.kind == "m":
+        cells = cells.dt.total_seconds()
+    elif cells.dtype.kind == "f":
+        cells = pd.Series(cells.to_numpy(dtype=np.float64, na_value=np.nan))
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iufM":
+        typed = cells.to_numpy()
+        if (typed[1:] > typed[:-1]).all():  # a clock, whose cells need no hashing
+            return Column(typed, np.arange(len(typed), dtype=np.int32))
+        codes, values = pd.factorize(typed, use_na_sentinel=False)
+        return Column(values, codes)
+    if cells.dtype == object and any(np.iterable(one) and not isinstance(one, str | bytes) for one in cells):
+        return Column(cells.to_numpy(), np.arange(len(cells)))
+    codes, values = pd.factorize(cells, use_na_sentinel=False)
+    distinct, merged = cell.factorize(map(as_text, values))  # "a" and "a " are one
+    return Column(distinct, merged[codes])
 
 
 def table_of(frame: Any, notes: list[str], lines: Sequence[int], unit: str = "row") -> FrameTable:

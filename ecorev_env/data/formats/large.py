@@ -5,6 +5,7 @@ Anything untidy gives None. The file is then read line by line, with the same re
 
 import importlib.util
 import io
+import re
 import warnings
 from typing import Any
 
@@ -20,6 +21,7 @@ _END = 100_000  # bytes looked at, at either end
 _MOST_COLUMNS = 200  # wider tables are parsed faster row by row
 _EXACT = 15  # characters of a number up to which pandas' faster parser is exact
 _WHOLE_MARKS = {b"#": b"\n#", b"\xef": b"\xef\xbb\xbf"}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+Z?")
 _GAPS = ["", "NA", "NaN", "nan", "null", "NULL", "N/A", "#N/A", "?"]
 
 
@@ -63,7 +65,9 @@ def _read(data: bytes, options: Options, notes: list[str]) -> FrameTable | None:
     first = frame.iloc[:, 0]
     if frame.shape != (count, ends.width) or (first.isna() | first.eq("")).any():  # which may be a blank row
         return None
-    return FrameTable(frame, ends.names, notes, range(skipped + 1, skipped + count + 1), "line", delimiter)
+    table = FrameTable(frame, ends.names, notes, range(skipped + 1, skipped + count + 1), "line", delimiter)
+    table.examples = {index: ends[index].distinct[0] for index in dates}
+    return table
 
 
 def _is_plainly_numeric(ends: TextTable, index: int) -> bool:
@@ -75,8 +79,8 @@ def _is_plainly_numeric(ends: TextTable, index: int) -> bool:
 
 
 def _is_plainly_dated(ends: TextTable, index: int) -> bool:
-    column = ends[index]
-    return column.kind == "date" and all(text[4:5] == "-" and len(text) > len("2024-01-01") for text in column.sample)
+    """Whether a column's dates lose nothing by being typed. A zone's offset would be lost."""
+    return all(map(_ISO.fullmatch, ends[index].distinct))
 
 
 def _by_arrow(body: memoryview, width: int, typed: list[int], delimiter: str, decimal: str) -> Any:
