@@ -10,23 +10,54 @@ OPTIONAL_KINDS = ("final", "flag")
 
 class _Fields(NamedTuple):
     id: Hashable
-    kind: str  # "predict" or "revoke", or one of OPTIONAL_KINDS if the session was asked for it
+    kind: str
     label: Any
-    points: int  # the length of the prefix
-    time: float  # the same as t/L
-    step: int  # the checkpoint's index
-    confidence: float  # the label's probability
-    previous: Any = None  # the label that is revoked
-    timestamp: Any = None  # as pushed with the latest point
+    points: int
+    time: float | None
+    step: int | None
+    confidence: float | None
+    previous: Any = None
+    timestamp: Any = None
 
 
 class Event(_Fields):
-    """A decision on a live series. It is a tuple of nine fields, with `flags` beside them: why to distrust it."""
+    """A decision on a live series. It is a named tuple of nine fields, with `flags` as an attribute beside them.
+
+    Args:
+        id: which series.
+        kind: "predict" or "revoke". A session that is asked for them also gives "final", "flag" and "recovered".
+        label: the label that is held from now on.
+        points: how many points the series had.
+        time: the same as a share of the horizon. It is None on an endless stream.
+        step: the index of the checkpoint, or of the tick.
+        confidence: the label's probability.
+        previous: the label that is revoked.
+        timestamp: that of the latest reading in the latest point, as it was pushed.
+        flags: the reasons to distrust the decision.
+
+    Example:
+        >>> event = Event("pump 1", "predict", "clog", 30, 0.25, 4, 0.9, flags=("flat:flow",))
+        >>> event.label, event.flags, len(event)
+        ('clog', ('flat:flow',), 9)
+    """
 
     flags: Flags = ()
 
-    def __new__(cls, *fields: Any, flags: Flags = (), **named: Any) -> Self:
-        event = super().__new__(cls, *fields, **named)
+    def __new__(
+        cls,
+        id: Hashable,
+        kind: str,
+        label: Any,
+        points: int,
+        time: float | None,
+        step: int | None,
+        confidence: float | None,
+        previous: Any = None,
+        timestamp: Any = None,
+        *,
+        flags: Flags = (),
+    ) -> Self:
+        event = super().__new__(cls, id, kind, label, points, time, step, confidence, previous, timestamp)
         if flags:
             event.flags = tuple(flags)
         return event

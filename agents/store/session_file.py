@@ -5,26 +5,30 @@ import os
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import date, datetime
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from filelock import FileLock, Timeout
 
 from ecorev_env import InputError
 from ecorev_env.data.messages import shown
-from ecorev_env.files import atomic_write
+from ecorev_env.files import atomic_write, is_full_disk
 
 VERSION = 1
 _STATE, _ARRAYS = "session.json", "arrays.bin"
-_AS_TEXT: dict[str, tuple[type, Any]] = {
+_AS_TEXT: dict[str, tuple[type, Callable[[str], object]]] = {
     "timestamp": (pd.Timestamp, pd.Timestamp),
-    "datetime": (datetime, datetime.fromisoformat),
+    "datetime": (datetime, lambda text: pd.NaT if text == "NaT" else datetime.fromisoformat(text)),
     "date": (date, date.fromisoformat),
+    "time": (time, time.fromisoformat),
+    "timedelta": (timedelta, pd.Timedelta),
+    "missing": (type(pd.NA), lambda _: pd.NA),
     "datetime64": (np.datetime64, np.datetime64),
     "uuid": (uuid.UUID, uuid.UUID),
     "decimal": (Decimal, Decimal),
@@ -40,9 +44,24 @@ def write(path: FilePath, fingerprint: str, state: dict[str, Any]) -> None:
         raise InputError(f"{os.fspath(path)} is not a saved session, and would be lost. Give another name")
     arrays = bytearray()
     content = json.dumps({"version": VERSION, "model": fingerprint, "state": _encode(state, arrays)})
-    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+    lock = locked(path) if _lock_path(path).exists() else nullcontext()  # only a stream leaves a lock file
+    with lock, atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_STATE, content)
         archive.writestr(_ARRAYS, arrays)
+
+
+@contextmanager
+def locked(path: FilePath) -> Iterator[None]:
+    """Keep other processes from saving to `path`. The system frees the lock when this process ends, however it ends."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(_lock_path(path), timeout=0, is_singleton=True))
+        except Timeout:
+            raise InputError(f"{os.fspath(path)} is in use by another process. Give each a file of its own") from None
+        except OSError as error:
+            if not is_full_disk(error):  # then nobody can save
+                raise InputError(f"cannot write {os.fspath(path)}: {error.strerror or error}") from None
+        yield
 
 
 @contextmanager
@@ -70,6 +89,12 @@ def reading(path: FilePath, fingerprint: str) -> Iterator[dict[str, Any]]:
         raise InputError(f"the saved session {name} is damaged ({error}). Move it away to start anew") from None
 
 
+def _lock_path(path: FilePath) -> Path:
+    """Each save replaces the file itself, so the lock is on another beside it."""
+    real = Path(os.path.realpath(path))
+    return real.parent / f".{real.name}.lock"
+
+
 def _is_session(path: FilePath) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
@@ -94,11 +119,15 @@ def _encode(value: Any, arrays: bytearray) -> Any:
         return {"array": [value.dtype.str, value.shape, start, len(arrays)]}
     if isinstance(value, bytes):
         return {"bytes": value.hex()}
-    for name, (kind, _) in _AS_TEXT.items():
-        if isinstance(value, kind):
-            return {name: str(value)}
-    if isinstance(value, np.generic) and value.dtype.kind in "biuf":
-        return value.item()
+    if isinstance(value, np.timedelta64):
+        return _encode(pd.Timedelta(value), arrays)
+    if isinstance(value, np.number | np.bool_) and value.dtype.kind != "c":
+        return float(value) if value.dtype.kind == "f" else value.item()
+    for name, (kind, read) in _AS_TEXT.items():
+        with suppress(ValueError):
+            if isinstance(value, kind):
+                read(str(value))  # what cannot be read back must not take the place of a good file
+                return {name: str(value)}
     raise InputError(
         f"the session cannot be saved: it holds {shown(value)}, of the class {type(value).__name__}. "
         "Use ids and time stamps that are text, numbers, dates, UUIDs, or tuples of these"

@@ -18,6 +18,7 @@ _lasting = partial(typer.Option, rich_help_panel="Running for long")
 
 
 def stream(
+    context: typer.Context,
     model: Model,
     interval: Annotated[
         float | None, typer.Option(help="The time between points, in seconds for dates. Skipped times become gaps.")
@@ -51,13 +52,14 @@ def stream(
     The line `ID,end` or {"id": ID, "end": true} ends a series, and `ID,abandon` drops it. The end of the input ends
     them all, unless there is --state.
     """
-    from agents.store import model_file
+    from agents.store import model_file, session_file
     from ecorev_env.data import PointReader, Roles
     from ecorev_env.data.formats.lines import waiting_lines
     from ecorev_env.errors import InputError, check_choice
     from experiments.live import process
     from experiments.live.stream import Stream
 
+    context.with_resource(process.unfailing_log())
     if sys.stdin is None:
         raise InputError("standard input is closed: the points are read from it")
     if ends is not None:
@@ -67,6 +69,8 @@ def stream(
         fitted.gap_values_ = (*fitted.gap_values_, *map(float, _items(gap_values)))
     except ValueError:
         raise InputError(f"--gap-values takes numbers, comma-separated; got {gap_values!r}") from None
+    if state is not None:
+        context.with_resource(session_file.locked(state))
     resume = state if state and state.exists() and state.stat().st_size else None
     session = fitted.live(max_open=max_open, resume=resume, idle_timeout=idle_timeout, events=_items(events))
     if resume:

@@ -2,30 +2,30 @@
 
 import io
 import math
+import os
 import queue
 import signal
+import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stderr, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
-from agents import Event
 from ecorev_env.errors import InputError, warn
-from experiments.live.stream import Batch, Stream
+from ecorev_env.files import is_full_disk
+from experiments.live.stream import Batch, Emit, Stream
 
 WAKE_SECONDS = 0.1
 DRAIN_SECONDS = 1  # after a signal, for the lines that already wait in the pipe
 SAVING_SHARE = 0.1  # of the time, at most, goes on saves
 
-Emit = Callable[[list[Event]], None]
-
 
 def run(stream: Stream, batches: Iterable[Batch], emit: Emit) -> None:
     """Feed the stream until the input ends, and then end every series."""
     for batch in _with_pauses(batches) if stream.session.idle_timeout else batches:
-        emit(stream.take(batch))
+        stream.take(batch, emit)
     emit(stream.finish(end_series=True))
 
 
@@ -35,23 +35,34 @@ def run_with_state(stream: Stream, batches: Iterable[Batch], emit: Emit, state: 
     Events go out before the state that has them is saved: a crash may repeat an event, but never loses one.
     """
     with _caught_signals() as caught:
-        stream.save(state)  # a path that cannot be written shows now
+        _try_to_save(stream, state, is_first=True)
         due, stop = time.monotonic() + save_every, math.inf
-        for batch in _with_pauses(batches):
-            emit(stream.take(batch))
-            if caught:
-                stop = min(stop, time.monotonic() + DRAIN_SECONDS)
-                if not batch or time.monotonic() > stop:
-                    break
-            if stream.unsaved and (started := time.monotonic()) >= due:
-                try:
-                    stream.save(state)
-                except InputError as error:  # a full disk should not silence the alarm
-                    warn(f"{error}. The stream goes on, and will try again")
-                due = started + max(save_every, (time.monotonic() - started) / SAVING_SHARE)
+        try:
+            for batch in _with_pauses(batches):
+                stream.take(batch, emit)
+                if caught:
+                    stop = min(stop, time.monotonic() + DRAIN_SECONDS)
+                    if not batch or time.monotonic() > stop:
+                        break
+                if stream.unsaved and (started := time.monotonic()) >= due:
+                    _try_to_save(stream, state)
+                    due = started + max(save_every, (time.monotonic() - started) / SAVING_SHARE)
+        except InputError:  # the input cannot be read any further, but what came before it counts
+            _try_to_save(stream, state)
+            raise
         emit(stream.finish(end_series=False))
         stream.save(state)
     return caught[0] if caught else None
+
+
+def _try_to_save(stream: Stream, state: Path, *, is_first: bool = False) -> None:
+    """A full disk must not silence the alarm. A path that could never be written stops it at the start."""
+    try:
+        stream.save(state)
+    except InputError as error:
+        if is_first and not is_full_disk(error.__cause__):
+            raise
+        warn(f"{error}. The stream goes on, and will try again")
 
 
 def _with_pauses(batches: Iterable[Batch]) -> Iterator[Batch]:
@@ -90,6 +101,30 @@ class Unlocked(io.BufferedIOBase):
 
     def read1(self, size: int = -1, /) -> bytes:
         return self._read(size) or b""
+
+
+class _UnfailingLog(io.StringIO):
+    def __init__(self, log: TextIO) -> None:
+        super().__init__()
+        self._log = log
+
+    def write(self, text: str, /) -> int:
+        with suppress(OSError):
+            self._log.write(text)
+            self._log.flush()
+        return len(text)
+
+
+@contextmanager
+def unfailing_log() -> Iterator[None]:
+    """If standard error is closed, its disk is full or its reader has gone, remarks are lost and the alarm goes on."""
+    log = sys.stderr or io.StringIO()
+    with redirect_stderr(_UnfailingLog(log)):
+        yield
+    try:
+        log.flush()
+    except OSError:  # Python would try again as it exits, and then report a failure
+        os.dup2(os.open(os.devnull, os.O_WRONLY), log.fileno())
 
 
 @contextmanager

@@ -20,6 +20,7 @@ LONGEST_GAP = 10_000  # points that an outage may fill, where no horizon limits 
 _UNSAFE = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff]")  # what JSON lets through, but a terminal or UTF-8 may not
 
 Batch = list[tuple[int, str]]  # numbered lines
+Emit = Callable[[list[Event]], None]
 
 
 class Stream:
@@ -54,15 +55,17 @@ class Stream:
         self.series = session.open_series
         self.unsaved = False
 
-    def take(self, batch: Batch) -> list[Event]:
-        """The events of these lines, and of the series that have gone idle."""
-        for number, line in batch:
-            self._take(number, line)
-        for id in (idle := self.session.idle()):
-            self.note(f"{series_name(id)} has had no point for {self.session.idle_timeout:g} s, and is ended")
-            self._end(id, "cut")
-        self.unsaved |= bool(batch or idle)
-        return self._flush()
+    def take(self, batch: Batch, emit: Emit) -> None:
+        """Emit the events of these lines, and of the series that have gone idle, even if a line stops the stream."""
+        try:
+            for number, line in batch:
+                self._take(number, line)
+            for id in (idle := self.session.idle()):
+                self.note(f"{series_name(id)} has had no point for {self.session.idle_timeout:g} s, and is ended")
+                self._end(id, "cut")
+            self.unsaved |= bool(batch or idle)
+        finally:
+            emit(self._flush())
 
     def finish(self, *, end_series: bool) -> list[Event]:
         """The input is over. Returns the events of ending the open series, if that is asked for."""
