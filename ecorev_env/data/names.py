@@ -4,6 +4,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from ecorev_env.data.messages import shown
+from ecorev_env.errors import InputError
+
 _WORDS = {
     "label": "label labels class classes target classlabel classval classvals classname classid labelid category "
     "outcome activity classe klasse clase klasa etiquette etiqueta etichetta rotulo метка класс 标签 类别 "
@@ -45,6 +48,17 @@ def positions(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
     taken = set(wanted)
     loose = {key(name): index for name, index in exact.items() if name not in taken and key(name)}
     return [exact.get(name, loose.get(key(name))) for name in wanted]
+
+
+def found_in(name: str, pattern: str, flag: str) -> str:
+    """What a regular expression finds in a file's name: its last group, or else all that it matches."""
+    try:
+        match = re.search(pattern, name)
+    except re.error as error:
+        raise InputError(f"{flag} {shown(pattern)} is not a regular expression: {error}") from None
+    if not match or not match[match.lastindex or 0]:
+        raise InputError(f"{flag} {shown(pattern)} finds nothing in the name {shown(name)}")
+    return match[match.lastindex or 0]
 
 
 _ROLES = {key(word): role for role, words in _WORDS.items() for word in words.split()}

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from experiments.cli.endless_options import EndlessOptions, refuse_series_options
 from experiments.cli.reading import Reading
-from experiments.endless.options import EndlessOptions, refuse_series_options
 
 if TYPE_CHECKING:
     import numpy as np

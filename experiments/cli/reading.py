@@ -21,6 +21,7 @@ class Reading:
     label_column: Annotated[str | None, _reading("A name, first, last, a position from 1, or none.")] = None
     id_column: Annotated[str | None, _reading("The column that names each series, given likewise.")] = None
     time_column: Annotated[str | None, _reading("The column that orders the points of a long table.")] = None
+    channel_column: Annotated[str | None, _reading("The column that names the sensor of each row, or none.")] = None
     ignore_columns: Annotated[str | None, _reading("Columns to leave out, comma-separated.")] = None
     layout: Annotated[str | None, _reading("wide (a row is a series) or long (a row is a point).")] = None
     header: Annotated[bool | None, _reading("Whether there is a row of names.", show_default=False)] = None
@@ -30,9 +31,11 @@ class Reading:
     time_format: Annotated[str | None, _reading("A strptime pattern, such as %d/%m/%Y.")] = None
     sheet: Annotated[str | None, _reading("A workbook's sheet, by name or position from 1.")] = None
     group_column: Annotated[str | None, _reading("The column with each series' machine, subject or place.")] = None
-    gap_values: Annotated[str | None, _reading("Numbers that stand for gaps, such as -9999, comma-separated.")] = None
+    group_pattern: Annotated[str | None, _reading(r"Or the part of a file's name that tells it, such as S\d+.")] = None
+    label_pattern: Annotated[str | None, _reading("The part of a file's name that is its label, likewise.")] = None
+    gap_values: Annotated[str | None, _reading("Numbers or words for no reading, such as -9999,Bad Input.")] = None
     labels: Annotated[Path | None, _reading("A file with the labels, joined by id or else by row.")] = None
-    file_per: Annotated[str | None, _reading("What each file holds: a series, class, channel or part.")] = None
+    file_per: Annotated[str | None, _reading("What each file holds: a series, class, channel, sensor or part.")] = None
     axes: Annotated[str | None, _reading("An array's order: channels-first, channels-last, or the axes' names.")] = None
     last_label: Annotated[
         bool | None, _reading("Take the last label of a series whose label changes.", show_default=False)

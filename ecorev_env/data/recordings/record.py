@@ -28,6 +28,8 @@ class Recordings:
         interval: the seconds from one point to the next, if known.
         roles, reading: what each column is, and the other options that more files of the kind would need.
         notes: what the reader decided.
+        breaks: for each recording, the points that come first after a break in the logging.
+        written: (length,) for each recording: the stamps of the points' last readings, in the file's own spelling.
     """
 
     values: Sequence[np.ndarray]
@@ -42,6 +44,12 @@ class Recordings:
     reading: dict[str, Any] | None = None
     name: str = "recordings"
     notes: tuple[str, ...] = ()
+    breaks: Sequence[np.ndarray] = ()
+    written: Sequence[np.ndarray] | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.breaks) != len(self):
+            object.__setattr__(self, "breaks", [np.arange(0)] * len(self))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -53,6 +61,15 @@ class Recordings:
     def units(self) -> np.ndarray:
         """(recordings,) what no split may divide: the group, or else the recording."""
         return self.ids if self.groups is None else self.groups
+
+    def stamp(self, row: int, point: int) -> str | None:
+        """The time of a point as `stream` prints it, with its zone, or None if there are no times.
+
+        Args:
+            row: the recording's position.
+            point: the point's position in it, from 0.
+        """
+        return str(self.stamps[row][point]).replace("T", " ") if self.stamps else None
 
     def take(self, rows: Any) -> Self:
         """The recordings at an array of indices, or a mask."""
@@ -66,9 +83,16 @@ class Recordings:
             values=[self.values[row][:, points] for row, points in spans],
             labels=[self.labels[row][points] for row, points in spans],
             stamps=self.stamps and [self.stamps[row][points] for row, points in spans],
+            written=self.written and [self.written[row][points] for row, points in spans],
+            breaks=[self._breaks_in(row, points) for row, points in spans],
             ids=self.ids[rows],
             groups=None if self.groups is None else self.groups[rows],
         )
+
+    def _breaks_in(self, row: int, points: slice) -> np.ndarray:
+        start, stop, _ = points.indices(len(self.labels[row]))
+        breaks = self.breaks[row]
+        return breaks[(breaks > start) & (breaks < stop)] - start
 
     def without_labels(self) -> Self:
         return replace(self, labels=[np.full_like(each, UNLABELLED) for each in self.labels], classes=self.classes[:0])

@@ -1,0 +1,231 @@
+"""What time means: the cells of `every`, the usual pace, breaks, and clocks that are set back.
+
+These are the only definitions. Files, frames and live streams all use them, so they agree.
+
+A *time* is a float. For dates and Unix times it is the seconds since 1970 in UTC, to the microsecond; for elapsed
+times such as 24:37 it is seconds too; and for any other number it is that number.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from ecorev_env.data import cells
+from ecorev_env.data.messages import shown
+from ecorev_env.errors import InputError
+
+LONG_WAIT = 10  # a wait of more than this many usual ones is a break: the logger was off
+UNEVEN_WAIT = 3  # on an uneven clock, a break is also this many times the longest wait of a usual block
+BLOCK = 16  # steps of the clock, over which coarse stamps and bursts of readings even out
+LATEST = 600  # seconds: no reading is later than this, so the end of daylight saving sets the clock back
+OTHER_PACE = 1.5  # the ratio from which two paces differ
+LONGEST_GAP = 10_000  # empty cells in a row. More would let one wild stamp fill the memory
+UNIX = (0.9e9, 2.6e9)  # the seconds from 1998 to 2052
+
+SECONDS = {
+    word: seconds
+    for seconds, words in {
+        1e-9: "ns nanos nanosecond nanoseconds",
+        1e-6: "us µs μs micros microsecond microseconds",
+        1e-3: "ms msec millis millisecond milliseconds",
+        1.0: "s sec secs second seconds",
+        60.0: "m min mins minute minutes",
+        3600.0: "h hr hrs hour hours",
+        86400.0: "d day days",
+        604800.0: "w week weeks",
+    }.items()
+    for word in words.split()
+}
+ELAPSED = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d))?([.,]\d{1,9})?")
+_AMOUNT = re.compile(r"\s*(\d*\.?\d+(?:e-?\d+)?)?\s*([^\W\d]*)\s*")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:(?P<between>[T ])\d\d:\d\d(?P<seconds>:\d\d(?:\.\d+)?)?)?(?P<zone> ?[Z+-].*)?")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_ROUNDING = 1.2e-16  # the most by which a float is off, as a share of itself
+
+Every = str | float | timedelta | np.timedelta64
+"""A cell's width as a user gives it: such as "1h" or "100ms", or a number in the clock's own units."""
+
+
+def parse_every(given: Every) -> tuple[float, bool]:
+    """A cell's width, and whether it is in seconds rather than in the clock's own units."""
+    width, timed = math.nan, True
+    if isinstance(given, timedelta | np.timedelta64):
+        width = float(np.timedelta64(given) / np.timedelta64(1, "s"))
+    elif (match := _AMOUNT.fullmatch(str(given))) and match[2] != "M":  # a month has no fixed width
+        timed = bool(match[2])
+        width = float(match[1] or timed) * (SECONDS.get(match[2].lower(), math.nan) if timed else 1)
+    if not 0 < width < math.inf:
+        raise InputError(
+            f"--every takes a time above 0, such as 1h, 5min or 100ms, or a number for a numeric clock; got "
+            f"{shown(given)}."
+        )
+    return rounded(width), timed
+
+
+def rounded(width: float) -> float:
+    """Without the noise of floating point."""
+    return float(f"{width:.12g}")
+
+
+def unix_unit(number: float) -> int | None:
+    """How many of its units make a second, if this number can be a Unix time."""
+    return next((unit for unit in (1, 10**3, 10**6, 10**9) if UNIX[0] < number / unit < UNIX[1]), None)
+
+
+def from_unix(numbers: Any, unit: int) -> Any:
+    """Unix times, one or an array, as times."""
+    return numbers // 1000 / 1e6 if unit == 10**9 else numbers / unit
+
+
+def from_dates(dates: Any) -> Any:
+    """datetime64, one or an array, as times."""
+    return dates.astype("M8[us]").astype(np.int64) / 1e6
+
+
+def elapsed(text: str, pattern: str | None = None) -> float | None:
+    """The seconds of a time such as 24:37 (hours and minutes), 1:02:03.5 or 02:03.5, if it is one."""
+    if not (match := ELAPSED.fullmatch(text)):
+        return None
+    days, first, second, third = (int(part or 0) for part in match.groups()[:4])
+    starts_with_minutes = match[4] is None and (match[5] or (pattern or "").startswith("%M"))
+    whole = 60 * first + second if starts_with_minutes else 3600 * first + 60 * second + third
+    return 86400 * days + whole + float((match[5] or "0").replace(",", "."))
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What a model knows of time. The fields are those of `Roles`, which describes them."""
+
+    every: float | None = None
+    pace: float | None = None
+    longest_wait: float | None = None
+    dated: bool = False
+    spacing: str | None = None
+    time_format: str | None = None
+
+    def time_of(self, stamp: Any) -> float | None:
+        """One stamp as a time, or None if it is none. It may be text, a number, a date or a duration."""
+        if isinstance(stamp, str):
+            stamp = self._parsed(stamp.strip())
+        if stamp is None or stamp != stamp:  # NaN and NaT
+            return None
+        if isinstance(stamp, datetime):
+            return (stamp.replace(tzinfo=stamp.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1) / 1e6
+        if isinstance(stamp, timedelta | np.timedelta64):
+            return float(stamp / np.timedelta64(1, "s"))
+        if isinstance(stamp, int | float | Real):
+            if not abs(stamp) < 1e300:
+                return None
+            unit = unix_unit(stamp) if self.dated else None
+            return float(from_unix(stamp, unit) if unit else stamp)
+        return float(from_dates(stamp)) if isinstance(stamp, np.datetime64) else None
+
+    def _parsed(self, text: str) -> datetime | float | None:
+        if (seconds := elapsed(text, self.time_format)) is not None:
+            return seconds
+        if self.time_format:
+            with suppress(ValueError, re.error):
+                return datetime.strptime(text, self.time_format)
+        if len(text) < 20 and text.isdecimal():
+            return int(text)  # nanoseconds would not fit a float
+        if text[4:5] == "-":
+            with suppress(ValueError):
+                return datetime.fromisoformat(text.removesuffix(" UTC"))
+        return cells.number(text, "," if "," in text else ".")
+
+    def cell(self, time: Any, start: Any) -> Any:
+        """The k for which start + k·every ≤ time < start + (k + 1)·every, as a float. It takes arrays too."""
+        slack = _ROUNDING * (abs(time) + abs(start)) + 4 * _ROUNDING * abs(time - start)
+        cells = (time - start + slack) / self.every
+        return np.floor(cells) if isinstance(cells, np.ndarray) else cells // 1
+
+    def is_break(self, wait: Any, repeats: Any = 1) -> Any:
+        """Whether the logger was off during a wait, or each of an array of them.
+
+        `repeats` points had the stamp before it. Where stamps are coarse, they account for a part of the wait.
+        """
+        if self.every:
+            return wait > max(self.longest_wait or 0, LONG_WAIT * self.every)
+        return wait > (self.longest_wait or math.inf) + (repeats - 1) * (self.pace or 0)
+
+    def is_set_back(self, wait: Any) -> Any:
+        """Whether a step back is too long for a reading that is merely late."""
+        return -wait > min(self.longest_wait or math.inf, LATEST if self.dated else math.inf)
+
+    def skipped(self, wait: float) -> int:
+        """How many ticks of a regular clock had no reading during a wait."""
+        if self.spacing != "regular" or not self.pace:
+            return 0
+        return round(min(max(wait / self.pace - 1, 0), 1e15))
+
+    def measured(self, waits: np.ndarray) -> Self:
+        """With the pace and the longest wait of readings that came at these waits, in their order."""
+        waits = waits[waits >= 0]
+        moves = np.flatnonzero(waits)
+        if not len(moves):
+            return self
+        size = min(BLOCK, len(moves) // 8 + 1)
+        ends = moves[size - 1 :: size] + 1
+        starts = np.r_[0, ends[:-1]]
+        usual = np.median(np.add.reduceat(waits[: ends[-1]], starts) / (ends - starts))
+        longest = np.median(np.maximum.reduceat(waits[: ends[-1]], starts))
+        limit = max(LONG_WAIT * usual, UNEVEN_WAIT * longest) * 1.001  # a wait of just ten is no break, however rounded
+        return replace(self, pace=float(f"{waits[waits <= limit].mean():.6g}"), longest_wait=float(limit))
+
+    def other_pace(self, times: Sequence[float] | np.ndarray) -> str | None:
+        """A warning, if the readings of one series with these times come at another pace than the model's."""
+        times = np.asarray(times, dtype=float)
+        if self.every and len(times):
+            times = np.unique(self.cell(times, times[0])) * self.every
+        return self.differs_from(Clock().measured(np.diff(times)).pace)
+
+    def differs_from(self, pace: float | None) -> str | None:
+        """A warning, if this is another pace than the model's."""
+        if not pace or not self.pace or 1 / OTHER_PACE < pace / self.pace < OTHER_PACE:
+            return None
+        remedy = "Most cells are gaps" if self.every else "Train at this pace, or with --every"
+        return (
+            f"the data have a point every {self.spelled(pace)}, but the model was trained at a pace of one every "
+            f"{self.spelled(self.pace)}: the wait is {pace / self.pace:.3g} times that of training, so its decisions "
+            f"may be poor. {remedy}."
+        )
+
+    def spelled(self, wait: float) -> str:
+        return f"{wait:.4g}{' s' * self.dated}"
+
+    def stamp_at(self, time: float, like: Any) -> Any:
+        """A time as a stamp of the same type, style and zone as `like`, which is the stamp of a reading near it."""
+        parsed = self._parsed(like.strip()) if isinstance(like, str) else like
+        if isinstance(parsed, datetime):
+            moment = _EPOCH + timedelta(microseconds=round(time * 1e6))
+            moment = moment.astimezone(parsed.tzinfo) if parsed.tzinfo else moment.replace(tzinfo=None)
+            return self._written(moment, like) if isinstance(like, str) else moment
+        if isinstance(like, np.datetime64):
+            return np.datetime64(round(time * 1e6), "us")
+        if isinstance(like, timedelta | np.timedelta64):
+            return timedelta(seconds=time)
+        if isinstance(like, str) and ":" in like:
+            minutes, seconds = divmod(round(time, 6), 60)
+            return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".rstrip("0").rstrip(".")
+        unit = unix_unit(parsed) if self.dated else None
+        number = round(time * 1e6) * unit // 10**6 if unit and unit > 10**3 else float(f"{time * (unit or 1):.15g}")
+        number = int(number) if number == int(number) else number
+        return str(number) if isinstance(like, str) else number
+
+    def _written(self, moment: datetime, like: str) -> str:
+        if not (style := _ISO.fullmatch(like)):
+            with suppress(ValueError, re.error):
+                datetime.strptime(like, self.time_format or "")
+                return moment.strftime(self.time_format or "")
+            return str(moment)
+        full = f"{moment:%Y-%m-%d}{style['between'] or ' '}{moment:%H:%M:%S.%f}000"
+        needed = len(full.rstrip("0").rstrip(".")) if moment.microsecond else 19 if moment.second else 0
+        needed = max(needed, 16 if moment.hour or moment.minute else 10)
+        return full[: max(needed, len(like) - len(style["zone"] or ""))] + (style["zone"] or "")
