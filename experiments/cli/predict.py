@@ -28,7 +28,7 @@ Data = Annotated[
 def predict(
     model: Model,
     data: Data,
-    every: Annotated[bool, typer.Option("--decisions", help="A row for every decision, not for each series.")] = False,
+    each: Annotated[bool, typer.Option("--decisions", help="A row for every decision, not for each series.")] = False,
     report: quality.Report = None,
     force: quality.Force = False,
     jobs: options.Jobs = None,
@@ -56,7 +56,7 @@ def predict(
         if report is not None and truth is None:
             raise InputError("--report needs labels that the model knows. Name their column with --label-column")
         play = Play.of(fitted.classifier_, fitted.agent_, fitted.costs_, series.values, truth, series.groups)
-        _print(_table(play.decisions(fitted, series), series, every))
+        _print(_table(play.decisions(fitted, series), series, each))
     if truth is not None:
         measures = Quality.of(play.result, play.episodes, fitted.costs_, fitted.horizon_, fitted.baselines_)
         with redirect_stdout(sys.stderr):  # standard output is the CSV's
