@@ -1,0 +1,231 @@
+"""`Sensors`: what sound channels do, and so which channels are dead."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecorev_env.classifiers.sensors.runs import batches, run_lengths, steps_of
+
+SOUND, MISSING, FLAT = range(3)
+NEVER = np.iinfo(np.int32).max
+FREE_GAPS, FREE_REPEATS = 2, 4  # runs after the start that are no fault, whatever the training data were like
+SHARE_MARGIN = 0.25  # how much more of a prefix may be gaps than of any training series
+
+
+class Checked(NamedTuple):
+    """Prefixes or trailing windows, as they are to be believed at their last point."""
+
+    values: np.ndarray  # (series, channels, length), with NaN over every dead stretch, from its start
+    state: np.ndarray  # the same shape: MISSING or FLAT over those stretches, and SOUND elsewhere
+
+    @property
+    def dead(self) -> np.ndarray:
+        """(series, channels) whether a channel is missing or stuck now."""
+        return self.state[..., -1] != SOUND
+
+
+class Outages(NamedTuple):
+    """The dead stretches of (series, channels, length). A stretch shows only some points after it has begun."""
+
+    state: np.ndarray  # MISSING or FLAT over a stretch
+    shown: np.ndarray  # the index from which a point is known to lie in one, or NEVER
+
+
+@dataclass(frozen=True, eq=False)
+class Sensors:
+    """What sound channels do, as learned from training values. Each limit is (channels,), and ∞ if there is none.
+
+    A channel is *dead* while a run of gaps, of equal readings or of faint steps is longer than its limit. It is told
+    sooner if the run has lasted from the first point on. Make one with `Sensors.fit`.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> sensors = Sensors.fit(rng.normal(size=(50, 2, 30)))
+        >>> new = rng.normal(size=(1, 2, 30))
+        >>> new[0, 1, 20:] = 0.5
+        >>> sensors.check(new).dead
+        array([[False,  True]])
+    """
+
+    gap_run: np.ndarray
+    first_gap_run: np.ndarray
+    gap_share: np.ndarray  # of a prefix, outside its dead stretches
+    repeat_run: np.ndarray
+    first_repeat_run: np.ndarray
+    rest: np.ndarray  # the value at which the channel stands most, such as 0 for a light. It has limits of its own
+    rest_run: np.ndarray
+    first_rest_run: np.ndarray
+    twin: np.ndarray  # a channel that is refreshed with this one, or −1. A repeat counts only if the twin moved
+    faint_step: np.ndarray
+    faint_run: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    spread_lengths: np.ndarray  # (lengths,) increasing, from 0
+    least_spread: np.ndarray  # (channels, lengths) of the highest less the lowest of so many readings
+    is_still: np.ndarray  # most series have one value of it throughout, or none
+    is_covariate: np.ndarray  # and that value is given once, or differs between series
+    memory: int | None  # on a stream, the points over which a run is counted
+
+    @classmethod
+    def fit(
+        cls,
+        values: np.ndarray | Sequence[np.ndarray],
+        labels: np.ndarray | Sequence[np.ndarray] | None = None,
+        *,
+        window: int | None = None,
+    ) -> "Sensors":
+        """Learn from training data, which may have faults of their own.
+
+        Args:
+            values: series (series, channels, length), or a stream's recordings, each (channels, length). Gaps, and the
+                time after a series' end, are NaN.
+            labels: a class index for each series, or for each point of each recording, where −1 is none. What most of
+                a class does, such as a stalled pump that reads 0, is never taken for a fault.
+            window: for recordings, the length of the longest window.
+        """
+        from ecorev_env.classifiers.sensors.learning import learn
+
+        return learn(values, labels, window)
+
+    @classmethod
+    def unknown(cls, n_channels: int) -> "Sensors":
+        """The record of a model that has learned nothing of its sensors: only a missing channel can be told.
+
+        Args:
+            n_channels: how many there are.
+        """
+        zero, endless = np.zeros(n_channels), np.full(n_channels, np.inf)
+        return cls(
+            gap_run=zero + FREE_GAPS,
+            first_gap_run=zero,
+            gap_share=zero + SHARE_MARGIN,
+            repeat_run=endless,
+            first_repeat_run=endless,
+            rest=zero,
+            rest_run=endless,
+            first_rest_run=endless,
+            twin=np.full(n_channels, -1),
+            faint_step=zero,
+            faint_run=endless,
+            low=-endless,
+            high=endless,
+            spread_lengths=np.array([0]),
+            least_spread=zero[:, None],
+            is_still=zero > 0,
+            is_covariate=zero > 0,
+            memory=None,
+        )
+
+    @cached_property
+    def reach(self) -> int:
+        """How many points before a window `check` needs, to judge it as it would with the whole recording."""
+        return (self.memory or 0) + int(self.gap_run[np.isfinite(self.gap_run)].max(initial=0)) + 1
+
+    def check(self, values: np.ndarray, points: np.ndarray | None = None, size: int | None = None) -> Checked:
+        """Find the dead stretches of prefixes or trailing windows. `values` itself comes back if it has none.
+
+        Args:
+            values: (series, channels, length), with NaN for gaps. The last point is now.
+            points: (series,) how many points each has had since its start; `length` if None. Any before are NaN.
+            size: how many of the last points to return; all if None.
+        """
+        kept = slice(-size if size else None, None)
+        state = np.zeros(values[..., kept].shape, dtype=np.int8)
+        starts = np.zeros(len(values), int) if points is None else values.shape[-1] - points
+        for rows in batches(values):
+            if len(doubted := rows.start + np.flatnonzero(self._may_be_dead(values[rows], starts[rows]))):
+                state[doubted] = self.outages(values[doubted], starts[doubted]).state[..., kept]
+        return _blanked(values[..., kept] if size else values, state)
+
+    def windows(self, recording: np.ndarray, ends: np.ndarray, size: int) -> Checked:
+        """As `check` on the trailing windows of one recording, in time that does not grow with `reach`.
+
+        Args:
+            recording: (channels, length), with no break in the logging.
+            ends: how many points there are at each window's end.
+            size: the windows' length. One that is not full has NaN before the recording's start.
+        """
+        first = max(-size, ends.min() - size - self.reach)
+        padding = np.full((len(recording), max(0, -first)), np.nan)
+        values = np.hstack([padding, recording[:, max(0, first) : ends.max()]])
+
+        def trailing(points: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(sliding_window_view(points, size, axis=1).swapaxes(0, 1)[ends - first - size])
+
+        found = self.outages(values[None], np.array([-first]))
+        state = trailing(found.state[0])
+        if found.state.any():
+            state *= trailing(found.shown[0]) < (ends - first)[:, None, None]
+        return _blanked(trailing(values), state)
+
+    def all_dead(self, dead: np.ndarray) -> np.ndarray:
+        """(series,) whether no channel is left that could bring news. Covariates and constants bring none.
+
+        Args:
+            dead: (series, channels), as in `Checked`.
+        """
+        return np.logical_and((dead | self.is_still).all(axis=1), dead.any(axis=1))
+
+    def outages(self, values: np.ndarray, starts: np.ndarray) -> Outages:
+        """Every dead stretch, and when it shows.
+
+        Args:
+            values: (series, channels, length).
+            starts: (series,) the index of each one's first point, which is negative if that came earlier.
+        """
+        index = np.arange(values.shape[-1], dtype=np.int32)
+        age = index + 1 - starts[:, None, None]
+        is_young = age <= (self.memory or NEVER)
+        gaps, held, size = steps_of(values)
+
+        gaps = np.minimum(gaps, age)
+        missing = gaps > np.where(is_young & (gaps == age), self.first_gap_run[:, None], self.gap_run[:, None])
+        size[..., 1:][missing[..., :-1]] = np.nan  # a reading from before an outage may be out of reach
+
+        moved = size > self.faint_step[:, None]
+        at_rest = held == self.rest[:, None]
+        from_first = is_young & (run_lengths(size == 0, size > 0) == age - 1)
+        first_limit = np.where(at_rest, self.first_rest_run[:, None], self.first_repeat_run[:, None])
+        later_limit = np.where(at_rest, self.rest_run[:, None], self.repeat_run[:, None])
+        repeats = run_lengths(self.repeats(size), size > 0, self.memory)
+        flat = repeats > np.where(from_first, first_limit, later_limit)
+        flat |= run_lengths(size <= self.faint_step[:, None], moved, self.memory) > self.faint_run[:, None]
+
+        state = np.where(missing, MISSING, FLAT * flat).astype(np.int8)
+        shown = np.minimum.accumulate(np.where(state, index, NEVER)[..., ::-1], axis=-1)[..., ::-1]
+        if not state.any():
+            return Outages(state, shown)
+        began = np.where(missing, index + 1 - gaps, np.maximum.accumulate(moved * index, axis=-1))
+        at = shown.clip(max=index[-1])
+        is_inside = (shown < NEVER) & (np.take_along_axis(began, at, axis=-1) <= index) & (age > 0)
+        return Outages(np.take_along_axis(state, at, axis=-1) * is_inside, np.where(is_inside, shown, NEVER))
+
+    def repeats(self, size: np.ndarray) -> np.ndarray:
+        """Where a reading equals the one before, and that speaks against its sensor.
+
+        It does not if the channel's twin was not refreshed either, nor if a stream's logger repeated the whole row.
+
+        Args:
+            size: (series, channels, length) the steps between readings.
+        """
+        is_repeat = size == 0
+        if self.memory and np.count_nonzero(~self.is_still) > 1:
+            is_repeat &= ~is_repeat.all(axis=1, keepdims=True)
+        return np.logical_and(is_repeat, (size[:, self.twin] > 0) | (self.twin < 0)[:, None])
+
+    def _may_be_dead(self, values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """(series,) a quick test, which nearly all sound series pass."""
+        with np.errstate(over="ignore"):
+            size = np.abs(values[..., 1:] - values[..., :-1])
+        is_faint = size <= self.faint_step[:, None]
+        is_long = run_lengths(is_faint, ~is_faint) > np.minimum(self.repeat_run, self.faint_run)[:, None]
+        starts_still = (size[:, ~self.is_still, :1] == 0).any(axis=(1, 2)) & (starts >= 0)
+        return is_long.any(axis=(1, 2)) | starts_still | np.isnan(values).any(axis=(1, 2))
+
+
+def _blanked(values: np.ndarray, state: np.ndarray) -> Checked:
+    return Checked(np.where(state, np.nan, values) if state.any() else values, state)

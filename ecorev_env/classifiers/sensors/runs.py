@@ -1,0 +1,41 @@
+"""Runs of gaps and of values that stand still. Arrays are (series, channels, length), and no entry looks ahead."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+BATCH_VALUES = 2**19
+
+
+class Steps(NamedTuple):
+    """What each channel has done at each point."""
+
+    gaps: np.ndarray  # the gaps in a row that end here
+    held: np.ndarray  # the latest reading
+    size: np.ndarray  # how far this reading is from the one before; NaN at a gap and at the first reading
+
+
+def steps_of(values: np.ndarray) -> Steps:
+    index = np.arange(values.shape[-1], dtype=np.int32)
+    latest = np.maximum.accumulate(np.where(np.isnan(values), -1, index), axis=-1)
+    held = np.take_along_axis(values, latest.clip(0), axis=-1)
+    size = np.full(values.shape, np.nan)
+    with np.errstate(over="ignore"):
+        size[..., 1:] = np.abs(values[..., 1:] - held[..., :-1])
+    return Steps(index - latest, held, size)
+
+
+def run_lengths(counts: np.ndarray, breaks: np.ndarray, memory: int | None = None) -> np.ndarray:
+    """How many points count since the last break, among the last `memory` points."""
+    total = counts.cumsum(axis=-1, dtype=np.int32)
+    before = np.maximum.accumulate(total * breaks, axis=-1)
+    if memory:
+        np.maximum(before[..., memory:], total[..., :-memory], out=before[..., memory:])
+    return total - before
+
+
+def batches(values: np.ndarray) -> Iterator[slice]:
+    """Slices of the series, each few enough to be worked on at once."""
+    size = max(1, BATCH_VALUES // max(1, values.shape[1] * values.shape[2]))
+    return (slice(start, start + size) for start in range(0, len(values), size))

@@ -1,0 +1,66 @@
+"""Training data as *spells*: series, or the stretches of a recording that have one label."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ecorev_env.classifiers.sensors.runs import batches
+from ecorev_env.problem.prefixes import lengths_of
+
+GROSS = 5  # how many times beyond the others a spell must lie, to count as faulty
+
+Values = np.ndarray | Sequence[np.ndarray]
+
+
+class Spells:
+    """Measures each spell, and tells the few that are faulty themselves from the sound ones.
+
+    Attributes:
+        pieces: the values, as arrays (series, channels, length): a few series each, or one recording.
+    """
+
+    def __init__(self, values: Values, labels: Values | None, is_stream: bool) -> None:
+        if is_stream:
+            labels = [np.full(each.shape[1], -1) for each in values] if labels is None else labels
+            self.pieces = [each[None] for each in values]
+            self._firsts = [np.r_[0, np.flatnonzero(np.diff(each)) + 1] for each in labels]
+            self._classes = np.concatenate([each[firsts] for each, firsts in zip(labels, self._firsts, strict=True)])
+        else:
+            values = np.asarray(values)
+            self.pieces = [values[rows] for rows in batches(values)]
+            self._firsts = [np.array([0])] * len(self.pieces)
+            self._classes = np.full(len(values), -1) if labels is None else np.asarray(labels)
+        [self._lengths] = self.measure(np.add, lambda piece: [is_before_end(piece)])
+        count = len(self._classes)
+        # Recordings are few, and one fault can spoil many spells of one.
+        self._most_faulty = min(count // 2, max(math.isqrt(count), count // 3 if is_stream else 0))
+
+    def measure(self, by: np.ufunc, traits: Callable[[np.ndarray], list[np.ndarray]]) -> list[np.ndarray]:
+        """(spells, channels) for each array that `traits` makes of a piece, reduced over each spell `by` a function."""
+        parts = [
+            [np.vstack(by.reduceat(trait, firsts, axis=-1, dtype=float).swapaxes(1, 2)) for trait in traits(piece)]
+            for piece, firsts in zip(self.pieces, self._firsts, strict=True)
+        ]
+        return [np.vstack(each) for each in zip(*parts, strict=True)]
+
+    def sound(self, trait: np.ndarray, floor: float | np.ndarray) -> np.ndarray:
+        """(spells, channels) with 0 for the few values that lie far beyond the others, and beyond `floor`.
+
+        What a class shows again and again, and for most of its time, is kept: it is evidence of that class.
+        """
+        trait = np.nan_to_num(trait)
+        top = np.sort(np.maximum(trait, floor), axis=0)[-1 - self._most_faulty :]
+        is_jump = top[1:] / GROSS > top[:-1]
+        is_faulty = trait > np.where(is_jump, top[:-1], np.inf).min(axis=0, initial=np.inf)
+        for label in np.unique(self._classes[is_faulty.any(axis=1) & (self._classes >= 0)]):
+            members = self._classes == label
+            shown, lengths = is_faulty[members], self._lengths[members]
+            is_usual = ((shown * lengths).sum(axis=0) > lengths.sum() / 2) & (shown.sum(axis=0) > 1)
+            is_faulty[members] &= ~is_usual
+        return np.where(is_faulty, 0, trait)
+
+
+def is_before_end(values: np.ndarray) -> np.ndarray:
+    """(series, 1, length) the points up to each series' last value."""
+    return np.arange(values.shape[-1]) < lengths_of(values)[:, None, None]
