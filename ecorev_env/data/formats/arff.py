@@ -1,6 +1,5 @@
 """Weka's ARFF: a table, in which a relational attribute holds a whole series, a line for each channel."""
 
-import csv
 import re
 
 import numpy as np
@@ -13,10 +12,17 @@ from ecorev_env.data.formats.shapes import pad
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.formats.text_table import TextTable
 from ecorev_env.data.messages import shown
+from ecorev_env.data.names import role
 from ecorev_env.errors import InputError
 
 _DECLARES = re.compile(r"^\s*@attribute\s", re.IGNORECASE | re.MULTILINE)
-_ATTRIBUTE = re.compile(r"""@attribute\s+(?:'([^']*)'|"([^"]*)"|([^\s{]+))\s*(\S.*)""", re.IGNORECASE)
+_DATA = re.compile(r"@data\s*(%.*)?", re.IGNORECASE)
+_QUOTED = r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+\""""
+_ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*([^\s%]+).*", re.IGNORECASE)
+_TOKEN = re.compile(rf"""{_QUOTED}|%.*|[^\s,%'"][^\s,%]*|\S""")
+_SPECIAL = re.compile("""['"%]""")
+_ESCAPE = re.compile(r"\\(.)")
+_ESCAPED = {"n": "\n", "t": "\t", "r": "\r"}
 
 
 def is_arff(text: str) -> bool:
@@ -26,7 +32,7 @@ def is_arff(text: str) -> bool:
 def read(text: str, notes: list[str]) -> Table:
     stripped = ((count, line.strip()) for count, line in delimited.lines(text))
     lines = [(count, line) for count, line in stripped if line and not line.startswith("%")]
-    start = next((index for index, (_, line) in enumerate(lines) if line.lower() == "@data"), len(lines))
+    start = next((index for index, (_, line) in enumerate(lines) if _DATA.fullmatch(line)), len(lines))
     names, kinds = _attributes(lines[:start])
     if not (body := lines[start + 1 :]):
         raise InputError("an ARFF file needs an @data line, and rows after it.")
@@ -39,6 +45,8 @@ def read(text: str, notes: list[str]) -> Table:
         frame = pd.DataFrame(rows, dtype=object)
         for index in [index for index, kind in enumerate(kinds) if kind == "relational"]:
             frame[index] = pd.Series([_series(row[index], at) for row, at in zip(rows, numbers, strict=True)])
+            if role(names[index]):  # it holds the series, whatever it is called
+                names[index] += " values"
         table = FrameTable(frame, names, notes, numbers, "line")
     else:
         table = TextTable(list(map(delimited.join, rows)), names, numbers, notes, delimiter=",")
@@ -55,25 +63,36 @@ def _attributes(head: list[tuple[int, str]]) -> tuple[list[str], list[str]]:
         elif line.lower().startswith("@attribute") and not inside:
             if not (match := _ATTRIBUTE.fullmatch(line)):
                 raise InputError(f"line {count}: {shown(line)} needs a name and a type.")
-            names.append(match[1] or match[2] or match[3] or "")
-            kinds.append(match[4].lower())
+            names.append(_unquoted(match[1]))
+            kinds.append(match[2].lower())
             inside = kinds[-1] == "relational"
     return names, kinds
 
 
 def _cells(count: int, line: str, width: int) -> list[str]:
+    """A row's values. Either quote encloses one, a backslash escapes, and % begins a comment."""
     if line.startswith("{"):
         raise InputError(f"line {count} is sparse ARFF, which is not read. Save the file with all its values.")
-    quote = min("'\"", key=lambda mark: (line + mark).index(mark))
-    csv.field_size_limit(max(csv.field_size_limit(), len(line)))
-    delimiter = "," if "," in line else "\t" if "\t" in line else " "
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, quotechar=quote, skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"line {count} cannot be read: {error}.") from None
+    cells = line.split(",")  # the quick way, for plain numbers
+    if len(cells) != width or _SPECIAL.search(line):
+        tokens = [token for token in _TOKEN.findall(line) if token[0] != "%"]
+        if {"'", '"'} & set(tokens):
+            raise InputError(f"line {count}: a quotation mark is never closed. Close it or remove it.")
+        if "," in tokens:
+            groups = delimited.SEP.join(tokens).split(f"{delimited.SEP},")
+            tokens = [group.replace(delimited.SEP, " ").strip() for group in groups]
+        cells = list(map(_unquoted, tokens))
+    if len(cells) == width + 1 and cells[-1].startswith("{"):
+        raise InputError(f"line {count} ends with a weight, which is not read. Save the file without weights.")
     if len(cells) != width:
         raise InputError(f"line {count} has {len(cells)} values, but there are {width} attributes.")
     return cells
+
+
+def _unquoted(token: str) -> str:
+    if not token.startswith(("'", '"')):
+        return token
+    return _ESCAPE.sub(lambda escape: _ESCAPED.get(escape[1], escape[1]), token[1:-1])
 
 
 def _series(text: str, line: int) -> np.ndarray:
@@ -83,4 +102,4 @@ def _series(text: str, line: int) -> np.ndarray:
         items = [item.strip() for item in part.split(",")]
         return cell.floats(items, ".", lambda point: f"line {line}, channel {index + 1}, point {point + 1}")
 
-    return pad([channel(index, part)[None] for index, part in enumerate(text.removesuffix("\\n").split("\\n"))])[:, 0]
+    return pad([channel(index, part)[None] for index, part in enumerate(text.removesuffix("\n").split("\n"))])[:, 0]

@@ -52,6 +52,11 @@ def read_zip(data: bytes, options: Options, notes: list[str]) -> dict[str, np.nd
         members = archive.namelist()
         if "[Content_Types].xml" in members:
             return _workbook(data, options, notes)
+        if "ecorev_episodes.npy" in members:
+            raise InputError(
+                "it holds saved Episodes, which are a classifier's probabilities and not series. Give it to ecorev "
+                "compare or ecorev sweep as it is, or open it with Episodes.load."
+            )
         if not members or not all(member.endswith(".npy") for member in members):
             raise InputError(
                 f"it is a zip file that holds {listed(members) or 'nothing'}. Unpack it, or save it as CSV."
@@ -89,13 +94,30 @@ def read_mat(data: bytes) -> dict[str, np.ndarray]:
         if order := {b"IM": "<", b"MI": ">"}.get(data[126:128]):
             _check_elements(memoryview(data)[128:], order)
         limits.check("values", sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(data))))
-        variables = loadmat(io.BytesIO(data), simplify_cells=True)
+        variables = loadmat(io.BytesIO(data))
     arrays: dict[str, np.ndarray] = {}
     for name, value in variables.items():
-        for field, content in value.items() if isinstance(value, dict) else [(name, value)]:
-            if isinstance(content, np.ndarray) and not name.startswith("__"):
-                arrays[f"{name}_{field}" if name.lower() in ("train", "test") and field != name else field] = content
+        if not isinstance(value, np.ndarray):
+            continue
+        for field in value.dtype.names or [name]:
+            content = value[field] if value.dtype.names else value
+            content = content.item() if value.dtype.names and value.size == 1 else content
+            if isinstance(content, np.ndarray) and not content.dtype.names and not name.startswith("__"):
+                is_part = name.lower() in ("train", "test") and field != name
+                arrays[f"{name}_{field}" if is_part else field] = _unwrapped(content)
     return arrays
+
+
+def _unwrapped(array: Any) -> Any:
+    """MATLAB has no vectors and no scalars, only matrices. An array of three axes keeps them, even of length 1."""
+    if not isinstance(array, np.ndarray) or array.ndim > 2:
+        return array
+    array = array.ravel() if 1 in array.shape else array
+    if array.dtype == object:  # a cell array, of series or of labels
+        for index, item in np.ndenumerate(array):
+            item = _unwrapped(item)
+            array[index] = item.item() if np.size(item) == 1 else item
+    return array
 
 
 def _check_elements(data: memoryview, order: str) -> int:

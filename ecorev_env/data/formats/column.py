@@ -35,6 +35,14 @@ class Column:
         """The first distinct cells that are not gaps."""
         return [text for text in map(as_text, self.values[:_SAMPLE]) if not cell.is_gap(text)]
 
+    def without(self, gap_words: frozenset[str]) -> "Column":
+        """With these words as empty cells, if the others are numbers. Among words, they may be labels."""
+        if not isinstance(self.values, list) or not gap_words:
+            return self
+        distinct, merged = cell.factorize("" if text.casefold() in gap_words else text for text in self.values)
+        blanked = Column(distinct, merged[self.codes])
+        return blanked if blanked.numeric else self
+
     def text(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         return np.array(self.distinct, dtype=object)[self.codes[rows]]
 

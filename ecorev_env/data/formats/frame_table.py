@@ -1,6 +1,6 @@
 """A table whose columns have types already: a DataFrame, a Parquet file, or a large CSV file once it is parsed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ecorev_env.data import cells as cell
 from ecorev_env.data import names
 from ecorev_env.data.formats.column import Column, as_text, first_rows
-from ecorev_env.data.formats.table import ADVICE, Table
+from ecorev_env.data.formats.table import ADVICE, Lines, Table
 from ecorev_env.errors import InputError
 
 _TALL = 10_000  # rows, beyond which a column at a time is as quick, and spares a copy of them all
@@ -20,13 +20,15 @@ class FrameTable(Table):
         frame: Any,
         names: list[str] | None,
         notes: list[str],
-        lines: Sequence[int] | None = None,
+        lines: Lines | None = None,
         unit: str = "row",
         delimiter: str = "",
     ) -> None:
         if not frame.size:
             raise InputError("it is empty.")
-        super().__init__(names, frame.shape[1], lines or range(1, len(frame) + 1), notes, unit, delimiter)
+        super().__init__(
+            names, frame.shape[1], range(1, len(frame) + 1) if lines is None else lines, notes, unit, delimiter
+        )
         self.frame = frame
         self.examples: dict[int, str] = {}  # the first cell of each column of dates, as a file wrote it
 
@@ -60,7 +62,7 @@ class FrameTable(Table):
         if self.frame.iloc[:, index].dtype.kind in "iuf":
             return np.asarray(self.frame.iloc[:, index].to_numpy(dtype=np.float64, na_value=np.nan))
         column = self._read_column(index)
-        bare = [cell.without_unit(text, unit) for text in column.distinct]
+        bare = [self.bare(text, unit) for text in column.distinct]
         rows = first_rows(column.codes)
 
         def place(code: int) -> str:
@@ -92,7 +94,7 @@ def _column(cells: Any) -> Column:
     return Column(distinct, merged[codes])
 
 
-def table_of(frame: Any, notes: list[str], lines: Sequence[int], unit: str = "row") -> FrameTable:
+def table_of(frame: Any, notes: list[str], lines: Lines, unit: str = "row") -> FrameTable:
     """A pandas frame under its own names. Truth values are measurements, unless they are named as labels."""
     from pandas.api.types import infer_dtype
 

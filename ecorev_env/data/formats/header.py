@@ -16,6 +16,10 @@ TOP_ROWS, LEFT_COLUMNS, RIGHT_COLUMNS = 200, 30, 3
 Row = list[str]
 
 _DATE = re.compile(r"(19|20)\d\d([01]\d([0-3]\d)?)?")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[^\s/]{0,5}(/[^\s/]{1,5})+|[°%].{0,4}|1|[dD]eg ?[CF]?|"
+    r"[nuµμmckhM]?(s|m|g|l|L|V|A|W|Wh|N|Nm|J|K|T|Pa|Hz|bar|rad)|sec|seconds|min|h|C|F|psi|rpm|RPM|ppm|dB|Volts|UTC"
+)
 _PANDAS = ["", *map(str, range(LEFT_COLUMNS - 1))]
 
 
@@ -45,7 +49,7 @@ def find(top: list[Row], lines: list[int], header: bool | None, unit: str) -> tu
     if above is not None and (2 * filled[above] > max(filled) or (len(top[0]) == 2 and top[above][1])):
         if numeric and not words(above) and not header:
             return above, None  # a row of gaps
-        return next((index for index in range(above + 1, first) if not _is_units(top[index], numeric)), first), above
+        return next((index for index in range(above + 1, first) if not _describes(top[index], numeric)), first), above
     if first < len(top) and (header or _is_numbered(top[first], top[first + 1 :], f"{unit} {lines[first]}")):
         return first + 1, first
     return first, None
@@ -67,15 +71,23 @@ def _numeric_columns(body: list[Row]) -> list[int]:
     ]
 
 
-def _rank(row: Row, width: int) -> tuple[bool, int, int, bool]:
+def _rank(row: Row, width: int) -> tuple[int, ...]:
     """How much a row of words looks like the header, rather than a title above it or units below."""
-    filled = sum(map(bool, row))
-    return 2 * filled > width, sum(bool(role(cell)) for cell in row if cell), filled, not row[0].startswith("#")
+    filled = [cell for cell in row if cell]
+    is_full = 2 * len(filled) > width
+    roles = sum(bool(role(cell)) for cell in filled if not _UNIT.fullmatch(cell))
+    return is_full, not is_units(row), roles, len(set(filter(is_word, filled))), len(filled), not row[0].startswith("#")
 
 
-def _is_units(row: Row, numeric: list[int]) -> bool:
+def is_units(row: Row) -> bool:
+    """Whether most of a row's cells are units, such as m/s, °C or [bar]. One letter is as likely to be a name."""
+    units = [cell for cell in row if _UNIT.fullmatch(cell)]
+    return 2 * len(units) >= sum(map(bool, row)) and any(len(cell) > 1 and is_word(cell) for cell in units)
+
+
+def _describes(row: Row, numeric: list[int]) -> bool:
     """Whether a row between the names and the data says more about the columns. One with a number is damaged data."""
-    if any(number(cell) is not None or looks_like_date(cell) for cell in row):
+    if not is_units(row) and any(number(cell) is not None or looks_like_date(cell) for cell in row):
         return row[0].startswith("# ")
     return any(is_word(row[column]) for column in numeric) or set(row) <= {"", "-"}
 

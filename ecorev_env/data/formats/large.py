@@ -3,11 +3,14 @@
 Anything untidy gives None. The file is then read line by line, with the same result or the right message.
 """
 
+import codecs
 import importlib.util
 import io
 import re
 import warnings
 from typing import Any
+
+import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits
@@ -39,13 +42,14 @@ def _read(data: bytes, options: Options, notes: list[str]) -> FrameTable | None:
     head, tail = data[: data.rindex(b"\n", 0, _END) + 1], data[data.index(b"\n", stop - _END) + 1 : stop]
     rows, delimiter = delimited.to_rows(text.decode(head + tail, "utf-8", []), options.delimiter)
     remarks: list[str] = []
-    ends = text_table.build(rows, options.header, remarks, delimiter=delimiter)
-    skipped = 1 if ends.names else 0
-    start = data.index(b"\n") + 1 if ends.names else 3 * data.startswith(b"\xef\xbb\xbf")
-    if remarks or len(ends) + skipped != len(rows) or ends.width > _MOST_COLUMNS or delimiter == " ":
+    ends = text_table.build(rows, options, remarks, delimiter=delimiter)
+    skipped = int(ends.lines[0]) - 1  # titles, names and units
+    if len(ends) + skipped != len(rows) or ends.width > _MOST_COLUMNS or delimiter == " ":
         return None
+    *above, rest = head.removeprefix(codecs.BOM_UTF8).split(b"\n", skipped)
+    start = len(head) - len(rest)
     # Comments, and the headers of files joined end to end, are skipped by the other reader.
-    untidy = [b"#", b"\0", b"\x1a", b"\xef"] + [data[:start].removeprefix(b"\xef\xbb\xbf").rstrip()] * skipped
+    untidy = [b"#", b"\0", b"\x1a", b"\xef"] + ([above[ends.heading - 1].rstrip()] if ends.heading else [])
     found = {mark for mark in untidy if data.find(mark, start, stop) >= 0}  # single bytes are found fastest
     found -= {mark for mark, whole in _WHOLE_MARKS.items() if mark in found and data.find(whole, start, stop) < 0}
     if found or head.rstrip().endswith(b";"):
@@ -65,7 +69,9 @@ def _read(data: bytes, options: Options, notes: list[str]) -> FrameTable | None:
     first = frame.iloc[:, 0]
     if frame.shape != (count, ends.width) or (first.isna() | first.eq("")).any():  # which may be a blank row
         return None
-    table = FrameTable(frame, ends.names, notes, range(skipped + 1, skipped + count + 1), "line", delimiter)
+    lines = np.arange(skipped + 1, skipped + count + 1, dtype=np.int32)
+    table = FrameTable(frame, ends.names, notes + remarks, lines, "line", delimiter)
+    table.heading = ends.heading
     table.examples = {index: ends[index].distinct[0] for index in dates}
     return table
 

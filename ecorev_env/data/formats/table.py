@@ -10,10 +10,17 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data import limits
 from ecorev_env.data.formats.column import Column, joined
 from ecorev_env.data.messages import listed, shown
+from ecorev_env.data.options import Options
 from ecorev_env.errors import printable
 
-ADVICE = " If the column is not a measurement, name it in --ignore-columns."
+ADVICE = " If it means no reading, name it in --gap-values. If the column is not measured, name it in --ignore-columns."
 _SAMPLED_ROWS = 10
+
+Lines = Sequence[int] | np.ndarray
+
+
+def gap_words(options: Options) -> frozenset[str]:
+    return frozenset(word.casefold() for word in options.gap_words)
 
 
 class Table(ABC):
@@ -23,15 +30,19 @@ class Table(ABC):
         lines: each row's number in the file, which messages give after `unit`.
         notes: what the reader decided so far.
         parts: each row's file, run or frame, where several were stacked. No series reaches from one into the next.
+        heading: the number of the line of names, in delimited text.
+        gap_words: words that stand for gaps among numbers, in lower case.
         label_at: where the format's convention puts the labels, if it has one.
     """
 
     def __init__(
-        self, names: list[str] | None, width: int, lines: Sequence[int], notes: list[str], unit: str, delimiter: str
+        self, names: list[str] | None, width: int, lines: Lines, notes: list[str], unit: str, delimiter: str
     ) -> None:
         self.names, self.width, self.lines, self.notes = names, width, lines, notes
         self.unit, self.delimiter = unit, delimiter
         self.label_at: int | None = None
+        self.heading: int | None = None
+        self.gap_words: frozenset[str] = frozenset()
         self.parts: Column | None = None
         self._columns: dict[int, Column] = {}
 
@@ -41,7 +52,7 @@ class Table(ABC):
     def __getitem__(self, index: int) -> Column:
         if index not in self._columns:
             limits.check("columns that are not measurements", len(self._columns))
-            self._columns[index] = self._read_column(index)
+            self._columns[index] = self._read_column(index).without(self.gap_words)
         return self._columns[index]
 
     @abstractmethod
@@ -72,6 +83,10 @@ class Table(ABC):
         if any(units):
             self.notes.append(f"units taken off: {listed(dict.fromkeys(filter(None, units)))}")
         return units
+
+    def bare(self, text: str, unit: str) -> str:
+        """A measured cell without its unit, and empty if it is a word for a gap."""
+        return "" if self.gap_words and text.casefold() in self.gap_words else cell.without_unit(text, unit)
 
     def spell(self, *columns: int) -> str:
         """Columns as messages name them."""

@@ -12,9 +12,10 @@ from ecorev_env.data import limits
 from ecorev_env.data.formats import header
 from ecorev_env.data.formats.column import Column
 from ecorev_env.data.formats.delimited import SEP
-from ecorev_env.data.formats.table import ADVICE, Table
+from ecorev_env.data.formats.table import ADVICE, Table, gap_words
 from ecorev_env.data.messages import listed
 from ecorev_env.data.names import key
+from ecorev_env.data.options import Options
 from ecorev_env.errors import InputError
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "average", "mean"}
@@ -57,7 +58,7 @@ class TextTable(Table):
         if not decimal:
             # Where semicolons part the cells, 1.234 is as likely to be a thousand and more.
             doubtful = self.delimiter == ";" or self._has_comma(columns)
-            bare = map(cell.without_unit, self.cells(columns), cycle(units))
+            bare = map(self.bare, self.cells(columns), cycle(units))
             decimal = cell.decimal_mark(bare, self.place(columns)) if doubtful else "."
         values, step = np.empty((len(self), len(columns))), _BLOCK // self.width + 1
         for start in range(0, len(self), step):
@@ -75,27 +76,27 @@ class TextTable(Table):
             values = np.loadtxt(plain, delimiter=SEP, usecols=columns, comments=None, ndmin=2)
             if len(values) == len(plain) and not np.isinf(values).any():
                 return values
-        bare = list(map(cell.without_unit, self.cells(columns, rows), cycle(units)))
+        bare = list(map(self.bare, self.cells(columns, rows), cycle(units)))
         return cell.floats(bare, decimal, self.place(columns, rows.start), ADVICE).reshape(-1, len(columns))
 
 
-def build(
-    rows: list[str], has_header: bool | None, notes: list[str], unit: str = "line", delimiter: str = ""
-) -> TextTable:
+def build(rows: list[str], options: Options, notes: list[str], unit: str = "line", delimiter: str = "") -> TextTable:
     """A table from a file's rows, blank ones included."""
     rows, lines = _squared(rows)
-    top = _as_numbers([_abridged(row) for row in rows[: header.TOP_ROWS]])
-    start, heading = header.find(top, lines, has_header, unit)
+    top = _as_numbers([_abridged(row) for row in rows[: header.TOP_ROWS]], gap_words(options))
+    start, heading = header.find(top, lines, options.header, unit)
     repeated = None if heading is None else rows[heading]  # files joined end to end repeat the header
     kept = [i for i in range(start, len(rows)) if rows[i] != repeated and not rows[i].startswith("# ")]
-    while len(kept) > 1 and len(rows) - kept[-1] < 10 and _is_footer(rows[kept[-1]], rows[kept[0] : kept[-1]]):
+    while len(kept) > 1 and len(rows) - kept[-1] < 10 and is_footer(rows[kept[-1]], rows[kept[0] : kept[-1]]):
         kept.pop()
     if not kept:
         raise InputError("there are no rows of numbers. If the columns were not told apart, give the --delimiter.")
     if skipped := [lines[index] for index in np.delete(np.arange(len(rows)), kept)[:8] if index != heading]:
         notes.append(f"skipped {unit}{'s' * (len(skipped) > 1)} {listed(skipped)}")
     table = TextTable([rows[index] for index in kept], None, [lines[index] for index in kept], notes, unit, delimiter)
-    if repeated is not None:
+    table.gap_words = gap_words(options)
+    if heading is not None and repeated is not None:
+        table.heading = lines[heading]
         table.names = _fitted([name.strip() for name in re.sub(r"^#\s*(?=\w)", "", repeated).split(SEP)], table)
     return table
 
@@ -120,8 +121,9 @@ def _abridged(row: str) -> list[str]:
     return [text.strip() for text in left + right]
 
 
-def _as_numbers(top: list[list[str]]) -> list[list[str]]:
+def _as_numbers(top: list[list[str]], gaps: frozenset[str]) -> list[list[str]]:
     """With plain numbers for lists and quantities, in the columns that end with such. They are data, not names."""
+    top = [["" if text.casefold() in gaps else text for text in row] for row in top] if gaps else top
     for column, last in enumerate(zip(*top[len(top) // 2 :][-5:], strict=True)):
         if any(map(cell.is_list, last)):
             for row in top:
@@ -132,7 +134,7 @@ def _as_numbers(top: list[list[str]]) -> list[list[str]]:
     return top
 
 
-def _is_footer(row: str, above: list[str]) -> bool:
+def is_footer(row: str, above: list[str]) -> bool:
     """Whether the last row is a sentence or a total rather than data."""
     lead, *rest = row.lstrip(SEP).split(SEP)
     sentence = row.count(SEP) > 1 and not any(rest) and " " in lead.strip() and cell.is_word(lead.strip())

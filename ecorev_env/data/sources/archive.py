@@ -26,8 +26,11 @@ SUFFIXES = (
     ".psv",
     ".dat",
     ".data",
+    ".jsonl",
+    ".ndjson",
 )
 _PART = re.compile(r"(?:(.*)[_.-])?(train|test)", re.IGNORECASE)
+_NAME_AND_ENDING = re.compile(r"(?is)\A(.*?)(\.[a-z]\w*|)(?:\.gz)?\Z")
 _NAME = re.compile(r"[A-Za-z0-9][\w-]*")
 
 
@@ -111,12 +114,12 @@ def matching(pattern: Path) -> list[Path]:
 
 
 def suffix(path: Path) -> str:
-    """The extension, in lower case, beneath any .gz."""
-    return Path(path.name.lower().removesuffix(".gz") or "_").suffix
+    """The ending, in lower case, beneath any .gz. The 001 of run.001 is part of its name."""
+    return _NAME_AND_ENDING.split(path.name)[2].lower()
 
 
 def stem(path: Path) -> str:
-    return Path(re.sub(r"(?i)(?<=.)\.gz$", "", path.name)).stem
+    return _NAME_AND_ENDING.split(path.name)[1]
 
 
 def _paths(folder: Path) -> list[Path]:

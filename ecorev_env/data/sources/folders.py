@@ -16,6 +16,7 @@ _PART_WORD = re.compile(rf"(?i)(?:^|[\W_])({'|'.join(_PARTS)})(?=$|[\W_])")
 _PAPERS = re.compile(
     r"(?i)readme|licen[cs]e|changelog|description|documentation|submission|^(features(_info)?\.txt|notes\.)"
 )
+_VAGUE_ENDINGS = ("", ".log", ".json")
 _LISTS = {"metadata", "meta", "index", "manifest", "annotations"}
 _SERIES = {("x",), ("data",), ("features",), ("series",), ("signals",), ("values",)}
 _ARCHIVE_FILE = re.compile(r".+_(TRAIN|TEST)")
@@ -37,8 +38,8 @@ def files(source: str | os.PathLike[str], data_dir: str | os.PathLike[str] | Non
     if path.exists() and not path.is_dir():
         return [path]
     places = [path] if path.is_dir() else archive.matching(path)
-    found = {file for place in places for file in _inside(place)} | {place for place in places if place.is_file()}
-    found = {file for file in found if not _PAPERS.search(file.name) and file.name[0] != "."}
+    found = _with_data([file for place in places for file in _inside(place)])
+    found |= {place for place in places if place.is_file() and _may_hold_data(place.name)}
     limits.check("series", len(found))
     if not found:
         raise InputError(
@@ -51,8 +52,21 @@ def _inside(folder: Path) -> list[Path]:
     found = []
     for parent, folders, entries in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__"))]
-        found += [Path(parent, name) for name in entries if not name.startswith((".", "~$"))]
-    return [file for file in found if archive.suffix(file) in archive.SUFFIXES]
+        found += [Path(parent, name) for name in entries if _may_hold_data(name)]
+    return found
+
+
+def _may_hold_data(name: str) -> bool:
+    return not name.startswith((".", "~$")) and not _PAPERS.search(name)
+
+
+def _with_data(found: list[Path]) -> set[Path]:
+    """Those with the ending of a format; and those with a vague one or none, where they are the greater number."""
+    endings = {file: archive.suffix(file) for file in found}
+    known = {file for file in found if endings[file] in archive.SUFFIXES}
+    vague = [{file for file in found if endings[file] == ending} for ending in _VAGUE_ENDINGS]
+    most = max(vague, key=len)
+    return known | most if len(most) > len(known) else known
 
 
 def survey(path: Path, labels: Path | None, notes: list[str]) -> list[Part]:
