@@ -27,7 +27,7 @@ class Agent(BaseEstimator, ABC):
 
     times_: np.ndarray
     n_classes_: int
-    revocable_ = True  # set before `_learn` is called
+    revocable_: bool = True  # set before `_learn` is called
     _cost_aware = True  # whether change costs have any bearing on what it learns
 
     def fit(

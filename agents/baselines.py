@@ -10,8 +10,10 @@ import numpy as np
 from agents.base import Agent, errors_of, pooled, reached_of
 from ecorev_env import Episodes, Observation
 from ecorev_env.problem.costs import CostTable, cheaper
+from ecorev_env.stored import stored
 
 
+@stored("first", version=2)
 class First(Agent):
     """Announces at the first checkpoint."""
 
@@ -24,6 +26,7 @@ class First(Agent):
         return ~seen.holding
 
 
+@stored("last", version=2)
 class Last(First):
     """Announces at the last checkpoint."""
 
@@ -31,6 +34,7 @@ class Last(First):
         return ~seen.holding & (seen.step == len(self.times_) - 1)
 
 
+@stored("fixed-time")
 class FixedTime(Agent):
     """Announces at the one checkpoint with the least AvgCost in training, `step_`. An adaptive agent should beat it."""
 
@@ -85,6 +89,7 @@ class _TunedTrigger(Agent):
         return ~seen.holding & self._fires(self.parameters_, *top_two(seen.probas), seen.time)
 
 
+@stored("threshold", version=2)
 class Threshold(_TunedTrigger):
     """Announces when the top probability passes a level, tuned on training cost and kept in `parameters_`."""
 
@@ -97,6 +102,7 @@ class Threshold(_TunedTrigger):
         return top > parameters[0]
 
 
+@stored("stopping-rule", version=2)
 class StoppingRule(_TunedTrigger):
     """Announces when γ1·p1 + γ2·(p1 − p2) + γ3·t/L > 0, p1 and p2 being the two highest probabilities.
 

@@ -12,11 +12,13 @@ from ecorev_env import Episodes, Observation
 from ecorev_env.problem.costs import CostTable
 from ecorev_env.problem.observation import PROBA_FLOOR
 from ecorev_env.problem.rules import best_labels
+from ecorev_env.stored import stored
 
 LANDMARKS = 64
 RIDGE = 1.0
 
 
+@stored("calimera", version=2)
 class Calimera(Agent):
     """Announces once, when the gain from waiting is not positive.
 

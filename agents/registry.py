@@ -9,9 +9,6 @@ from agents.base import pooled, regime
 from agents.baselines import First, FixedTime, Last, StoppingRule, Threshold
 from agents.calimera import Calimera
 from agents.economy import EconomyGamma, EconomyK, EcoRevCA, EcoRevCAK, EcoRevCU
-from agents.economy.clusters import ClusterRule, Clusters
-from agents.economy.groups import ChangeForecast, Groups
-from agents.economy.rule import Rule
 from agents.own import load
 from agents.planner import Planner
 from agents.reliability import Ecdire, Ecec
@@ -43,33 +40,6 @@ AGENTS: dict[str, tuple[type, dict[str, Any]]] = {
     "ppo-raw": (RawPPOAgent, {}),
 }
 """Name → a class, and the settings that the name fixes."""
-
-STORED: dict[str, type] = {
-    "economy-gamma": EconomyGamma,
-    "eco-rev-cu": EcoRevCU,
-    "eco-rev-ca": EcoRevCA,
-    "economy-rule": Rule,
-    "economy-groups": Groups,
-    "economy-change-forecast": ChangeForecast,
-    "planner": Planner,
-    "first": First,
-    "last": Last,
-    "threshold": Threshold,
-    "stopping-rule": StoppingRule,
-    "calimera": Calimera,
-    "fixed-time": FixedTime,
-    "teaser": Teaser,
-    "ecec": Ecec,
-    "ecdire": Ecdire,
-    "economy-k": EconomyK,
-    "eco-rev-ca-k": EcoRevCAK,
-    "economy-clusters": Clusters,
-    "economy-cluster-rule": ClusterRule,
-    "dqn": DQNAgent,
-    "ppo": PPOAgent,
-    "ppo-raw": RawPPOAgent,
-}
-"""The names under which a model file stores these classes."""
 
 
 def make_agent(name: str, **settings: Any) -> Any:

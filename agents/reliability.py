@@ -9,8 +9,10 @@ from agents.base import Agent, OneShotWithMemory, errors_of, offered_of, pooled,
 from agents.baselines import cheapest, top_two
 from ecorev_env import Episodes, Observation
 from ecorev_env.problem.costs import CostTable
+from ecorev_env.stored import stored
 
 
+@stored("ecec")
 class Ecec(OneShotWithMemory):
     """Announces once its confidence in h_t reaches `level_`, which has the least AvgCost in training (Lv et al., 2019).
 
@@ -51,6 +53,7 @@ class Ecec(OneShotWithMemory):
         return confidence >= self.level_, memory
 
 
+@stored("ecdire")
 class Ecdire(Agent):
     """Announces once h_t is safe and leads by enough (Mori et al., 2017). It takes no account of delay.
 

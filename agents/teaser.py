@@ -9,6 +9,7 @@ from agents.base import OneShotWithMemory, errors_of, offered_of, pooled, reache
 from agents.baselines import cheapest, first_steps, top_two
 from ecorev_env import Episodes, Observation
 from ecorev_env.problem.costs import CostTable
+from ecorev_env.stored import stored
 
 NU = 0.05
 GAMMAS = (100, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1.5, 1)
@@ -19,6 +20,7 @@ MARGIN = 1e-3  # the solver's tolerance: a series on the boundary is accepted
 Machine = tuple[np.ndarray, np.ndarray, float, float]  # support vectors, their weights, γ, and the level to reach
 
 
+@stored("teaser")
 class Teaser(OneShotWithMemory):
     """Announces once the same label has been accepted at `streak_` checkpoints in a row.
 

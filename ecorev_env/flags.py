@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ecorev_env.problem.prefixes import hold_last, lengths_of
+from ecorev_env.stored import stored
 
 Flags = tuple[str, ...]
 
@@ -45,6 +46,7 @@ class _Traits(NamedTuple):
     faint_run: np.ndarray  # the same for steps that hardly did
 
 
+@stored("ranges")
 @dataclass(frozen=True, eq=False)
 class Ranges:
     """What sound channels do, as learned from the training series. Each limit is (channels,) and has its margin."""

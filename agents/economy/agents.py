@@ -16,12 +16,14 @@ from agents.economy.selection import avg_costs
 from ecorev_env import Episodes, Observation
 from ecorev_env.errors import check_choice, check_count
 from ecorev_env.problem.costs import CostTable, cheaper
+from ecorev_env.stored import stored
 
 MAX_GROUPS = 20
 
 RuleMaker = Callable[[int, CostTable], Rule]
 
 
+@stored("economy-gamma", version=2)
 class EconomyGamma(Agent):
     """Announces once, when no later checkpoint is forecast to be cheaper. It never revokes.
 
@@ -39,7 +41,7 @@ class EconomyGamma(Agent):
     n_groups_: int
     rule_: Rule
     change_scale_: float
-    misclassification_: np.ndarray | None = None  # version 1 of the model file lacks it
+    misclassification_: np.ndarray
     _rule_class: type[Rule] = Rule
     _cost_aware = False
 
@@ -57,7 +59,7 @@ class EconomyGamma(Agent):
         step, group = seen.step, self._group(seen)
         curves = self.rule_.look_up(self.rule_.forecast, step, group)
         if (at_end := self._at_end(seen)).any():
-            risks, delay = self._closing_costs(seen, group)
+            risks, delay = self._closing_costs(seen)
             curves[at_end, -1] = (risks[np.arange(len(seen)), seen.label] + delay)[at_end]
         if self.rule_.changes is not None:
             later = seen.holding[:, None] & (np.arange(len(self.times_)) > step[:, None])
@@ -74,17 +76,14 @@ class EconomyGamma(Agent):
             doubt = Doubt(step, group, seen.label, seen.held_step, self._group(seen, held=True), seen.held_label)
             revokes = rule.revokes(doubt, self.change_scale_)
             if (at_end := self._at_end(seen)).any():
-                revokes[at_end] = rule.revokes_at_end(doubt, *self._closing_costs(seen, group), self.change_scale_)[
-                    at_end
-                ]
+                at_the_end = rule.revokes_at_end(doubt, *self._closing_costs(seen), self.change_scale_)
+                revokes = np.where(at_end, at_the_end, revokes)
             announces[rows] = revokes
         return announces
 
-    def _closing_costs(self, seen: Observation, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _closing_costs(self, seen: Observation) -> tuple[np.ndarray, np.ndarray]:
         """Each label's expected error cost at a closing step, by the probabilities there, and the delay."""
         delay = np.interp(seen.time, self.times_, self.rule_.delay)
-        if self.misclassification_ is None:
-            return self.rule_.look_up(self.rule_.groups.label_risk, seen.step, group), delay
         return seen.probas @ self.misclassification_, delay
 
     def _group(self, seen: Observation, held: bool = False) -> np.ndarray:
@@ -159,6 +158,7 @@ class EconomyGamma(Agent):
         return (cheaper(costs.min(axis=0), costs).argmin(axis=0) + 1).tolist()
 
 
+@stored("eco-rev-cu", version=2)
 class EcoRevCU(EconomyGamma):
     """Cost-unaware ECO-REV: Economy-γ's first decision, then revocations that ignore what a change costs.
 
@@ -183,6 +183,7 @@ class EcoRevCU(EconomyGamma):
         return self.criterion if self.revocable_ else None
 
 
+@stored("eco-rev-ca", version=2)
 class EcoRevCA(EcoRevCU):
     """Cost-aware ECO-REV: as `EcoRevCU`, but its forecasts count change costs, and so does its choice of K."""
 

@@ -16,8 +16,10 @@ from agents.economy.rule import Rule
 from ecorev_env import Episodes, InputError, Observation
 from ecorev_env.problem.costs import cheaper
 from ecorev_env.problem.observation import shown_prefix
+from ecorev_env.stored import stored
 
 
+@stored("economy-clusters")
 @dataclass(frozen=True)
 class Clusters(Groups):
     """Groups by k-means. They have no cuts."""
@@ -45,6 +47,7 @@ class Clusters(Groups):
         return nearness / nearness.sum(axis=1, keepdims=True)
 
 
+@stored("economy-cluster-rule")
 @dataclass(frozen=True)
 class ClusterRule(Rule):
     """A rule for which a series' `group` is its row of memberships."""
@@ -68,6 +71,7 @@ class ClusterRule(Rule):
         return np.einsum("nj,njs->ns", group, curves)
 
 
+@stored("economy-k")
 class EconomyK(EconomyGamma):
     """Economy-γ's rule on K clusters of the raw series, which its episodes must hold. It never revokes.
 
@@ -97,6 +101,7 @@ class EconomyK(EconomyGamma):
         return Clusters.of_series(sample, n_groups, misclassification, self.seed)
 
 
+@stored("eco-rev-ca-k")
 class EcoRevCAK(EconomyK, EcoRevCA):
     """`EcoRevCA` on the clusters of `EconomyK`, as in the paper's supplement. The arguments are theirs."""
 

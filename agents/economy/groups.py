@@ -11,6 +11,7 @@ from agents.base import reached_of
 from ecorev_env import Episodes, InputError
 from ecorev_env.problem.costs import CostTable
 from ecorev_env.problem.rules import best_labels
+from ecorev_env.stored import stored
 
 SCORES = ("max", "entropy", "gini")
 MAX_TABLE_BYTES = 2**31
@@ -57,6 +58,7 @@ class Sample:
         return np.maximum(ends @ table.step_delays(self.episodes)[:, -1] / np.maximum(ends.sum(axis=1), 1), table.delay)
 
 
+@stored("economy-groups")
 @dataclass(frozen=True)
 class Groups:
     """K groups per checkpoint, and what the estimation series say about each.
@@ -133,6 +135,7 @@ def assign(cuts: np.ndarray, sample: Sample) -> np.ndarray:
     return np.stack([np.searchsorted(*pair, side="right") for pair in zip(cuts.T, sample.scores, strict=True)])
 
 
+@stored("economy-change-forecast")
 @dataclass(frozen=True)
 class ChangeForecast:
     """ECO-REV-CA's c_t(s): the mean Ccd(h_s|d) over the series in a group at t that had h_k = d.

@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.economy.groups import ChangeForecast, Groups, Sample
 from ecorev_env.problem.costs import cheaper
+from ecorev_env.stored import stored
 
 CRITERIA = ("engaged", "reassessed")
 
@@ -23,6 +24,7 @@ class Doubt(NamedTuple):
     held: np.ndarray  # d
 
 
+@stored("economy-rule")
 @dataclass(frozen=True)
 class Rule:
     """The decisions that follow from fitted groups under one delay cost.

@@ -8,6 +8,7 @@ from agents.endless.base import StreamAgent, cheapest
 from ecorev_env import Observation
 from ecorev_env.endless import Ticks
 from ecorev_env.problem.costs import CostTable
+from ecorev_env.stored import stored
 
 NEVER = np.inf
 PATIENCES = np.r_[np.unique(np.geomspace(1, 512, 28).round()), NEVER]
@@ -15,6 +16,7 @@ DRIFTS = (0, 0.1, 0.2, 0.35, 0.5, 0.7)
 LEVELS = (0, 0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256, NEVER)
 
 
+@stored("stream-follow")
 class Follow(StreamAgent):
     """Changes to h_t whenever it differs from the held label."""
 
@@ -25,9 +27,11 @@ class Follow(StreamAgent):
         return seen.label != held
 
 
+@stored("stream-constant")
 class Constant(Follow):
     """Holds the best single label throughout. It names that label itself, so the oracle does not bound it."""
 
+    label_: int
     actions = "labels"
 
     def _learn(self, ticks: Ticks, table: CostTable) -> None:
@@ -37,8 +41,11 @@ class Constant(Follow):
         return (self.label_ + 1) * ~seen.holding
 
 
+@stored("stream-debounce")
 class Debounce(StreamAgent):
     """Changes to h_t when it has been h_t for `patience_` ticks in a row."""
+
+    patience_: float
 
     def _learn(self, ticks: Ticks, table: CostTable) -> None:
         def rule(rows: np.ndarray, label: np.ndarray, held: np.ndarray, memory: np.ndarray) -> np.ndarray:
@@ -54,11 +61,15 @@ class Debounce(StreamAgent):
         return 2
 
 
+@stored("stream-cusum")
 class Cusum(StreamAgent):
     """Changes to h_t when its sum passes `level_`, after Page (1954).
 
     For each class, S ← max(0, S + p(class) − p(held) − `drift_`). A change resets them all.
     """
+
+    drift_: float
+    level_: float
 
     def _learn(self, ticks: Ticks, table: CostTable) -> None:
         drifts, levels = np.array(list(product(DRIFTS, LEVELS))).T

@@ -14,6 +14,7 @@ from ecorev_env.errors import check_count
 from ecorev_env.problem.costs import CostTable
 from ecorev_env.problem.ticks import piece_starts
 from ecorev_env.scoring.stream_harness import rollout_ticks
+from ecorev_env.stored import stored
 
 EPISODE = 256  # ticks: recordings are cut, so that the environments do not all play the same stretch
 LEAST_HORIZON, HORIZON_PER_FEE = 16, 4  # the discount must leave a change the time to earn its fee
@@ -51,12 +52,14 @@ class _Learner(StreamAgent):
         return preference(inputs(seen), *self.layers_) > 0
 
 
+@stored("stream-dqn")
 class StreamDQN(_Learner):
     """`DQNAgent` for streams. It takes the same arguments."""
 
     _algorithm = "dqn"
 
 
+@stored("stream-ppo")
 class StreamPPO(_Learner):
     """`PPOAgent` for streams. It takes the same arguments."""
 

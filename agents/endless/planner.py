@@ -24,6 +24,7 @@ from ecorev_env.endless import Ticks
 from ecorev_env.problem.costs import CostTable
 from ecorev_env.problem.stream_rules import error_costs
 from ecorev_env.problem.ticks import runs, side_by_side
+from ecorev_env.stored import stored
 
 RECENT_FADE = 0.2  # a tick's weight in the recent mean of the evidence
 OFFSET_EVENTS = 16  # an offset can only be told from an event over the length of many
@@ -41,6 +42,7 @@ COST_NOISE = 0.3  # the chance difference between two cautions' costs, as a shar
 LOOK_AHEAD = 2000  # ticks
 
 
+@stored("stream-planner")
 class StreamPlanner(StreamAgent):
     """Changes its label when the expected saving over the time to come exceeds the fee.
 
@@ -53,8 +55,8 @@ class StreamPlanner(StreamAgent):
     costs_to_come_: np.ndarray  # (true class, held label), from this tick on
     fees_: np.ndarray  # (from, to)
     caution_: float
-    usual_: np.ndarray | None = None  # (classes,): the mean evidence in the commonest class
-    floor_: float = 0.01  # added to the probabilities. These two defaults are those of models saved without them
+    usual_: np.ndarray  # (classes,): the mean evidence in the commonest class
+    floor_: float  # added to the probabilities
 
     def _learn(self, ticks: Ticks, table: CostTable) -> None:
         truth, n_classes = ticks.labels, ticks.n_classes
@@ -106,13 +108,9 @@ class StreamPlanner(StreamAgent):
         weighed = np.where(first, np.maximum(TRUST, 0.5), TRUST) * now + TRUST_IN_RISE * rise
         filters[:] = expected * np.exp(weighed)
         filters /= filters.sum(axis=-1, keepdims=True)
-        if self.usual_ is None:  # such a model weighs the rise above a plain long-run mean
-            offset += np.where(first, 1, 0.005) * (now - offset)
-            correction = now - offset
-        else:
-            fade, at_rest = (1 - self.chain_.diagonal().mean()) / OFFSET_EVENTS, filters[:, :1, [self.shares_.argmax()]]
-            offset += fade * (at_rest * (now - self.usual_) - offset)
-            correction = -offset
+        fade, at_rest = (1 - self.chain_.diagonal().mean()) / OFFSET_EVENTS, filters[:, :1, [self.shares_.argmax()]]
+        offset += fade * (at_rest * (now - self.usual_) - offset)
+        correction = -offset
         kinds = [now, rise, correction, np.log((filters + BELIEF_FLOOR) / self.shares_)]
         return np.concatenate(kinds, axis=1).swapaxes(1, 2)
 

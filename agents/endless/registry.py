@@ -8,7 +8,6 @@ from agents.endless.baselines import Constant, Cusum, Debounce, Follow
 from agents.endless.learners import StreamDQN, StreamPPO
 from agents.endless.planner import StreamPlanner
 from agents.rl import check_installed
-from agents.store.codec import stored_as
 from ecorev_env import Costs, InputError
 from ecorev_env.endless import Ticks
 from ecorev_env.scoring.harness import PolicyLike
@@ -22,8 +21,6 @@ AGENTS: dict[str, type] = {
     "dqn": StreamDQN,
     "ppo": StreamPPO,
 }
-for _name, _kind in AGENTS.items():
-    stored_as(f"stream-{_name}")(_kind)
 
 
 def make_agent(agent: Any, seed: int = 0) -> Any:

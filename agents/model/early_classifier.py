@@ -19,19 +19,19 @@ from agents.model.presets import PRESETS, fit_stage
 from agents.model.quality import Baselines, Evaluation, Quality
 from agents.model.settings import NotFitted, agent_from, check_jobs, costs_from, sentinels_from, warn_if_unsavable
 from agents.model.training import train, training_set
-from agents.store.codec import stored_as
 from agents.store.model_file import Saved
 from agents.store.verify import verify
 from ecorev_env import Costs, Episodes, InputError, SeriesSet, rollout
-from ecorev_env.classifiers.base import Progress
+from ecorev_env.classifiers.base import CheckpointClassifier, Progress
 from ecorev_env.classifiers.checkpoints import place_checkpoints
 from ecorev_env.classifiers.training import checked_classes, checked_labels
 from ecorev_env.data import Roles, as_series
 from ecorev_env.errors import check_choice, check_count
 from ecorev_env.flags import Ranges, common_start
+from ecorev_env.stored import stored
 
 
-@stored_as("early-classifier")
+@stored("early-classifier", version=2)
 class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
     """Announces the class of a series early, and revokes it when that is worth the cost.
 
@@ -63,14 +63,19 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         quality_: the model's measures on its training series, out of sample. None if they are too few for that.
     """
 
-    # A file of version 1 has none of these.
-    quality_: Quality | None = None
-    baselines_: Baselines | None = None
-    kept_episodes_: dict[str, Any] | None = None
-    ranges_: Ranges | None = None
-    roles_: dict[str, Any] | None = None
-    gap_values_: tuple[float, ...] = ()
-    time_origin_: float | None = None
+    classifier_: CheckpointClassifier
+    agent_: Any
+    costs_: Costs
+    channels_: tuple[str, ...] | None
+    length_: int
+    n_features_in_: int
+    quality_: Quality | None
+    baselines_: Baselines | None
+    kept_episodes_: dict[str, Any] | None
+    ranges_: Ranges
+    roles_: dict[str, Any]
+    gap_values_: tuple[float, ...]
+    time_origin_: float | None
 
     def __init__(
         self,
@@ -145,9 +150,7 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
     @property
     def roles(self) -> Roles:
         """How the training data were read. `load_series(path, roles=model.roles)` reads new data likewise."""
-        if self.roles_ is not None:
-            return Roles.from_dict(self.roles_)
-        return Roles(self._fitted().channels_, len(self.classifier_.start_), self.length_, tuple(self.classes_))
+        return Roles.from_dict(self._fitted().roles_)
 
     def predict(self, X: Any) -> np.ndarray:
         """(series,) the label of each series' last decision."""
@@ -226,6 +229,9 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         if not hasattr(self, "classifier_"):
             raise NotFitted("this EarlyClassifier is not fitted yet: call fit first")
         return self
+
+    def _unfitted_agent(self) -> Any:
+        return agent_from(self.agent, self.seed)
 
     def _verify(self) -> None:
         verify(self)

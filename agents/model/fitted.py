@@ -14,6 +14,6 @@ class Fitted(Protocol):
     agent_: Any
     costs_: Costs
     channels_: tuple[str, ...] | None
-    ranges_: Ranges | None
+    ranges_: Ranges
     gap_values_: tuple[float, ...]
     time_origin_: float | None  # where each training series' clock started, if all started alike

@@ -5,14 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from agents.store.codec import stored_as
 from ecorev_env import Observation
 from ecorev_env.problem.observation import LABEL, PROBAS, held_start, nothing_held
 from ecorev_env.problem.rules import WAIT
 from ecorev_env.problem.turn import initial_memory, observes_prefix, take_turn
+from ecorev_env.stored import stored
 
 
-@stored_as("guard")
+@stored("guard")
 @dataclass(frozen=True, eq=False)
 class Guard:
     """Announces what `agent` does, but the first alarm only while the normal class's probability is below `level`.

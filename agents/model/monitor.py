@@ -14,22 +14,19 @@ from agents.live.stream_session import MonitorSession
 from agents.model.settings import NotFitted, check_jobs, costs_from, sentinels_from
 from agents.model.stream_fitted import fit_ranges
 from agents.model.stream_play import StreamPlay, as_read_by
-from agents.store.codec import stored_as
 from agents.store.model_file import Saved
 from ecorev_env import Costs
-from ecorev_env.classifiers.windows.trees import Trees
 from ecorev_env.data.messages import shown
 from ecorev_env.data.recordings import as_recordings
 from ecorev_env.endless import StreamResult, Ticks, WindowClassifier
 from ecorev_env.errors import warn
+from ecorev_env.flags import Ranges
 from ecorev_env.problem.stream_rules import DEFAULT_BETA, error_costs, table_for
 from ecorev_env.scoring.stream_harness import rollout_ticks
-
-stored_as("window-classifier")(WindowClassifier)
-stored_as("window-trees")(Trees)
+from ecorev_env.stored import stored
 
 
-@stored_as("monitor")
+@stored("monitor")
 class Monitor(Saved, BaseEstimator):
     """Holds a label for a stream with no known start, and changes it when that is worth the cost.
 
@@ -51,6 +48,16 @@ class Monitor(Saved, BaseEstimator):
         classifier_, agent_, costs_: the fitted stage, the fitted policy, and the `Costs` it was fitted to.
         quality_: `StreamResult.summary` of the training recordings out of sample, and the `constant_cost` there.
     """
+
+    classifier_: WindowClassifier
+    agent_: Any
+    costs_: Costs
+    channels_: tuple[str, ...] | None
+    quality_: dict[str, Any]
+    ranges_: Ranges
+    roles_: dict[str, Any] | None
+    reading_: dict[str, Any] | None
+    gap_values_: tuple[float, ...]
 
     def __init__(
         self,
@@ -156,6 +163,9 @@ class Monitor(Saved, BaseEstimator):
         if not hasattr(self, "classifier_"):
             raise NotFitted("this Monitor is not fitted yet: call fit first")
         return self
+
+    def _unfitted_agent(self) -> Any:
+        return make_agent(self.agent, self.seed)
 
     def _verify(self) -> None:
         stage = self.classifier_

@@ -6,15 +6,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from agents.store.codec import stored_as
 from ecorev_env import Costs, Episodes, RolloutResult
 from ecorev_env.problem.costs import CostTable
 from ecorev_env.problem.rules import best_labels
+from ecorev_env.stored import stored
 
 CONFIDENCE_EDGES = np.array([0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])  # finer where most decisions fall
 
 
-@stored_as("gain")
+@stored("gain")
 @dataclass(frozen=True)
 class Gain:
     """What a model saves over a baseline that was chosen on the training series."""
@@ -25,7 +25,7 @@ class Gain:
     interval: tuple[float, float]  # 95%, paired
 
 
-@stored_as("baselines")
+@stored("baselines")
 @dataclass(frozen=True)
 class Baselines:
     """Two ways to do without an agent: one label for all series, and one time for all."""
@@ -54,7 +54,7 @@ class Baselines:
         )
 
 
-@stored_as("quality")
+@stored("quality")
 @dataclass(frozen=True, eq=False, repr=False)
 class Quality:
     """The measures of a model on labelled series. An interval covers the draw of those series, or of their groups.

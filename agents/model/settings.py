@@ -55,6 +55,6 @@ def check_jobs(n_jobs: Any) -> None:
 def warn_if_unsavable(classifier: Any) -> None:
     """Say before training, and not after it, that a user's classifier has no place in a model file."""
     try:
-        codec.encode(classifier, {}, "classifier")
+        codec.Encoder().encode(classifier, "classifier")
     except InputError as error:
         warn(str(error))

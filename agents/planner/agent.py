@@ -1,27 +1,30 @@
 """The planner as an agent."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from agents.base import Agent, pooled
-from agents.planner.paths import evidence, paths_of
-from agents.planner.plan import MAX_NAMED_CLASSES, SHARED_FEATURES, next_delay, plan, revoke_features, wait_features
+from agents.planner.basis import Basis
+from agents.planner.paths import paths_of
+from agents.planner.plan import next_delay, plan
 from ecorev_env import Episodes, Observation
 from ecorev_env.classifiers.calibration import believe
 from ecorev_env.problem.costs import CostTable, cheaper
+from ecorev_env.stored import stored
 
 
+@stored("planner", version=2)
 class Planner(Agent):
     """Plans the first decision and the revocations together. Deterministic, for any classes and any `Costs`.
 
     It has no settings, and learns from the episodes and the validation episodes alike.
     """
 
-    belief_: np.ndarray  # (steps, kinds + classes): see `ecorev_env.classifiers.calibration` and `evidence`
-    closing_: np.ndarray | None = None  # (kinds + classes,): the same for closing steps. None takes them at their word
+    basis_: Basis
+    belief_: np.ndarray  # (steps, kinds + classes): see `ecorev_env.classifiers.calibration` and `Basis.evidence`
+    closing_: np.ndarray | None  # (kinds + classes,): the same for closing steps. None takes them at their word
     costs_: CostTable  # in units of the dearest error
     wait_: np.ndarray  # (steps, features): what waiting saves over announcing, before the next step's delay
     revoke_: np.ndarray  # (steps, features): what revoking saves beyond its immediate gain
@@ -32,13 +35,13 @@ class Planner(Agent):
         episodes, errors = pooled(episodes, validation), tables[0].misclassification
         unit = errors.max() or 1.0
         belief, closing, paths = paths_of(episodes, errors / unit)
-        by_class = len(errors) <= MAX_NAMED_CLASSES
-        features = list(map(partial(wait_features, by_class=by_class), paths.beliefs, paths.risks, paths.labels))
+        learned = {"basis_": paths.basis, "belief_": belief, "closing_": closing}
+        features = list(map(paths.basis.wait_features, paths.beliefs, paths.risks, paths.labels))
         for table in tables:
             costs = CostTable(errors / unit, table.delay / unit, table.change / unit)
             delays = table.step_delays(episodes)[paths.sources].T / unit
             wait, revoke = plan(paths, features, costs, delays, self.revocable_)
-            yield {"belief_": belief, "closing_": closing, "costs_": costs, "wait_": wait, "revoke_": revoke}
+            yield learned | {"costs_": costs, "wait_": wait, "revoke_": revoke}
 
     def _announces(self, seen: Observation) -> np.ndarray:
         step, label, costs, at_end = seen.step, seen.label, self.costs_, self._at_end(seen)
@@ -47,12 +50,11 @@ class Planner(Agent):
             trusting = np.eye(1, parameters.shape[1])  # all weight on the current probabilities
             parameters[at_end] = trusting if self.closing_ is None else self.closing_
             delay[at_end] = np.interp(seen.time[at_end], self.times_, costs.delay)
-        kinds = parameters.shape[1] - self.n_classes_
-        belief = believe(evidence(seen.probas, seen.previous_probas, seen.mean_probas, kinds), parameters)
+        belief = believe(self.basis_.evidence(seen.probas, seen.previous_probas, seen.mean_probas), parameters)
         risks, announces = belief @ costs.misclassification, ~seen.holding
         free, rows = announces.nonzero()[0], seen.holding.nonzero()[0]
         if len(free):
-            features = wait_features(belief[free], risks[free], label[free], self.wait_.shape[1] > SHARED_FEATURES)
+            features = self.basis_.wait_features(belief[free], risks[free], label[free])
             saving = (features * self.wait_[step[free]]).sum(axis=1)
             announces[free] = ~cheaper(next_delay(costs)[step[free]], saving)
         if len(rows):
@@ -60,7 +62,7 @@ class Planner(Agent):
             old, new, late = risks[rows, was], risks[rows, now], delay[rows] - costs.delay[since]
             contest, recency = belief[rows, was] * belief[rows, now], since / np.maximum(step[rows], 1)
             weights = self.revoke_[step[rows]]
-            features = revoke_features(old, new, late, contest, recency, seen.held_probas[rows, was], weights.shape[1])
+            features = self.basis_.revoke_features(old, new, late, contest, recency, seen.held_probas[rows, was])
             beyond = (features * weights).sum(axis=1) * ~at_end[rows]
             announces[rows] = cheaper(late + costs.change[was, now], old - new + beyond)
         return announces

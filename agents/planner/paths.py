@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import softmax
 
 from agents.base import reached_of
+from agents.planner.basis import Basis
 from ecorev_env import Episodes
 from ecorev_env.classifiers.calibration import BIAS_PENALTY, believe, fit_belief, fit_beliefs
 from ecorev_env.problem.observation import LABEL, PROBA_FLOOR, PROBAS, describe
 
 BELIEF_PRIOR = np.array([0.85, 0.1, 0.25, 0, 0, 0])  # without data, mostly believe the current probabilities
 BELIEF_PENALTY = 10.0
-MAX_BENT_CLASSES = 200  # with more, the roots are left out of the evidence, to halve its memory
 LABEL_WEIGHT = 0.15
 REVIEWED_STEPS, REVIEW_SHARE, REVIEW_PENALTY = 20, 0.3, 50.0  # see `_review`
 MAX_EPISODES = 8000  # the plan gains nothing from more; the belief learns from all
@@ -29,6 +29,7 @@ class Paths(NamedTuple):
     From a series' end on, every slot repeats its last step.
     """
 
+    basis: Basis
     labels: np.ndarray  # (steps, paths): h_t
     confidences: np.ndarray  # (steps, paths): the classifier's probability for h_t
     beliefs: np.ndarray  # (steps, paths, classes)
@@ -40,29 +41,17 @@ class Paths(NamedTuple):
     sources: np.ndarray  # (paths,): the training episode that it is, or whose end it borrows
 
 
-def evidence(probas: np.ndarray, previous: np.ndarray, mean: np.ndarray, kinds: int) -> np.ndarray:
-    """(series, classes, 3 or 6): the logarithms of the current, previous and mean probabilities, and their roots.
-
-    With the roots, the belief can bend: an uncalibrated classifier's 0.9999 seldom says much more than its 0.99.
-    """
-    floored = np.maximum(np.stack([probas, previous, mean], axis=-1), PROBA_FLOOR).astype(np.float64)
-    logs = np.log(floored)
-    if kinds == logs.shape[-1]:
-        return logs
-    surprises = np.log(floored.sum(axis=1, keepdims=True)) - logs
-    return np.concatenate([logs, -2 * np.sqrt(surprises.clip(min=0))], axis=-1)
-
-
 def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, Paths]:
     """The belief's parameters at each checkpoint and at closing steps, and the paths."""
     track, reached, last = describe(episodes.probas, episodes.times, errors), reached_of(episodes), episodes.last_steps
     (count, n_steps, n_classes), closed = episodes.probas.shape, np.flatnonzero(episodes.short & episodes.complete)
 
-    prior = BELIEF_PRIOR if n_classes <= MAX_BENT_CLASSES else BELIEF_PRIOR[:3]
+    basis = Basis.for_classes(n_classes)
+    prior = BELIEF_PRIOR if basis.bent else BELIEF_PRIOR[:3]
 
     def evidence_at(step: int | np.ndarray, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
         current, previous, mean = np.split(track.transpose(0, 2, 1)[step, rows, PROBAS:], 3, axis=1)
-        return evidence(current, previous, mean, len(prior))
+        return basis.evidence(current, previous, mean)
 
     fit = partial(fit_beliefs, prior=prior, penalty=BELIEF_PENALTY, prior_pull=1)
     belief = fit(evidence_at, n_steps, episodes.labels, row_weights=reached * 1.0)
@@ -93,7 +82,8 @@ def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.nda
     hindsight, reviewed = risks[-1].copy(), _review(beliefs[-1, :n_real], probas, truth) @ errors
     hindsight[:n_real] = reviewed + LABEL_WEIGHT * (errors[truth] - reviewed)
     weights = np.where(np.arange(len(sources)) < n_real, 1.0, SIMULATED_WEIGHT / (len(sources) - n_real))
-    return belief, closing, Paths(labels, confidences, beliefs, risks, hindsight, reached, closes, weights, sources)
+    paths = Paths(basis, labels, confidences, beliefs, risks, hindsight, reached, closes, weights, sources)
+    return belief, closing, paths
 
 
 def _review(final: np.ndarray, probas: np.ndarray, truth: np.ndarray) -> np.ndarray:

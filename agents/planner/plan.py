@@ -6,17 +6,11 @@ from agents.planner.paths import Paths
 from ecorev_env.problem.costs import CostTable, cheaper
 from ecorev_env.problem.rules import NOTHING
 
-RISK_KNOTS = np.array([0, 0.003, 0.01, 0.03, 0.08, 0.18, 0.33, 0.5, 0.7, 1])
-GAIN_KNOTS = np.array([-1, 0, 1])
-REVOKE_FEATURES = 2 * len(GAIN_KNOTS) + 4
-FINE_GAIN_KNOTS = np.array([-1, -0.8, -0.4, 0, 0.4, 0.8, 1])  # of saved planners with more features than that
 # Each step's regression also sees the later steps' data, at a weight that fades by this factor per step.
 WAIT_MEMORY, REVOKE_MEMORY = 0.3, 0.6
 FINAL_MEMORY = 0.6  # for waiting where decisions are final: more is at stake, so the outcomes are noisier
 WAIT_SMOOTHING, CLASS_PENALTY, REVOKE_PENALTY = 10.0, 2.0, 0.03
 FOCUS = 0.9  # of the weight in learning to revoke, the share of the decisions that a first plan would really hold
-SHARED_FEATURES = len(RISK_KNOTS) + 2  # of waiting. Any others are one for each class
-MAX_NAMED_CLASSES = 100  # more get no features of their own: the regression takes their square in time
 
 
 class _FadingRidge:
@@ -68,8 +62,10 @@ def _induct(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The two sets of weights, and moves[k, i]: when path i next announces if it holds h_k, or at k = −1 nothing."""
     labels, (n_steps, count) = paths.labels, paths.labels.shape
-    waiting = _FadingRidge(_wait_penalty(features[0].shape[1]), WAIT_MEMORY if revocable else FINAL_MEMORY)
-    revoking = _FadingRidge(REVOKE_PENALTY * np.eye(REVOKE_FEATURES), REVOKE_MEMORY)
+    waiting = _FadingRidge(
+        _wait_penalty(len(paths.basis.risk_knots), features[0].shape[1]), WAIT_MEMORY if revocable else FINAL_MEMORY
+    )
+    revoking = _FadingRidge(REVOKE_PENALTY * np.eye(paths.basis.n_revoke_features), REVOKE_MEMORY)
     wait, revoke = np.zeros((n_steps, len(waiting.moments))), np.zeros((n_steps, len(revoking.moments)))
     # held[k, i]: what path i goes on to cost if it holds h_k past step t. It starts as "never revoked".
     held = paths.hindsight[np.arange(count), labels] + delays
@@ -89,7 +85,7 @@ def _induct(
             old, new = paths.risks[t, i, was], paths.risks[t, i, now]
             late, fee = delays[t, i] - costs.delay[k], costs.change[was, now]
             contest = paths.beliefs[t, i, was] * paths.beliefs[t, i, now]
-            design = revoke_features(old, new, late, contest, k / t, paths.confidences[k, i])
+            design = paths.basis.revoke_features(old, new, late, contest, k / t, paths.confidences[k, i])
             shares = 1 / t if held_steps is None else (1 - FOCUS) / t + FOCUS * (held_steps[t, i] == k)
             # The immediate gain is known, so only the rest is learned. With no data, or at an end, the gain decides.
             revoke[t] = revoking.fit(design, held[k, i] - held[t, i] + late - (old - new), weights[i] * shares)
@@ -102,43 +98,8 @@ def next_delay(costs: CostTable) -> np.ndarray:
     return np.diff(costs.delay, append=costs.delay[-1])
 
 
-def _hats(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """The basis of functions that are linear between `knots`: (series,) → (series, knots)."""
-    position = np.interp(values, knots, np.arange(len(knots)))
-    return np.maximum(0, 1 - np.abs(position[:, None] - np.arange(len(knots))))
-
-
-def wait_features(belief: np.ndarray, risks: np.ndarray, label: np.ndarray, by_class: bool) -> np.ndarray:
-    """h_t's expected error cost, its chance of being wrong, and how much better the belief's own best label is.
-
-    `by_class` adds the doubt about each class, since time clears up some confusions and leaves others.
-    """
-    risk, doubt = risks[np.arange(len(label)), label], 1 - belief[np.arange(len(label)), label]
-    shared = [_hats(risk, RISK_KNOTS), doubt, risk - risks.min(axis=1)]
-    return np.column_stack([*shared, belief * (1 - belief)] if by_class else shared)
-
-
-def _wait_penalty(n_features: int) -> np.ndarray:
-    """Neighbouring knots should agree, and the plain features should matter little."""
-    steps = np.diff(np.eye(len(RISK_KNOTS), n_features), axis=0)
-    sizes = np.r_[np.full(len(RISK_KNOTS), 1e-3), 1.0, 1.0, np.full(n_features - SHARED_FEATURES, CLASS_PENALTY)]
+def _wait_penalty(n_knots: int, n_features: int) -> np.ndarray:
+    """Neighbouring knots should agree, and the two plain features should matter little. The classes' come last."""
+    steps = np.diff(np.eye(n_knots, n_features), axis=0)
+    sizes = np.r_[np.full(n_knots, 1e-3), 1.0, 1.0, np.full(n_features - n_knots - 2, CLASS_PENALTY)]
     return WAIT_SMOOTHING * steps.T @ steps + np.diag(sizes)
-
-
-def revoke_features(
-    old: np.ndarray,
-    new: np.ndarray,
-    late: np.ndarray,
-    contest: np.ndarray,
-    recency: np.ndarray,
-    confidence: np.ndarray,
-    count: int = REVOKE_FEATURES,
-) -> np.ndarray:
-    """The gain in expected error cost, alone and times the added delay, and the risk that would remain.
-
-    Then come the held decision's `recency` (its step over this one) and `confidence`. They count as far as there is a
-    `contest`: the product of the beliefs in the two labels.
-    """
-    hats = _hats(old - new, GAIN_KNOTS if count == REVOKE_FEATURES else FINE_GAIN_KNOTS)
-    held = [contest, contest * recency, contest * recency * (2 * confidence - 1)]
-    return np.column_stack([hats, hats * np.minimum(late, 1)[:, None], new, *held])[:, :count]

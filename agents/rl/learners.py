@@ -14,6 +14,7 @@ from agents.rl.network import inputs, open_labels, preference, raw_inputs, raw_s
 from ecorev_env import Costs, Episodes, InputError, Observation, rollout
 from ecorev_env.errors import check_count
 from ecorev_env.problem.costs import CostTable
+from ecorev_env.stored import stored
 
 
 class _Learner(Agent):
@@ -67,6 +68,7 @@ class _Learner(Agent):
         return preference(inputs(seen), self.first_layer_, self.second_layer_, self.output_layer_) > 0
 
 
+@stored("dqn", version=2)
 class DQNAgent(_Learner):
     """Deep Q-learning (Mnih et al., 2015), by Stable-Baselines3's `DQN`.
 
@@ -81,6 +83,7 @@ class DQNAgent(_Learner):
         self.total_steps, self.seed = total_steps, seed
 
 
+@stored("ppo", version=2)
 class PPOAgent(_Learner):
     """Proximal policy optimisation (Schulman et al., 2017) with invalid actions masked, by sb3-contrib's `MaskablePPO`.
 
@@ -93,6 +96,7 @@ class PPOAgent(_Learner):
         self.total_steps, self.seed = total_steps, seed
 
 
+@stored("ppo-raw")
 class RawPPOAgent(PPOAgent):
     """`PPOAgent` end to end: it reads the raw series and names the class itself, with no use of the classifier.
 

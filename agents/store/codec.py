@@ -1,177 +1,150 @@
-"""Fitted objects as JSON and binary members, and back. Only the classes listed here are ever constructed.
+"""Fitted objects as JSON and binary members, and back. Only classes that declare their state are ever constructed.
 
 A value is a JSON number, string, boolean, null or list, or an object whose `type` says how to read the rest.
 """
 
-import dataclasses
-import hashlib
 import io
 import math
 import os
 from collections.abc import Callable
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from agents.registry import STORED as STORED_AGENTS
 from agents.store import foreign
-from ecorev_env import Costs, InputError, classifiers
-from ecorev_env.flags import Ranges
-from ecorev_env.problem.costs import CostTable
-from ecorev_env.problem.delays import ExponentialDelay, LinearDelay, TabulatedDelay
+from agents.store.upgrades import upgraded
+from ecorev_env import Costs, InputError
+from ecorev_env.stored import BY_CLASS, BY_NAME, State
 
-CLASSES: dict[str, type] = {
-    **classifiers.STORED,
-    **STORED_AGENTS,
-    "ranges": Ranges,
-    "cost-table": CostTable,
-    "linear-delay": LinearDelay,
-    "exponential-delay": ExponentialDelay,
-    "tabulated-delay": TabulatedDelay,
-}
-"""Stored name → class. Files hold these names and the classes' settings, fields and `fitted_` attributes: a class may
-move or be renamed, but whatever renames one of those must translate it in `decode`."""
-
-_NAMES = {kind: name for name, kind in CLASSES.items()}
-_ARRAY_KINDS = "biufU"
-
+ARRAY_KINDS = "biufU"
 Members = dict[str, bytes]
-Kind = TypeVar("Kind", bound=type)
 
 
-def stored_as(name: str) -> Callable[[Kind], Kind]:
-    """Adds a class to `CLASSES`. It is for those that this module cannot import, because they import it."""
-
-    def add(kind: Kind) -> Kind:
-        CLASSES[name], _NAMES[kind] = kind, name
-        return kind
-
-    return add
+class StageError(InputError):
+    """A user's own stage is missing, or is not the one that the model was saved with."""
 
 
-def fingerprint(model: Any) -> str:
-    """A digest of what `model` has learned, the same after saving and loading. A foreign part counts by its class.
-
-    A field at its default does not count, so a release can add one and still resume the sessions of older models.
-    """
-    digest = hashlib.sha256()
-
-    def add(value: Any) -> None:
-        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in _ARRAY_KINDS:
-            digest.update(value.tobytes())
-        elif type(value) in (list, tuple):
-            for item in value:
-                add(item)
-        elif type(value) is dict:
-            add(sorted(value.items(), key=lambda pair: str(pair[0])))
-        elif type(value) is Costs:
-            add(vars(value))
-        elif type(value) in _NAMES:
-            settings, fitted = _state(value)
-            for field in dataclasses.fields(value) if dataclasses.is_dataclass(value) else ():
-                if settings[field.name] is field.default:
-                    del settings[field.name]
-            add([_NAMES[type(value)], fitted or settings])
-        else:
-            plain = value is None or type(value) in (bool, int, float, str)
-            digest.update((repr(value) if plain else type(value).__name__).encode())
-
-    add(model)
-    return digest.hexdigest()
+class NewerVersion(InputError):
+    """A file holds something that only a later release can read."""
 
 
-def encode(value: Any, members: Members, place: str) -> Any:
-    """`value` as JSON. What does not belong in JSON is added to `members`. `place` names the value in errors."""
+@dataclass
+class Encoder:
+    """Turns values into JSON, and collects in `members` what does not belong there."""
 
-    def each(items: dict[str, Any]) -> dict[str, Any]:
-        return {name: encode(item, members, f"{place}.{name}") for name, item in items.items()}
+    own_stage: object = None  # a user's model: the file only marks its place
+    members: Members = field(default_factory=dict)
 
-    def member(suffix: str, content: bytes) -> str:
-        name = f"{len(members)}.{suffix}"
-        members[name] = content
+    def encode(self, value: Any, place: str) -> Any:
+        """`place` names the value in errors."""
+        if value is None or type(value) in (bool, int, str):
+            return value
+        if value is self.own_stage:
+            return {"type": "own-stage"}
+        if type(value) is float:
+            return value if math.isfinite(value) else {"type": "float", "value": repr(value)}
+        if isinstance(value, os.PathLike):
+            return os.fsdecode(value)
+        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in ARRAY_KINDS:
+            np.save(buffer := io.BytesIO(), value, allow_pickle=False)
+            kind = "array" if isinstance(value, np.ndarray) else "scalar"
+            return {"type": kind, "file": self._member("npy", buffer.getvalue())}
+        if type(value) in (list, tuple):
+            items = [self.encode(item, place) for item in value]
+            return items if type(value) is list else {"type": "tuple", "items": items}
+        if type(value) is dict:
+            return {"type": "dict", "items": [self.encode(list(pair), place) for pair in value.items()]}
+        if type(value) is Costs:
+            return {"type": "costs", "settings": self._each(cost_state(value), place)}
+        if declared := BY_CLASS.get(type(value)):
+            settings, learned = (self._each(part, place) for part in declared.state_of(value))
+            return {"type": declared.name, "version": declared.version, "settings": settings, "fitted": learned}
+        return self._foreign(value, place)
+
+    def _foreign(self, value: Any, place: str) -> dict[str, Any]:
+        if foreign.is_xgboost(value):
+            booster, settings = foreign.dump_xgboost(value), self._each(value.get_params(), place)
+            return {"type": "xgboost", "settings": settings, "file": booster and self._member("ubj", booster)}
+        if type(value).__module__.startswith("sklearn."):
+            content, parts = foreign.dump_sklearn(
+                value, lambda part: type(part) in BY_CLASS or foreign.is_xgboost(part)
+            )
+            return {"type": "skops", "file": self._member("skops", content), "parts": self.encode(parts, place)}
+        what = getattr(value, "__name__", f"of the class {type(value).__name__}")
+        raise InputError(
+            f"the model cannot be saved: {place} is {what}, and a model file holds no code. Use a built-in agent, a "
+            "classifier from scikit-learn or XGBoost, labels that are text or numbers, and a delay that is a number, "
+            "a list, or read from a TOML file"
+        )
+
+    def _each(self, state: State, place: str) -> dict[str, Any]:
+        return {name: self.encode(item, f"{place}.{name}") for name, item in state.items()}
+
+    def _member(self, suffix: str, content: bytes) -> str:
+        name = f"{len(self.members)}.{suffix}"
+        self.members[name] = content
         return name
 
-    if value is None or type(value) in (bool, int, str):
-        return value
-    if type(value) is float:
-        return value if math.isfinite(value) else {"type": "float", "value": repr(value)}
-    if isinstance(value, os.PathLike):
-        return os.fsdecode(value)
-    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in _ARRAY_KINDS:
-        np.save(buffer := io.BytesIO(), value, allow_pickle=False)
-        return {
-            "type": "array" if isinstance(value, np.ndarray) else "scalar",
-            "file": member("npy", buffer.getvalue()),
-        }
-    if type(value) in (list, tuple):
-        items = [encode(item, members, place) for item in value]
-        return items if type(value) is list else {"type": "tuple", "items": items}
-    if type(value) is dict:
-        return {"type": "dict", "items": [encode(list(pair), members, place) for pair in value.items()]}
-    if type(value) is Costs:
-        return {"type": "costs", "settings": each(vars(value))}
-    if type(value) in _NAMES:
-        settings, fitted = _state(value)
-        return {"type": _NAMES[type(value)], "settings": each(settings), "fitted": each(fitted)}
-    if foreign.is_xgboost(value):
-        booster = foreign.dump_xgboost(value)
-        return {"type": "xgboost", "settings": each(value.get_params()), "file": booster and member("ubj", booster)}
-    if type(value).__module__.startswith("sklearn."):
-        content, parts = foreign.dump_sklearn(value, lambda part: type(part) in _NAMES or foreign.is_xgboost(part))
-        return {"type": "skops", "file": member("skops", content), "parts": encode(parts, members, place)}
-    what = getattr(value, "__name__", f"of the class {type(value).__name__}")
-    raise InputError(
-        f"the model cannot be saved: {place} is {what}, and a model file holds no code. Use a built-in agent, a "
-        "classifier from scikit-learn or XGBoost, labels that are text or numbers, and a delay that is a number, a "
-        "list, or read from a TOML file"
-    )
+
+@dataclass
+class Decoder:
+    """The inverse of `Encoder`, which also brings old state up to date. A malformed node may raise anything."""
+
+    read: Callable[[str], bytes]  # gives a member's content
+    own_stage: object = None
+
+    def decode(self, node: Any) -> Any:
+        if isinstance(node, list):
+            return [self.decode(item) for item in node]
+        if not isinstance(node, dict):
+            return node
+        stated = node.get("settings", {}) | node.get("fitted", {})
+        state = {name: self.decode(item) for name, item in stated.items()}
+        match node["type"]:
+            case "own-stage" if self.own_stage is None:
+                raise StageError("it was fitted with a stage of your own: open it in Python, by load(path, stage=own)")
+            case "own-stage":
+                return self.own_stage
+            case "float":
+                return float(node["value"])
+            case "array":
+                return _array(self.read(node["file"]))
+            case "scalar":
+                return _array(self.read(node["file"]))[()]
+            case "tuple":
+                return tuple(self.decode(node["items"]))
+            case "dict":
+                return dict(self.decode(node["items"]))
+            case "costs":
+                return _costs(**state)
+            case "xgboost":
+                return foreign.load_xgboost(state, node["file"] and self.read(node["file"]))
+            case "skops":
+                return foreign.load_sklearn(self.read(node["file"]), self.decode(node.get("parts", [])))
+            case name if name in BY_NAME:
+                return _built(node, state)
+        raise ValueError(f"it holds something that no model has, of the type {node['type']!r}")
 
 
-def _state(value: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The arguments of an object's constructor, and what it has learned since."""
-    if dataclasses.is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}, {}
-    return value.get_params(deep=False), {name: item for name, item in vars(value).items() if _is_fitted(name)}
+def cost_state(costs: Costs) -> State:
+    return {"misclassification": costs.misclassification, "delay": costs.delay, "change": costs.change}
 
 
-def _is_fitted(name: str) -> bool:
-    return name.endswith("_") and not name.startswith("_")
-
-
-def decode(node: Any, read: Callable[[str], bytes]) -> Any:
-    """The inverse of `encode`. `read` gives a member's content. A malformed node may raise anything."""
-    if isinstance(node, list):
-        return [decode(item, read) for item in node]
-    if not isinstance(node, dict):
-        return node
-    settings, fitted = ({k: decode(v, read) for k, v in node.get(part, {}).items()} for part in ("settings", "fitted"))
-    match node["type"]:
-        case "float":
-            return float(node["value"])
-        case "array":
-            return _array(read(node["file"]))
-        case "scalar":
-            return _array(read(node["file"]))[()]
-        case "tuple":
-            return tuple(decode(node["items"], read))
-        case "dict":
-            return dict(decode(node["items"], read))
-        case "costs":
-            return _costs(**settings)
-        case "xgboost":
-            return foreign.load_xgboost(settings, node["file"] and read(node["file"]))
-        case "skops":
-            return foreign.load_sklearn(read(node["file"]), decode(node.get("parts", []), read))
-        case name if name in CLASSES and all(map(_is_fitted, fitted)):
-            value = CLASSES[name](**settings)
-            vars(value).update(fitted)
-            return value
-    raise ValueError(f"it holds something that no model has, of the type {node['type']!r}")
+def _built(node: dict[str, Any], state: State) -> object:
+    declared, version = BY_NAME[node["type"]], node.get("version", 1)
+    if version > declared.version:
+        raise NewerVersion(f"its {declared.name} has version {version}, newer than {declared.version}")
+    if version < 1:
+        raise ValueError(f"its {declared.name} has no proper version")
+    if node["fitted"] or not declared.learned:  # an estimator's settings are public, and never need an upgrade
+        state = upgraded(declared.name, state, version, declared.version)
+    return declared.build(state)
 
 
 def _array(content: bytes) -> np.ndarray:
     array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
-    if array.dtype.kind not in _ARRAY_KINDS or max(array.size, *array.shape, 0) > max(len(content), 10**6):
+    if array.dtype.kind not in ARRAY_KINDS or max(array.size, *array.shape, 0) > max(len(content), 10**6):
         raise ValueError(f"it holds an array of {array.dtype} with the shape {array.shape}")
     return array
 
@@ -185,3 +158,11 @@ def _costs(misclassification: Any, delay: Any, change: Any) -> Costs:
         if isinstance(value, dict):
             getattr(costs, name)["default"] = float(Costs(value["default"]).misclassification)  # type: ignore[arg-type]
     return costs
+
+
+def fingerprint(learned: Any) -> str:
+    """Stands in until sessions use `agents.store.identity`."""
+    import hashlib
+    import importlib
+
+    return hashlib.sha256(b"".join(importlib.import_module("agents.store.identity")._pieces(learned))).hexdigest()

@@ -1,9 +1,7 @@
 """The libraries that a saved model relies on: their versions then and now, and what to do about a difference."""
 
-import io
 import re
 import sys
-import zipfile
 from collections.abc import Collection, Iterable
 from importlib import metadata
 from typing import NamedTuple
@@ -13,9 +11,6 @@ OWN_FORMATS = {"scikit-learn": ".skops", "skops": ".skops", "xgboost": ".ubj"}
 NUMERICAL = ("numpy", "scipy", "pywavelets")  # the features are computed with these
 
 _MODULES = {"scikit-learn": "sklearn", "pywavelets": ""}  # PyWavelets' own `__version__` lags behind its releases
-_XGBOOST_STAMP = re.compile(rb"version\[#L\0{7}\x03i(.)i(.)i(.)}$", re.DOTALL)
-_SKLEARN_STAMP = re.compile(rb'"_sklearn_version": \{[^{}]*"content": "\\"([\w.+]+)\\""')
-_MAX_SCHEMA_BYTES = 100_000_000
 
 
 class Change(NamedTuple):
@@ -45,21 +40,6 @@ def installed(libraries: Iterable[str]) -> dict[str, str]:
         found = (each.version for name in (library, f"{library}-cpu") for each in metadata.distributions(name=name))
         if version := loaded or next(found, None):
             versions[library] = version
-    return versions
-
-
-def stamped_in(archive: zipfile.ZipFile) -> dict[str, str]:
-    """A file of version 1 lists no libraries, but XGBoost and scikit-learn leave their versions in their members."""
-    versions, last_by_ending = {}, {name.rpartition(".")[2]: name for name in archive.namelist()}
-    if "ubj" in last_by_ending and (stamp := _XGBOOST_STAMP.search(archive.read(last_by_ending["ubj"])[-40:])):
-        versions["xgboost"] = ".".join(str(ord(part)) for part in stamp.groups())
-    if "skops" in last_by_ending:
-        with (
-            zipfile.ZipFile(io.BytesIO(archive.read(last_by_ending["skops"]))) as part,
-            part.open("schema.json") as file,
-        ):
-            if stamp := _SKLEARN_STAMP.search(file.read(_MAX_SCHEMA_BYTES)):
-                versions["scikit-learn"] = stamp[1].decode()
     return versions
 
 

@@ -6,48 +6,74 @@ import os
 import warnings
 import zipfile
 from abc import ABC, abstractmethod
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from agents.store import codec, libraries
+from agents.store import codec, identity, libraries
+from agents.store.probes import Probes
+from agents.store.upgrades.manifest import upgrade_manifest
 from ecorev_env import InputError
 from ecorev_env.data import limits
+from ecorev_env.data.messages import listed
 from ecorev_env.errors import LibraryError, printable, warn
 from ecorev_env.files import atomic_write
+from ecorev_env.version import __version__
 
-FORMAT, FORMAT_VERSION = "ecorev-model", 2
+FORMAT, FORMAT_VERSION = "ecorev-model", 3
 MANIFEST = "model.json"
 MAX_MANIFEST_BYTES = 100_000_000
-PROBE_SCALES = (1.0, 0.05, 30.0, 1000.0)  # so that some probe is of about the size of the user's values
-MAX_PROBE_VALUES = 200_000
-PROBE_TOLERANCE = 1e-4  # in probability: far above rounding
+
+FilePath = str | os.PathLike[str]
 
 
 class Saved(ABC):
-    """A model that has a file. A subclass is listed by `codec.stored_as`."""
+    """A model that has a file. A subclass declares its state with `ecorev_env.stored.stored`."""
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model to one versioned file, atomically."""
-        save(self._fitted(), path)
+    _origin: identity.Origin | None = None
+
+    def save(self, path: FilePath) -> None:
+        """Write the fitted model to one versioned file, atomically. A stage of your own is left out of it.
+
+        Args:
+            path: the file, which is replaced if it exists.
+        """
+        members = _members(self._fitted())
+        content = _zipped(members, zipfile.ZIP_DEFLATED)
+        if _size(members) > max(limits.FREE_UNPACKING, limits.MAX_EXPANSION * len(content)):
+            content = _zipped(members, zipfile.ZIP_STORED)  # or `load` would take it for a bomb
+        with atomic_write(path) as file:
+            file.write(content)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a file written by `save`. No code from the file is run."""
-        model = load(path)
+    def load(cls, path: FilePath, *, stage: object = None) -> Self:
+        """Read a file written by `save`, and check that the model answers as it did. No code from the file is run.
+
+        Args:
+            path: the file.
+            stage: your own classifier, if the model was fitted with one. It must answer as it did then.
+        """
+        model = load(path, stage)
         if not issubclass(cls, type(model)):
             raise InputError(printable(f"{path} holds another kind of model: use {type(model).__name__}.load"))
         return model
 
     def check_savable(self) -> None:
-        """Raise if the model could not be saved. Its settings show that, so it can be asked before `fit`."""
-        codec.encode(self, {}, "model")
+        """Raise what `save` would raise. Before `fit` it goes by the settings, so that no training is wasted."""
+        if hasattr(self, "classifier_"):
+            _members(self)
+        else:
+            _encoder(self).encode(self, "model")
+            _encoder(self).encode(self._unfitted_agent(), "model.agent")
 
     @abstractmethod
     def _fitted(self) -> Self:
         """The model itself. Raises if it is not fitted."""
+
+    @abstractmethod
+    def _unfitted_agent(self) -> object:
+        """The agent that the settings name."""
 
     @abstractmethod
     def _verify(self) -> None:
@@ -62,42 +88,30 @@ class Saved(ABC):
         """The probabilities for made-up (series, channels, length). They must be the same after loading."""
 
 
-def save(model: Saved, path: str | os.PathLike[str]) -> None:
-    """Write `model`. The same model always gives the same bytes."""
-    members: codec.Members = {}
-    manifest: dict[str, Any] = {
+def _encoder(model: Saved) -> codec.Encoder:
+    return codec.Encoder(getattr(model, "stage", None))
+
+
+def _members(model: Saved) -> codec.Members:
+    """What the file holds. The same model always gives the same bytes."""
+    encoder = _encoder(model)
+    manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "written_by": f"ecorev {version('ecorev')}",
+        "written_by": f"ecorev {__version__}",
+        "model": encoder.encode(model, "model"),
+        "probes": encoder.encode(list(Probes.of(model)), "probes"),
+        "fingerprints": identity.fingerprints(model),
+        "libraries": libraries.installed(libraries.needed_by(encoder.members)),
     }
-    manifest["model"] = codec.encode(model, members, "model")
-    probes = _probes(*model._probe_shape())
-    manifest["probes"] = codec.encode([probes, _answers(model, probes)], members, "probes")
-    manifest["libraries"] = libraries.installed(libraries.needed_by(members))
-    members = {MANIFEST: json.dumps(manifest, allow_nan=False).encode()} | members
-    size = sum(map(len, members.values()))
-    if size > limits.LIMITS["bytes"] or len(members[MANIFEST]) > MAX_MANIFEST_BYTES:
-        raise InputError(f"the model, of {size:,} bytes, is too large for a file: use fewer checkpoints")
-    content = _zipped(members, zipfile.ZIP_DEFLATED)
-    if size > max(limits.FREE_UNPACKING, limits.MAX_EXPANSION * len(content)):  # `load` would take it for a bomb
-        content = _zipped(members, zipfile.ZIP_STORED)
-    with atomic_write(path) as file:
-        file.write(content)
+    members = {MANIFEST: json.dumps(manifest, allow_nan=False).encode()} | encoder.members
+    if _size(members) > limits.LIMITS["bytes"] or len(members[MANIFEST]) > MAX_MANIFEST_BYTES:
+        raise InputError(f"the model, of {_size(members):,} bytes, is too large for a file: use fewer checkpoints")
+    return members
 
 
-def _probes(n_channels: int, length: int) -> np.ndarray:
-    """A few random walks, (series, channels, length). Of several, the last ends early."""
-    scales = np.array(PROBE_SCALES[: max(1, MAX_PROBE_VALUES // (n_channels * length))])
-    steps = np.random.default_rng(0).normal(size=(len(scales), n_channels, length))
-    walks = scales[:, None, None] * (steps + steps.cumsum(axis=-1) / np.sqrt(length))
-    if len(walks) > 1:
-        walks[-1, :, length // 2 + 1 :] = np.nan
-    return walks.astype(np.float32)
-
-
-def _answers(model: Saved, probes: np.ndarray) -> np.ndarray:
-    with warnings.catch_warnings(action="ignore"):
-        return model._probe(probes.astype(np.float64))
+def _size(members: codec.Members) -> int:
+    return sum(map(len, members.values()))
 
 
 def _zipped(members: codec.Members, compression: int) -> bytes:
@@ -115,8 +129,8 @@ def is_model(path: str | os.PathLike[str]) -> bool:
         return False
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read a model, and try it on made-up series before trusting it."""
+def load(path: FilePath, stage: object = None) -> Any:
+    """Read a model of either kind, and try it on made-up inputs before trusting it."""
     if not Path(path).is_file():
         raise InputError(printable(f"{path}: no such model file. Make one with: ecorev fit DATA --out MODEL"))
     try:
@@ -125,55 +139,70 @@ def load(path: str | os.PathLike[str]) -> Any:
             manifest = json.loads(reader.read(MANIFEST))
             if manifest["format"] != FORMAT or type(manifest["format_version"]) is not int:
                 raise ValueError("its manifest is another program's")
-            if manifest["format_version"] <= FORMAT_VERSION:
-                return _trusted(manifest, reader, path)
-    except LibraryError as error:
-        raise LibraryError(printable(f"{path} cannot be used here: {error}")) from error
+            if manifest["format_version"] > FORMAT_VERSION:
+                raise codec.NewerVersion(
+                    f"it has format version {manifest['format_version']}, newer than {FORMAT_VERSION}"
+                )
+            if manifest["format_version"] < FORMAT_VERSION:
+                upgrade_manifest(manifest, archive, _Reader(archive, Path(path).stat().st_size).read)
+            return _trusted(manifest, codec.Decoder(reader.read, stage), archive, path)
+    except (LibraryError, codec.StageError) as error:
+        raise type(error)(printable(f"{path} cannot be used here: {error}")) from error
+    except codec.NewerVersion as error:
+        raise InputError(printable(f"{path}: {error}: upgrade ecorev")) from None
     except PermissionError as error:
         raise InputError(printable(f"cannot read {path}: {error.strerror}")) from error
     except Exception as error:  # zipfile, NumPy, XGBoost and skops raise dozens of kinds on damaged input
         raise InputError(printable(f"{path} is damaged, or is not an ecorev model: {_cause(error)}")) from error
-    newer = manifest["format_version"]
-    raise InputError(printable(f"{path} has format version {newer}, newer than {FORMAT_VERSION}: upgrade ecorev"))
 
 
-def _trusted(manifest: dict[str, Any], reader: "_Reader", path: str | os.PathLike[str]) -> Saved:
+def _trusted(manifest: dict[str, Any], decoder: codec.Decoder, archive: zipfile.ZipFile, path: FilePath) -> Saved:
     """The model, if it works with the installed libraries as it did with those that saved it."""
-    has_probes = manifest["format_version"] > 1
-    changes = libraries.changes_since(manifest["libraries"] if has_probes else libraries.stamped_in(reader.archive))
+    changes = libraries.changes_since(manifest["libraries"])
     try:
-        with warnings.catch_warnings(action="ignore"):
-            model = codec.decode(manifest["model"], reader.read)
-            if not isinstance(model, Saved):
-                raise ValueError("it holds no model")
-            model._verify()
-        drift = _drift(model, *codec.decode(manifest["probes"], reader.read) if has_probes else ())
-    except LibraryError:
+        model, symptom = _replayed(manifest, decoder)
+    except (LibraryError, codec.StageError, codec.NewerVersion):
         raise
     except Exception as error:
         suspects = [change for change in changes if change.library in libraries.OWN_FORMATS]
-        if suspects and reader.archive.testzip() is None:
+        if suspects and archive.testzip() is None:
             raise LibraryError(libraries.explain(f"it does not load ({_cause(error)})", suspects)) from error
         raise
-    if not drift <= PROBE_TOLERANCE:
-        symptom = f"its probabilities differ by up to {drift:.2g} from those that it gave when it was saved"
-        if changes:
-            raise LibraryError(libraries.explain(symptom, changes))
+    if symptom and changes:
+        raise LibraryError(libraries.explain(symptom, changes))
+    if symptom:
         warn(f"{path}: {symptom}, with the same libraries. It may decide otherwise on this machine: fit it again here")
-    elif changes and not has_probes:
-        symptom = "a file of version 1 cannot show whether it still decides as it did"
+    elif changes and not any(manifest["probes"]):
         if any(change.known_to_alter_decisions for change in changes):
             raise LibraryError(libraries.explain("this XGBoost would misread it", changes))
-        warn(f"{path}: {libraries.explain(symptom, changes)}")
+        warn(f"{path}: {libraries.explain('its file cannot show whether it still decides as it did', changes)}")
+    model._origin = identity.Origin(identity.parts_of(model), tuple(manifest["fingerprints"]))
     return model
 
 
-def _drift(model: Saved, probes: np.ndarray | None = None, answers: np.ndarray | None = None) -> float:
-    """The most by which a probability for the probes has moved. A file without any is only tried on a new one."""
-    now = _answers(model, _probes(*model._probe_shape())[:1] if probes is None else probes)
-    if not np.isfinite(now).all() or (answers is not None and now.shape != answers.shape):
-        raise ValueError("its classifiers give no probabilities, or its probes are another model's")
-    return 0.0 if answers is None else float(np.abs(now - answers).max())
+def _replayed(manifest: dict[str, Any], decoder: codec.Decoder) -> tuple[Saved, str | None]:
+    """The model, and how its answers to the probes differ from the saved ones, if they do."""
+    with warnings.catch_warnings(action="ignore"):
+        model, saved = decoder.decode(manifest["model"]), Probes(*decoder.decode(manifest["probes"]))
+        if not isinstance(model, Saved):
+            raise ValueError("it holds no model")
+        if decoder.own_stage is not None:
+            _check_own_stage(model, decoder.own_stage, saved)
+        model._verify()
+    return model, Probes.of(model, saved.series, saved.trials).difference(saved.probas, saved.decisions)
+
+
+def _check_own_stage(model: Any, stage: object, saved: Probes) -> None:
+    if getattr(model, "stage", None) is not stage:
+        raise codec.StageError("it has a classifier of its own, so leave stage= out")
+    if not np.array_equal(np.unique(getattr(stage, "classes_", [])), model.classes_):
+        raise codec.StageError(f"this stage's classes_ are not the model's, {listed(model.classes_)}")
+    try:
+        symptom = Probes.of(model, saved.series, saved.trials).difference(saved.probas, None)
+    except Exception as error:  # it runs the user's code
+        symptom = f"it fails on the stored probes ({_cause(error)})"
+    if symptom:
+        raise codec.StageError(f"this is not the stage that the model was fitted with: {symptom}")
 
 
 def _cause(error: Exception) -> str:

@@ -43,7 +43,7 @@ class CheckpointClassifier(BaseEstimator, ABC):
         start_: per channel, what a gap holds before the first value: the median first value in training.
         judged_: (steps, classes) whether enough training series of a class reach a checkpoint. Where they do not,
             the class keeps the probability that it had. None if they always do.
-        shares_: the classes' shares in training. None in a model that did not keep them.
+        shares_: the classes' shares in training.
         closing_points_: the length of the closing model's views of a series. 0 if there is no such model.
         shortest_: the length of the shortest training series.
     """
@@ -55,16 +55,19 @@ class CheckpointClassifier(BaseEstimator, ABC):
     ends: str
     n_jobs: int | None
 
-    judged_: np.ndarray | None = None
-    shares_: np.ndarray | None = None
-    closing_points_: int = 0
-    shortest_: int = 0
+    classes_: np.ndarray
+    checkpoints_: np.ndarray
+    times_: np.ndarray
+    start_: np.ndarray
+    judged_: np.ndarray | None
+    shares_: np.ndarray
+    closing_points_: int
+    shortest_: int
 
     @property
     def prior_(self) -> np.ndarray:
         """(classes,) the probabilities before any point is seen."""
-        shares = np.ones(len(self.classes_)) if self.shares_ is None else self.shares_
-        return (shares / shares.sum()).astype(np.float32)
+        return (self.shares_ / self.shares_.sum()).astype(np.float32)
 
     @property
     def knows_ends_(self) -> bool:

@@ -23,6 +23,7 @@ from ecorev_env.classifiers.reach import ended_views
 from ecorev_env.classifiers.threads import Progress, affordable, run_all, worthwhile
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.problem.episodes import Episodes
+from ecorev_env.stored import stored
 
 MAX_TRAINING_SERIES = 20_000  # the experts learn from at most so many
 MAX_POOLING_CELLS = 300_000  # and the beliefs from at most so many (series, class) pairs
@@ -39,6 +40,7 @@ class Scores(NamedTuple):
     ended: np.ndarray  # (series, views, classes · experts)
 
 
+@stored("ensemble-classifier", version=2)
 class EnsembleClassifier(CheckpointClassifier):
     """At each checkpoint, extra trees, a linear model and two kernel models judge the prefix. Their scores now, one
     checkpoint ago and on average so far are pooled into calibrated probabilities.
@@ -58,8 +60,8 @@ class EnsembleClassifier(CheckpointClassifier):
 
     panels_: list[Panel]  # for the checkpoints at which any class is judged
     belief_: np.ndarray  # (panels, 3 · experts + classes): see `ecorev_env.classifiers.calibration`
-    doubt_: np.ndarray | None = None  # (panels,)
-    closing_panels_: Sequence[Panel] = ()  # one for each view of an ended series
+    doubt_: np.ndarray  # (panels,)
+    closing_panels_: list[Panel]  # one for each view of an ended series
     closing_belief_: np.ndarray  # (views · experts + 1 + classes,)
     closing_doubt_: float
 
@@ -135,8 +137,7 @@ class EnsembleClassifier(CheckpointClassifier):
 
     def _believed(self, outputs: np.ndarray) -> np.ndarray:
         step = outputs.shape[1] - 1
-        doubt = 0.0 if self.doubt_ is None else self.doubt_[step]
-        return pool(running_evidence(outputs), self.belief_[step], doubt, self.prior_)
+        return pool(running_evidence(outputs), self.belief_[step], self.doubt_[step], self.prior_)
 
     def _closing(self, ended: list[np.ndarray], last: np.ndarray) -> np.ndarray:
         scores = [_scores(panel, view) for panel, view in zip(self.closing_panels_, ended, strict=True)]
@@ -210,6 +211,7 @@ class EnsembleClassifier(CheckpointClassifier):
         rows = np.random.default_rng(self.seed).permutation(rows)[:most] if len(rows) > most else rows
         running, lengths, labels = scores.running[rows], lengths[rows], labels[rows]
         self.belief_, self.doubt_ = np.empty((0, 0)), np.empty(0)
+        self.closing_belief_, self.closing_doubt_ = np.empty(0), 0.0
         if self._n_panels:
             taught = np.column_stack([self._teachers(lengths, labels, step) for step in range(self._n_panels)])
             self.belief_, self.doubt_ = fit_pooling(

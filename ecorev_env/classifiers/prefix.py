@@ -14,12 +14,14 @@ from ecorev_env.classifiers.threads import Progress, affordable, run_all
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.errors import check_choice
 from ecorev_env.features import feature_matrix
+from ecorev_env.stored import stored
 
 FLOAT32_MAX = float(np.finfo(np.float32).max)
 
 Table = Callable[[], np.ndarray]  # features are computed only if there is a model to read them
 
 
+@stored("prefix-classifier", version=2)
 class PrefixClassifier(CheckpointClassifier):
     """One classifier per checkpoint, each trained on prefixes of its length. A class that training lacks gets 0.
 
@@ -37,7 +39,9 @@ class PrefixClassifier(CheckpointClassifier):
     """
 
     models_: list[Any]  # one for each checkpoint, or None where there is nothing to tell apart
-    closing_model_: Any = None
+    closing_model_: Any
+    trained_classes_: np.ndarray
+    allow_nan_: bool
 
     def __init__(
         self,

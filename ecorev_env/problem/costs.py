@@ -13,6 +13,7 @@ from ecorev_env.errors import InputError
 from ecorev_env.problem.delays import LinearDelay
 from ecorev_env.problem.episode_checks import numbers
 from ecorev_env.problem.episodes import Episodes
+from ecorev_env.stored import stored
 
 TOLERANCE = 1e-12
 
@@ -25,6 +26,7 @@ def cheaper(cost: Any, than: Any) -> Any:
     return cost < than - TOLERANCE
 
 
+@stored("cost-table")
 @dataclass(frozen=True, eq=False)
 class CostTable:
     """Costs laid out for given checkpoints and classes."""

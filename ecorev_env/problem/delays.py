@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecorev_env.errors import InputError
+from ecorev_env.stored import stored
 
 
+@stored("linear-delay")
 @dataclass(frozen=True)
 class LinearDelay:
     """Cd = alpha · t/L."""
@@ -17,6 +19,7 @@ class LinearDelay:
         return self.alpha * time
 
 
+@stored("exponential-delay")
 @dataclass(frozen=True)
 class ExponentialDelay:
     """Cd = alpha · (exp(rate · t/L) − 1) / (exp(rate) − 1): 0 at the start and `alpha` at the end."""
@@ -32,6 +35,7 @@ class ExponentialDelay:
         return self.alpha * float(np.expm1(self.rate * time) / np.expm1(self.rate))
 
 
+@stored("tabulated-delay")
 @dataclass(frozen=True)
 class TabulatedDelay:
     """Straight lines through the points (`times`, `costs`), level before the first and after the last."""

@@ -1,4 +1,3 @@
-import dataclasses
 import io
 import json
 import pickle
@@ -19,7 +18,7 @@ from sklearn.ensemble import (
 )
 from sklearn.feature_selection import SelectKBest
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import RidgeClassifier
+from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
@@ -28,9 +27,9 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 from xgboost import XGBClassifier
 
-from agents import EarlyClassifier
+from agents import EarlyClassifier, Monitor
 from agents.registry import AGENTS, make_agent
-from agents.store import codec
+from agents.store.identity import fingerprints
 from ecorev_env import Costs, InputError, InputWarning, load_series
 from ecorev_env.problem.delays import ExponentialDelay, TabulatedDelay
 
@@ -53,10 +52,16 @@ def round_trip(make_series, tmp_path):
         model.save(tmp_path / "model")
         loaded, data = EarlyClassifier.load(tmp_path / "model"), make_series(1, 30)
         assert loaded.decisions(data).equals(model.decisions(data))
+        for part in ("classifier_", "agent_"):
+            assert learned_names(getattr(loaded, part)) == learned_names(getattr(model, part))
         assert repr(loaded.costs_) == repr(model.costs_) and loaded.channels_ == ("x", "y")
         return loaded
 
     return check
+
+
+def learned_names(value):
+    return {name for name in vars(value) if name.endswith("_")}
 
 
 def members_of(path):
@@ -137,8 +142,8 @@ def test_what_cannot_be_saved_is_named_and_the_old_file_kept(small, tmp_path, se
 
 
 def test_a_newer_file_says_to_upgrade(tmp_path):
-    manifest = {"format": "ecorev-model", "format_version": 3, "model": "unknown to this release"}
-    with pytest.raises(InputError, match="version 3, newer than 2: upgrade"):
+    manifest = {"format": "ecorev-model", "format_version": 4, "model": "unknown to this release"}
+    with pytest.raises(InputError, match="version 4, newer than 3: upgrade"):
         EarlyClassifier.load(write(tmp_path / "model", {"model.json": json.dumps(manifest)}))
 
 
@@ -198,17 +203,45 @@ def test_a_replaced_file_keeps_its_permissions_and_a_link_stays_one(fitted, tmp_
     assert stat.S_IMODE((tmp_path / "model").stat().st_mode) == 0o600
 
 
-def test_a_fingerprint_survives_saving_and_tells_models_apart(small, round_trip):
+def test_a_fingerprint_survives_saving_and_fitting_again_and_tells_models_apart(small, round_trip):
     model = small()
-    assert codec.fingerprint(round_trip(model)) == codec.fingerprint(model) != codec.fingerprint(small(alpha=0.3))
+    assert fingerprints(round_trip(model)) == fingerprints(model) == fingerprints(small())
+    assert fingerprints(model) != fingerprints(small(alpha=0.3))
 
 
-def test_a_field_that_a_later_release_adds_leaves_the_fingerprint(monkeypatch):
-    earlier = dataclasses.make_dataclass("Part", ["weights"])
-    later = dataclasses.make_dataclass("Part", ["weights", ("extra", int, None)])
-    for kind in (earlier, later):
-        monkeypatch.setitem(codec._NAMES, kind, "part")
-    assert codec.fingerprint(earlier([1.0])) == codec.fingerprint(later([1.0])) != codec.fingerprint(later([1.0], 2))
+def test_a_fingerprint_tells_two_classifiers_of_one_foreign_class_apart(small):
+    one, other = (small(classifier=LogisticRegression(C=c), agent="first") for c in (1.0, 0.9))
+    assert fingerprints(one) != fingerprints(other)
+
+
+def test_a_loaded_model_that_is_fitted_again_has_a_new_fingerprint(small, round_trip, make_series):
+    model = round_trip(small())
+    before = fingerprints(model)
+    assert fingerprints(model.fit(make_series(5, 45))) != before
+
+
+def test_loading_notices_an_agent_that_decides_otherwise(small, tmp_path, monkeypatch):
+    small().save(tmp_path / "model")
+    monkeypatch.setattr("agents.planner.agent.next_delay", lambda costs: costs.delay * 0)
+    with pytest.warns(InputWarning, match="trials it decides otherwise"):
+        EarlyClassifier.load(tmp_path / "model")
+
+
+def test_an_agent_named_in_a_file_is_known_to_be_unsavable_before_fitting(tmp_path):
+    (tmp_path / "unsavable.py").write_text("class Own:\n    def act(self, seen):\n        return seen.label * 0\n")
+    for kind in (EarlyClassifier, Monitor):
+        with pytest.raises(InputError, match="agent is of the class Own"):
+            kind(agent=f"{tmp_path}/unsavable.py:Own").check_savable()
+        kind(agent="planner").check_savable()
+
+
+def test_a_class_of_a_later_version_says_to_upgrade(small, tmp_path):
+    small().save(tmp_path / "model")
+    members = members_of(tmp_path / "model")
+    manifest = json.loads(members["model.json"])
+    manifest["model"]["fitted"]["agent_"]["version"] += 1
+    with pytest.raises(InputError, match=r"its planner has version .* upgrade ecorev"):
+        EarlyClassifier.load(write(tmp_path / "model", members | {"model.json": json.dumps(manifest)}))
 
 
 def test_no_pickle_is_opened_and_no_unlisted_class_made(model_path, tmp_path):

@@ -9,12 +9,14 @@ from scipy.sparse import csr_array
 
 from ecorev_env.classifiers.experts.growth import Members, grow
 from ecorev_env.classifiers.training import Labels
+from ecorev_env.stored import stored
 
 MAX_TREE_ROWS = 4000
 SCARCE_ROWS = 60  # with no more than these, a tree can spare only a sixth of them, not a third
 SMOOTHING = 0.02  # a class without a vote is unlikely, not impossible
 
 
+@stored("ensemble-forest")
 @dataclass(frozen=True)
 class Forest:
     """The nodes of all trees, each before its children. A leaf is its own child on both sides."""

@@ -24,6 +24,7 @@ from ecorev_env.classifiers.experts.views import (
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.features.catalogue import DEFAULT, QUICK
 from ecorev_env.features.extraction import selected_matrix
+from ecorev_env.stored import stored
 
 N_EXPERTS = 4
 N_TREES, LANDMARKS_PER_ROOT, MAX_LANDMARKS = 60, 15, 700  # 15·√n landmarks cost about as much as the trees
@@ -39,6 +40,7 @@ SAMPLED_VALUES, SAMPLED_SERIES = 50_000, 50  # enough for a channel's centre and
 BOUND = 1e15  # features beyond it are cut, so that their squares stay within float32
 
 
+@stored("ensemble-panel")
 @dataclass(frozen=True)
 class Panel:
     """Four experts that go wrong in different places.

@@ -7,6 +7,7 @@ import numpy as np
 
 from ecorev_env.classifiers.experts.views import Scaling
 from ecorev_env.classifiers.training import Labels
+from ecorev_env.stored import stored
 
 SCORE_SCALE = 2.0  # brings a regression on indicators to about the scale of a log-probability
 RIDGE_PENALTY = 0.05  # per feature
@@ -108,6 +109,7 @@ def _unseen_errors(whitened: np.ndarray, errors: np.ndarray, groups: np.ndarray 
     return unseen
 
 
+@stored("ensemble-kernel-ridge")
 @dataclass(frozen=True)
 class KernelRidge:
     """Regression on exp(−distance) to landmark series: a soft nearest-neighbour vote, linear in the series' number."""

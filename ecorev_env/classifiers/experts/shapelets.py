@@ -10,6 +10,7 @@ import numpy as np
 from ecorev_env.classifiers.experts.ridge import fit_scaled
 from ecorev_env.classifiers.experts.views import Filters, Scaling
 from ecorev_env.classifiers.training import Labels
+from ecorev_env.stored import stored
 
 N_PATTERNS = 256
 N_STRETCHES, MAX_POSITIONS = 4, 64
@@ -17,6 +18,7 @@ ROWS = 64  # series matched together
 FLAT = 0.02  # a pattern with less spread than this has no form to speak of
 
 
+@stored("ensemble-shapelets")
 @dataclass(frozen=True)
 class Shapelets:
     """Patterns of nine spaced points. Each is matched by its values and by its form, which ignores level and gain;
@@ -65,6 +67,7 @@ class Shapelets:
         return sought, np.square(patterns).sum(axis=1).swapaxes(0, 1)[:, :, None]
 
 
+@stored("ensemble-shapelet-ridge")
 @dataclass(frozen=True)
 class ShapeletRidge:
     """Ridge regression on the distances to shapelets."""

@@ -9,6 +9,8 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
+from ecorev_env.stored import stored
+
 INTERVAL_LEVELS = 4
 MAX_POSITIONS = 96
 N_DILATIONS, MAX_FILTER_GROUPS = 6, 12
@@ -90,6 +92,7 @@ def interval_summaries(prefixes: np.ndarray) -> np.ndarray:
     return np.hstack([column.reshape(len(values), -1) for column in columns])
 
 
+@stored("ensemble-filters")
 @dataclass(frozen=True)
 class Filters:
     """How often each of MiniRocket's dilated filters responds above a level (Dempster et al., 2021), and its range."""
@@ -131,6 +134,7 @@ class Filters:
         return table.reshape(len(prefixes), -1)
 
 
+@stored("ensemble-scaling")
 @dataclass(frozen=True)
 class Scaling:
     """Each feature in standard deviations from its training mean. An undefined one is 0."""
@@ -149,6 +153,7 @@ class Scaling:
         return standard.clip(-5, 5, out=standard)
 
 
+@stored("ensemble-whitening")
 @dataclass(frozen=True)
 class Whitening:
     """Principal components of equal variance, which bring out faint patterns that strong ones would drown."""

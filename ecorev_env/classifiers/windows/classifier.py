@@ -14,6 +14,7 @@ from ecorev_env.data.messages import listed
 from ecorev_env.data.recordings import Recordings, as_recordings
 from ecorev_env.errors import InputError, check_count, warn
 from ecorev_env.problem.ticks import Ticks
+from ecorev_env.stored import stored
 
 FOLDS, MOST_BLOCKS = 4, 16
 MOST_ROWS = 12_000  # neighbouring ticks are near copies, so more would add little
@@ -23,6 +24,7 @@ LONGEST_WINDOW = 2**17
 MOST_UNSEEN = 0.05  # of the events may fall between ticks without a warning
 
 
+@stored("window-classifier", version=2)
 class WindowClassifier(BaseEstimator):
     """Gives class probabilities after every `stride` points, from the last few windows of points.
 
@@ -36,7 +38,13 @@ class WindowClassifier(BaseEstimator):
         classes_, stride_, windows_: as they were found or given.
     """
 
-    textured_: bool = False  # a saved model may know the summaries without the texture
+    classes_: np.ndarray
+    stride_: int
+    windows_: tuple[int, ...]
+    centre_: np.ndarray  # (channels,)
+    spread_: np.ndarray
+    trees_: Trees
+    blend_: np.ndarray
 
     def __init__(
         self, stride: int | None = None, windows: Sequence[int] | None = None, *, seed: int = 0, n_jobs: int | None = 1
@@ -117,7 +125,7 @@ class WindowClassifier(BaseEstimator):
     def _table(self, raw: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             standard = ((raw - self.centre_[:, None]) / self.spread_[:, None]).clip(-1e6, 1e6).astype(np.float32)
-        return windows.summaries(windows.filled(standard), self.windows_, self.textured_)
+        return windows.summaries(windows.filled(standard), self.windows_)
 
     def _ticks(self, data: Recordings, probas: list[np.ndarray], truths: list[np.ndarray]) -> Ticks:
         if (unseen := windows.share_between_ticks(data.labels, self.stride_)) > MOST_UNSEEN:
@@ -150,7 +158,7 @@ class WindowClassifier(BaseEstimator):
         if max(sizes) > (room := min(LONGEST_WINDOW, max(map(len, data.labels)))):
             raise InputError(f"a window of {max(sizes):,} points is too long: these recordings allow {room:,}")
         self.classes_, self.stride_, self.windows_ = data.classes, int(stride), tuple(sorted(set(sizes)))
-        (self.centre_, self.spread_), self.textured_ = _scales(data.values), True
+        self.centre_, self.spread_ = _scales(data.values)
 
     def _units(self, data: Recordings) -> tuple[list[tuple[int, slice]], np.ndarray]:
         """The stretches that are left out whole, and each one's unit: its group, or else a block of time.

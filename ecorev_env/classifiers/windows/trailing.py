@@ -80,7 +80,7 @@ def filled(windows: np.ndarray) -> np.ndarray:
     return windows
 
 
-def summaries(windows: np.ndarray, sizes: Sequence[int], textured: bool = True) -> np.ndarray:
+def summaries(windows: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
     """Gapless, standardised (ticks, channels, longest size) → (ticks, features).
 
     The last point; each window's mean, extremes, spread, mean absolute difference, trend, energy by octave and texture;
@@ -96,7 +96,7 @@ def summaries(windows: np.ndarray, sizes: Sequence[int], textured: bool = True) 
         columns += [mean, window.min(axis=-1), window.max(axis=-1), _log(spread), _log(roughness)]
         columns.append(_signed_log(centred[..., size // 2 :].mean(axis=-1)))
         if size >= SHORTEST_SPECTRUM:
-            columns += _octaves(centred) + (_texture(centred, spread) if textured else [])
+            columns += _octaves(centred) + _texture(centred, spread)
         means.append(mean)
         spreads.append(_log(spread))
     columns += [_signed_log(mean - means[-1]) for mean in means[:-1]]

@@ -7,11 +7,13 @@ import numpy as np
 
 from ecorev_env.classifiers.experts.forest import SMOOTHING, Forest
 from ecorev_env.errors import import_xgboost
+from ecorev_env.stored import stored
 
 TREES, ROUNDS = 48, 75
 MOST_TREE_ROWS = 4000
 
 
+@stored("window-trees")
 @dataclass(frozen=True)
 class Trees:
     """Extra trees, which spread their trust over many features, and boosted ones, which find the few that matter."""
