@@ -11,7 +11,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from numbers import Real
 from typing import Any, Self
 
@@ -28,6 +28,7 @@ LATEST = 600  # seconds: no reading is later than this, so the end of daylight s
 OTHER_PACE = 1.5  # the ratio from which two paces differ
 LONGEST_GAP = 10_000  # empty cells in a row. More would let one wild stamp fill the memory
 UNIX = (0.9e9, 2.6e9)  # the seconds from 1998 to 2052
+EXCEL = {"excel": 0, "excel-ms": 3}  # patterns for a spreadsheet's days, with the decimals of a second that they keep
 
 SECONDS = {
     word: seconds
@@ -47,6 +48,9 @@ ELAPSED = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d))?
 _AMOUNT = re.compile(r"\s*(\d*\.?\d+(?:e-?\d+)?)?\s*([^\W\d]*)\s*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:(?P<between>[T ])\d\d:\d\d(?P<seconds>:\d\d(?:\.\d+)?)?)?(?P<zone> ?[Z+-].*)?")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_STAMPS = (datetime, int, float, date, timedelta, np.datetime64, np.timedelta64, Real)
+_EXCEL_EPOCH = 25569  # 1 January 1970, in its days
 _ROUNDING = 1.2e-16  # the most by which a float is off, as a share of itself
 
 Every = str | float | timedelta | np.timedelta64
@@ -84,6 +88,11 @@ def from_unix(numbers: Any, unit: int) -> Any:
     return numbers // 1000 / 1e6 if unit == 10**9 else numbers / unit
 
 
+def from_excel(days: Any, pattern: str) -> Any:
+    """A spreadsheet's serial dates, one or an array, as times."""
+    return np.round((days - _EXCEL_EPOCH) * 86400.0, EXCEL[pattern])
+
+
 def from_dates(dates: Any) -> Any:
     """datetime64, one or an array, as times."""
     return dates.astype("M8[us]").astype(np.int64) / 1e6
@@ -114,18 +123,20 @@ class Clock:
         """One stamp as a time, or None if it is none. It may be text, a number, a date or a duration."""
         if isinstance(stamp, str):
             stamp = self._parsed(stamp.strip())
-        if stamp is None or stamp != stamp:  # NaN and NaT
+        if not isinstance(stamp, _STAMPS) or stamp != stamp:  # NaN and NaT
             return None
         if isinstance(stamp, datetime):
-            return (stamp.replace(tzinfo=stamp.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1) / 1e6
+            return (stamp.replace(tzinfo=stamp.tzinfo or UTC) - _EPOCH) // _MICROSECOND / 1e6
+        if isinstance(stamp, date | np.datetime64):
+            return float(from_dates(np.datetime64(stamp)))
         if isinstance(stamp, timedelta | np.timedelta64):
             return float(stamp / np.timedelta64(1, "s"))
-        if isinstance(stamp, int | float | Real):
-            if not abs(stamp) < 1e300:
-                return None
-            unit = unix_unit(stamp) if self.dated else None
-            return float(from_unix(stamp, unit) if unit else stamp)
-        return float(from_dates(stamp)) if isinstance(stamp, np.datetime64) else None
+        if not abs(stamp) < 1e300:
+            return None
+        if self.time_format in EXCEL:
+            return float(from_excel(stamp, self.time_format))
+        unit = unix_unit(stamp) if self.dated else None
+        return float(from_unix(stamp, unit) if unit else stamp)
 
     def _parsed(self, text: str) -> datetime | float | None:
         if (seconds := elapsed(text, self.time_format)) is not None:
@@ -214,6 +225,8 @@ class Clock:
         if isinstance(like, str) and ":" in like:
             minutes, seconds = divmod(round(time, 6), 60)
             return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".rstrip("0").rstrip(".")
+        if self.time_format in EXCEL:
+            time = time / 86400 + _EXCEL_EPOCH
         unit = unix_unit(parsed) if self.dated else None
         number = round(time * 1e6) * unit // 10**6 if unit and unit > 10**3 else float(f"{time * (unit or 1):.15g}")
         number = int(number) if number == int(number) else number

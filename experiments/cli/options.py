@@ -16,14 +16,14 @@ if TYPE_CHECKING:
 DEFAULT_ALPHA, DEFAULT_BETA = 0.1, 0.01
 PAPER_AGENTS = "economy-gamma,eco-rev-cu,eco-rev-ca"
 
-Agents = Annotated[
-    str,
-    typer.Option(
-        help="Comma-separated: economy-gamma, eco-rev-cu, eco-rev-ca, planner, first, last, fixed-time, threshold, "
-        "stopping-rule, teaser, ecec, ecdire, calimera, economy-k, eco-rev-ca-k, dqn, ppo, ppo-raw, "
-        "or FILE.py:NAME or module:name for your own."
-    ),
-]
+AGENTS_HELP = (
+    "Comma-separated: economy-gamma, eco-rev-cu, eco-rev-ca, planner, first, last, fixed-time, threshold, "
+    "stopping-rule, teaser, ecec, ecdire, calimera, economy-k, eco-rev-ca-k, dqn, ppo, ppo-raw, "
+    "or FILE.py:NAME or module:name for your own. Each may have a display name and settings, as in "
+    "'K5=eco-rev-ca(n_groups=5)'."
+)
+
+Agents = Annotated[str, typer.Option(help=AGENTS_HELP)]
 Preset = Annotated[str, typer.Option(help="The classifier stage: paper or strong.")]
 Binarize = Annotated[bool, typer.Option("--binarize", help="Play the largest class against the rest.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Seeds the splits, the classifiers and the learners.")]

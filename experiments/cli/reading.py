@@ -22,6 +22,9 @@ class Reading:
     id_column: Annotated[str | None, _reading("The column that names each series, given likewise.")] = None
     time_column: Annotated[str | None, _reading("The column that orders the points of a long table.")] = None
     channel_column: Annotated[str | None, _reading("The column that names the sensor of each row, or none.")] = None
+    every: Annotated[
+        str | None, _reading("Put the readings on a regular clock: such as 1h, 100ms, or a number.", metavar="TIME")
+    ] = None
     ignore_columns: Annotated[str | None, _reading("Columns to leave out, comma-separated.")] = None
     layout: Annotated[str | None, _reading("wide (a row is a series) or long (a row is a point).")] = None
     header: Annotated[bool | None, _reading("Whether there is a row of names.", show_default=False)] = None
