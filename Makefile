@@ -18,7 +18,7 @@ test: $(VENV)/.test
 	$(PYTEST) --numprocesses auto --maxprocesses 8 --dist loadfile
 
 quick: $(VENV)/.test
-	$(PYTEST) -q tests/core tests/test_reference.py
+	$(PYTEST) -q tests/core tests/reference
 
 format: $(VENV)/.test
 	$(BIN)/ruff check --quiet --fix --exit-zero .
