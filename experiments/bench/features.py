@@ -18,7 +18,7 @@ class Speed(NamedTuple):
     tsfel_seconds: float
 
 
-class Scaling(NamedTuple):
+class Growth(NamedTuple):
     """A batch against one of ten times as many series."""
 
     time_ratio: float
@@ -50,11 +50,11 @@ def speed_ratio(length: int, *, series: int = 4000, tsfel_series: int = 20, repe
     return Speed(reference / batched, batched, reference)
 
 
-def scaling(length: int = 128, *, series: int = 4000, repeats: int = 3, seed: int = 0) -> Scaling:
+def scaling(length: int = 128, *, series: int = 4000, repeats: int = 3, seed: int = 0) -> Growth:
     """Compare `extract` on `series` random walks and on ten times as many, on one core."""
     large = random_walks(10 * series, length, seed)
     small = large[:series]
     extract(small[:1])  # imports and per-length constants are no part of either figure
     jobs = [partial(extract, prefixes, n_jobs=1) for prefixes in (small, large)]
     small_seconds, large_seconds = best_cpu_seconds(*jobs, repeats=repeats)
-    return Scaling(large_seconds / small_seconds, *map(working_bytes, jobs))
+    return Growth(large_seconds / small_seconds, *map(working_bytes, jobs))

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 
 class Figure(NamedTuple):
-    """One measurement. `floor` and `aim` are its targets, where it has any."""
+    """One measurement. `floor` and `aim` are its targets, where it has any. Only the JSON shows those."""
 
     what: str
     value: float

@@ -27,7 +27,7 @@ def bench(
             exists=True,
         ),
     ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Tiny sizes, to see that it runs. No verdicts.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Tiny sizes, to see that it runs.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
     """Measure speed and memory, each beside its yardstick. It takes a few minutes."""
@@ -47,10 +47,9 @@ def bench(
         print(json.dumps({"format_version": FORMAT_VERSION, "figures": rows}, indent=2))
         return
     show_table(
-        ["what", "measured", "floor", "aim", "verdict", "detail"],
-        ([f.what, *(_shown(x, f.unit) for x in (f.value, f.floor, f.aim)), f.verdict(), f.detail] for f in figures),
+        ["what", "measured", "detail"], ([each.what, _shown(each.value, each.unit), each.detail] for each in figures)
     )
 
 
-def _shown(value: float | None, unit: str) -> str:
-    return "" if value is None else (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + unit
+def _shown(value: float, unit: str) -> str:
+    return (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + unit

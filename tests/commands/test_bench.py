@@ -27,3 +27,8 @@ def test_every_benchmark_runs_and_says_when_its_data_is_generated(run):
 def test_verdicts(value, higher, lower):
     assert Figure("speed", value, "×", "", floor=2, aim=4).verdict() == higher
     assert Figure("time", value, "×", "", floor=4, aim=2, lower_is_better=True).verdict() == lower
+
+
+def test_the_table_shows_measurements_and_no_targets(run):
+    status, out, _ = run("bench", "--quick", "--only", "rollout")
+    assert status == 0 and out.split()[:3] == ["what", "measured", "detail"]
