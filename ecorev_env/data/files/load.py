@@ -10,8 +10,9 @@ import numpy as np
 
 from ecorev_env.data import cells, names
 from ecorev_env.data.assembly.finish import finished
+from ecorev_env.data.clock import Every
 from ecorev_env.data.files.several import read_part
-from ecorev_env.data.formats.found import Found, in_order, like, pooled
+from ecorev_env.data.formats.found import Found, alike, in_order, pooled
 from ecorev_env.data.formats.shapes import blank
 from ecorev_env.data.messages import Doubt, listed, naming, shown
 from ecorev_env.data.options import Options, Spec
@@ -42,42 +43,64 @@ def load_series(
     expected_classes: Sequence[Any] | np.ndarray | None = None,
     expected_channels: int | Sequence[str] | None = None,
     group_column: Spec | None = None,
-    gap_values: str | Sequence[float] | None = None,
+    gap_values: str | float | Sequence[float | str] | None = None,
     labels: str | os.PathLike[str] | None = None,
     file_per: str | None = None,
     axes: str | None = None,
     last_label: bool = False,
     roles: Roles | None = None,
+    every: Every | None = None,
+    channel_column: Spec | None = None,
+    label_pattern: str | None = None,
+    group_pattern: str | None = None,
 ) -> SeriesSet:
     """Read series from a file, a folder, a pattern such as runs/*.csv, or an archive name.
 
-    With no source, return the generated cylinder-bell-funnel problem. Whatever is left as None is worked out from the
-    file; where that cannot be done, the `InputError` names the option that settles it.
+    Whatever is left as None is worked out from the files. Where that cannot be done, the `InputError` names the
+    option that settles it. A column is given by its name, as "first" or "last", by its position from 1, or as "none".
 
     Args:
+        source: what to read. With none, the generated cylinder-bell-funnel problem is returned.
         data_dir: where to look for a name first. The default is the environment variable `ECOREV_DATA`.
-        label_column, id_column, time_column: a name, "first", "last", a position from 1, or "none". Ids that
-            take two columns are given as "subject,trial".
+        label_column: the column of labels. With several files it may be "file" or "folder", for their names.
+        id_column: the column that tells the series apart, or several, as "subject,trial".
+        time_column: the column of times, or several, as "date,time". With "none" the rows keep their order.
         ignore_columns: columns to leave out, as a list or with commas between them.
         labelled: True requires labels, None takes them if they are there, and False says that there are none.
         layout: "wide" (a row is a series) or "long" (a row is a point).
         header: whether the table has a row of names.
-        delimiter, decimal, encoding: how a text file is written, such as ";", "," and "cp1250".
+        delimiter: the character between cells, or "tab" or "space".
+        decimal: the decimal mark, "." or ",".
+        encoding: a text file's encoding, such as "cp1250".
         time_format: a `strptime` pattern for the times.
         sheet: a workbook's sheet, by name or position from 1.
-        expected_length, expected_classes, expected_channels: what a model was trained on. They tell whether an
-            unnamed column holds labels. Channels given by name come back in that order, if the file has them all.
-        group_column: the column with each series' machine, subject or place. With several files, this and
-            `label_column` may be "file" or "folder", for their names.
-        gap_values: numbers that stand for gaps, such as -9999.
+        expected_length: the length of a model's series. It tells whether an unnamed column holds labels.
+        expected_classes: a model's classes, which tell the same.
+        expected_channels: a model's number of channels, or their names, in the order in which to return them.
+        group_column: the column with each series' machine, subject or place, or "file" or "folder".
+        gap_values: numbers or words that stand for gaps, such as -9999 or "Bad Input".
         labels: a file with the labels, joined by id or else by row. `label_column` then names its column.
-        file_per: what each of several files holds: one "series", "class" or "channel", or a "part" of one table.
+        file_per: what each of several files holds: one "series", "class" or "channel", one "sensor" of a run, or a
+            "part" of one table.
         axes: the order of an array's axes: "channels-first", "channels-last", or such as "time,channels,series".
         last_label: whether a series whose label changes takes its last one.
         roles: the `roles` of a model's training data. They are applied, and its channels are required.
+        every: the width of the cells of a regular clock, such as "1h" or "100ms", or a number for a numeric clock.
+            A point is then the mean of each channel's readings in one cell.
+        channel_column: the column that names each row's sensor, where a row holds one reading.
+        label_pattern: a regular expression. What it finds in a file's name, or its last group finds, is the label.
+        group_pattern: the same, for the group.
+
+    Example:
+        >>> load_series().values.ndim
+        3
     """
     if source is None:
         return cylinder_bell_funnel()
+    if label_pattern and (labels or label_column):
+        raise InputError("--label-pattern gives the labels, so leave out --label-column and --labels.")
+    if group_pattern and group_column:
+        raise InputError("--group-pattern gives the groups, so leave out --group-column.")
     options = Options(
         label_column=label_column,
         id_column=id_column,
@@ -96,6 +119,10 @@ def load_series(
         axes=axes,
         last_label=last_label,
         gap_values=gap_values,
+        every=every,
+        channel_column=channel_column,
+        label_pattern=label_pattern,
+        group_pattern=group_pattern,
         roles=roles or _expected(expected_length, expected_classes, expected_channels),
     )
     path = archive.locate(source, data_dir)
@@ -138,13 +165,11 @@ def _read(path: Path, labels: Path | None, options: Options) -> Found:
         unlabelled = listed(file.name for part in parts if not part.labels for file in part.files)
         notes.append(Doubt(f"{unlabelled}: left out, for want of a file of labels."))
         parts = [replace(part, is_test=None) for part in parts if part.labels]
-    read: list[Found] = []
-    for part in parts:
-        found = read_part(part, options)
-        with naming(part.files[0] if len(part.files) == 1 else path):
-            found = _labelled(found, options, several=len(part.files) > 1)
-            read.append(like(found, read[0]) if read else found)
-    found = pooled(read)
+    read, places = [], [part.files[0] if len(part.files) == 1 else path for part in parts]
+    for part, place in zip(parts, places, strict=True):
+        with naming(place):
+            read.append(_labelled(read_part(part, options), options, several=len(part.files) > 1))
+    found = pooled(alike(read, places))
     found.notes += notes
     return found
 
@@ -156,8 +181,8 @@ def _labelled(found: Found, options: Options, several: bool) -> Found:
         raise InputError(
             "labels are needed, but none were found for some or all series. Name the column or array that holds them "
             "with --label-column (a name, first, last or a position), or their file with --labels."
-            + " If each file holds a channel or a class, say so with --file-per."
-            * several
+            + " If the names of the files hold them, give --label-pattern. If each holds a channel or a class, say "
+            "so with --file-per." * several
         )
     return found
 
@@ -177,7 +202,11 @@ def _refuse_the_absurd(found: Found, options: Options) -> None:
             "for an array, give its --axes."
         )
     classes = set() if found.labels is None else set(found.labels)
-    if found.roles.file_per and not (options.file_per or options.label_column) and 1 < len(classes) == len(found):
+    if (
+        found.roles.file_per
+        and not (options.file_per or options.label_column or options.label_pattern)
+        and 1 < len(classes) == len(found)
+    ):
         raise InputError(
             f"each file would be one series with a class of its own, such as {shown(min(classes))}. Name a file of "
             "labels with --labels, or say what each file holds with --file-per."

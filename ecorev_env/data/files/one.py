@@ -15,30 +15,33 @@ from ecorev_env.data.formats.table import Table
 from ecorev_env.data.messages import naming, shown, told
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles
+from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError
 
 
 def read_table(table: Table, options: Options) -> Found:
-    roles = find_roles(table, options)
+    return assembled(table, find_roles(table, options), options)
+
+
+def assembled(table: Table, roles: Roles, options: Options) -> Found:
+    """The series of a table whose roles are known. Those of a file must each have a value."""
+    if roles.layout == "long" and table.parts is not None and table.parts.count > 1:
+        raise InputError("the files are read one by one.")
     with np.errstate(all="ignore"):  # times near 1e308 overflow harmlessly
         found = (long if roles.layout == "long" else wide).assemble(table, roles, options)
-    found.notes += roles.describe()
+    found.notes = found.notes + roles.describe()
+    if table.is_file and (empty := np.isnan(found.values).all(axis=(1, 2))).any():
+        index = int(empty.argmax())
+        series = f"series {shown(index if found.ids is None else found.ids[index])}"
+        raise InputError(
+            f"{table.row(index) if roles.layout == 'wide' else series} has no values. Fill it in or remove it."
+        )
     return found
 
 
-def read_file(path: Path, options: Options, opened: Table | Found | None = None) -> Found:
-    """`opened` spares opening the file a second time."""
+def read_file(path: Path, options: Options, opened: Table | Found) -> Found:
     with naming(path):
-        content = open_file(path, options) if opened is None else opened
-        if isinstance(content, Found):
-            return content
-        found = read_table(content, options)
-        if (empty := np.isnan(found.values).all(axis=(1, 2))).any():
-            index = int(empty.argmax())
-            series = f"series {shown(index if found.ids is None else found.ids[index])}"
-            where = content.row(index) if found.roles.layout == "wide" else series
-            raise InputError(f"{where} has no values. Fill it in or remove it.")
-        return found
+        return opened if isinstance(opened, Found) else read_table(opened, options)
 
 
 def read_rows(path: Path, options: Options) -> Rows:

@@ -5,37 +5,41 @@ from pathlib import Path
 
 import numpy as np
 
-from ecorev_env.data import names
+from ecorev_env.data import cells, names
 from ecorev_env.data.assembly.label_file import LabelFile
-from ecorev_env.data.files.one import read_file
+from ecorev_env.data.files.folder import Folder
+from ecorev_env.data.files.one import assembled, read_file
 from ecorev_env.data.formats.detect import open_file
-from ecorev_env.data.formats.found import Found, like, pooled
+from ecorev_env.data.formats.found import Found, alike, pooled
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.messages import Doubt, naming
+from ecorev_env.data.messages import Doubt, naming, shown
 from ecorev_env.data.options import Options
+from ecorev_env.data.roles.find import find_roles
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.data.sources.folders import Part, plain_name
-from ecorev_env.data.sources.paths import Paths, is_counted, is_path, without_counter
-from ecorev_env.errors import InputError
+from ecorev_env.data.sources.paths import Paths, is_counted, is_path, matched, without_counter
+from ecorev_env.errors import InputError, printable
 
 
 def read_part(part: Part, options: Options) -> Found:
     """The series of one part, with their labels wherever those are kept."""
-    label, group, sheet = options.label_column, options.group_column, None
-    if part.labels and label != "none":
+    given, label, group, sheet = options, options.label_column, options.group_column, None
+    if part.labels and label != "none" and not options.label_pattern:
         with naming(part.labels):
             sheet = LabelFile(part.labels, options)
+    if sheet or options.label_pattern:
         options = replace(options, labelled=False)
     in_sheet = sheet is not None and sheet.has_column(group)
     with naming(part.files[0]):
         first = open_file(part.files[0], _without_paths(replace(options, group_column=None) if in_sheet else options))
-    kind = options.file_per or _kind(part.files, first, sheet, options)
+    folder = Folder(part.files, given)
+    kind = "sensor" if folder.sensors else options.file_per or _kind(part.files, first, sheet, options)
     in_sheet |= sheet is not None and kind == "channel" and group not in (None, "none")
     own = replace(options, file_per=kind, group_column=None if in_sheet else group)
     if kind == "channel":
         found = _as_channels(part.files, own)
     else:
-        found = _end_to_end(part.files, first, own) if kind else read_file(part.files[0], own, first)
+        found = _end_to_end(folder, first, own) if kind else read_file(part.files[0], own, first)
     bare_rows = found.values.shape[1] == 1 and found.roles.layout != "long" and not found.roles.header
     if kind == "class" and bare_rows and not options.file_per and not options.roles:
         found.notes.append(Doubt("each file is read as a class, a series a row. Confirm or change that: --file-per."))
@@ -45,6 +49,7 @@ def read_part(part: Part, options: Options) -> Found:
     if part.groups and group is None:
         with naming(part.groups):
             found.groups = LabelFile(part.groups, options).join(found, None)
+    _take_patterns(found, folder, given)
     found.is_test = found.is_test if part.is_test is None else np.full(len(found), part.is_test)
     found.roles = replace(found.roles, file_per=kind)
     return found
@@ -74,7 +79,7 @@ def _kind(files: list[Path], first: Table | Found, sheet: LabelFile | None, opti
     a_row_per_file = sheet and sheet.fits(len(files)) and (all(counted) or not sheet.fits(len(first)))
     if sheet and sheet.fits(len(first)) and (numbered or not heads) and not a_row_per_file:
         return "channel"
-    is_flat = not sheet and len({file.parent for file in files}) == 1
+    is_flat = not (sheet or options.label_pattern) and len({file.parent for file in files}) == 1
     numbers_classes = all(names.role(without_counter(plain_name(file)) or "-") == "label" for file in files)
     if is_flat and (numbers_classes or not any(counted)) and (known.file_per == "class" or not known.n_channels):
         return "class"
@@ -100,56 +105,101 @@ def _holds_several_series(first: Table | Found, numbered: bool, options: Options
     return sum(map(names.is_point, heads)) > len(heads) / 2 or (numbered and labelled_rows)
 
 
-def _end_to_end(files: list[Path], first: Table | Found, options: Options) -> Found:
-    """Each file has series of its own. The first one's roles are applied to the rest."""
-    paths, own = Paths(files, options), _without_paths(options, _heads(first))
+def _end_to_end(folder: Folder, first: Table | Found, options: Options) -> Found:
+    """Each file, or each run's files, has series of its own."""
+    paths, own = Paths(folder.runs, options), _without_paths(options, _heads(first))
     label = str(options.label_column) if own.label_column != options.label_column else None
     group = str(options.group_column) if own.group_column != options.group_column else None
     guess = paths.label_source() if options.label_column is None else None
     if options.file_per != "part" or guess:  # no pattern in one series' cells outweighs its path
         by_name = ("label", "id") if guess or not _heads(first) else ("id",)
         own = replace(own, labelled=own.labelled and None, by_name=by_name)
-    parts: list[Found] = []
-    for file in files:
-        with naming(file):
-            found = _one_file(file, open_file(file, own) if parts else first, own)
-            parts.append(like(found, parts[0]) if parts else found)
-            if options.labelled and found.labels is None and parts[0].labels is not None:
-                raise InputError("it has no labels, though the first file has.")
-        if not own.roles:
-            own = replace(own, roles=replace(found.roles, channels=found.channels, n_channels=found.values.shape[1]))
-    for name, part in zip(paths.ids, parts, strict=True):
-        if options.file_per != "part" and (part.ids is None or len(part) == 1 or options.file_per == "class"):
-            inner = range(len(part)) if part.ids is None else part.ids
-            part.ids = np.array([name] if len(part) == 1 else [f"{name}/{one}" for one in inner])
-    found, sizes = pooled(parts), list(map(len, parts))
-    found.notes.append(f"{len(files):,} file{'s' * (len(files) > 1)}, one per {options.file_per}")
+    found = _pooled_by_file(folder, own, needs_labels=bool(options.labelled))
+    assert found.files is not None
+    if options.file_per != "part":
+        found.ids = _ids(found, paths.ids, with_names=options.file_per == "class")
+    found.notes.append(f"{len(folder.files):,} file{'s' * (len(folder.files) > 1)}, one per {options.file_per}")
     if guess and found.labels is None:
         label = guess
         found.notes += paths.doubts(guess)
     if label:
-        found.labels = np.array(paths.facts(label, as_labels=True), dtype=object).repeat(sizes)
+        found.labels = np.array(paths.facts(label, as_labels=True), dtype=object)[found.files]
     if group:
-        found.groups = np.array(paths.facts(group, as_labels=False), dtype=object).repeat(sizes)
+        found.groups = np.array(paths.facts(group, as_labels=False), dtype=object)[found.files]
     found.notes += [f"{role}: {spec} names" for role, spec in (("label", label), ("group", group)) if spec]
     found.roles = replace(found.roles, label_from=label)
     return found
 
 
-def _one_file(file: Path, content: Table | Found, options: Options) -> Found:
-    """In a file of one series, a row is a point, unless there is only one row."""
-    if isinstance(content, Found):
-        rows, n_channels, columns = content.values.shape
-        if options.file_per == "series" and n_channels == 1 and content.labels is None:
+def _pooled_by_file(folder: Folder, options: Options, needs_labels: bool) -> Found:
+    """The series of all the files, in the files' order."""
+    positions = {name: position for position, name in enumerate(folder.names.values())}
+
+    def from_table(table: Table, roles: Roles) -> list[Found]:
+        assert table.parts is not None
+        found = assembled(table, roles, options)
+        of_parts = np.array([positions[name] for name in table.parts.distinct])
+        found.files = of_parts[table.parts.codes[slice(None) if found.rows is None else found.rows]]
+        return [found]
+
+    def from_arrays(found: Found, name: str) -> list[Found]:
+        rows, n_channels, columns = found.values.shape
+        if options.file_per == "series" and n_channels == 1 and found.labels is None:
             time_first = rows > columns if not options.axes else options.axes != "channels-first"
-            content.values = content.values.transpose(1, 2, 0) if time_first else content.values.transpose(1, 0, 2)
-        return content
-    if not options.layout and options.file_per != "part" and len(content) > 1:
-        parted = bool((np.diff(content.lines) > 1).any())
-        has_channels = content.names and not all(names.numbered(name) for name in content.names[-3:])
+            found.values = found.values.transpose(1, 2, 0) if time_first else found.values.transpose(1, 0, 2)
+        found.files = np.full(len(found), positions[name])
+        return [found]
+
+    parts = folder.read(options, from_table, _roles_in_one_file, from_arrays)
+    places = [folder.runs[part.files[0]] for part in parts if part.files is not None]
+    for part, place in zip(parts, places, strict=True):
+        if needs_labels and part.labels is None and parts[0].labels is not None:
+            raise InputError(printable(f"{place}: it has no labels, though the first file has."))
+    found = pooled(alike(parts, places))
+    return found.take(np.argsort(found.files, kind="stable"))
+
+
+def _roles_in_one_file(table: Table, options: Options) -> Roles:
+    """In a file of one series, a row is a point, unless there is only one row."""
+    if not options.layout and options.file_per != "part" and len(table) > 1:
+        parted = bool((np.diff(table.lines) > 1).any())
+        has_channels = table.names and not all(names.numbered(name) for name in table.names[-3:])
         if options.file_per == "series" or parted or has_channels:
             options = replace(options, layout="long")
-    return read_file(file, options, content)
+    return find_roles(table, options)
+
+
+def _ids(found: Found, stems: list[str], with_names: bool) -> np.ndarray:
+    """A file's only series has its name. Several keep their own ids, or are counted, after that name."""
+    assert found.files is not None
+    counts = np.arange(len(found)) - np.searchsorted(found.files, found.files)
+    sizes = np.bincount(found.files)
+    ids = []
+    for file, own in zip(found.files, counts if found.ids is None else found.ids, strict=True):
+        named = with_names or found.ids is None
+        ids.append(stems[file] if sizes[file] == 1 else f"{stems[file]}/{own}" if named else own)
+    return np.array(ids)
+
+
+def _take_patterns(found: Found, folder: Folder, options: Options) -> None:
+    """Labels and groups from the names. A model's patterns apply only where they fit the new names."""
+    files = np.zeros(len(found), dtype=int) if found.files is None else found.files
+    within = [folder.names[run] for run in folder.runs]
+    spellings = [np.array(names)[files] for names in ([run.name for run in folder.runs], within)]
+    if found.ids is not None:
+        spellings.insert(0, found.ids.astype(str))
+    for role in ("label", "group"):
+        given, pattern = getattr(options, f"{role}_pattern"), options.pattern(role)
+        try:
+            facts = pattern and matched(pattern, spellings, f"--{role}-pattern")
+        except InputError:
+            if given:
+                raise
+            continue
+        if facts and (given or role == "group" or set(map(cells.spelled, facts)) <= set(options.known.classes)):
+            setattr(found, f"{role}s", np.array(facts, dtype=object))
+            found.roles = replace(found.roles, **{f"{role}_pattern": pattern})
+            found.notes.append(f"{role}: {shown(pattern)} in the names")
 
 
 def _as_channels(files: list[Path], options: Options) -> Found:

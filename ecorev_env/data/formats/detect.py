@@ -1,6 +1,7 @@
 """Which format a file is in. Its content tells, whatever its name."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from ecorev_env.data.formats import arff, binary, delimited, json_lines, large, named_arrays, text, text_table, ts
@@ -13,6 +14,7 @@ from ecorev_env.errors import InputError
 
 Unpacked = Arrays | list[str] | Table | bytes
 
+_START = 100_000  # bytes that show what a file is
 _LIST_AND_MORE = re.compile(r"\s*+\[[^\n{]*\][^\n\]]*[^\n\], ] *+(\n|$)")
 
 
@@ -24,6 +26,7 @@ def open_file(path: Path, options: Options, data: bytes | None = None) -> Table 
     notes: list[str] = []
     content = _opened(unpacked(path, options, notes, data), path, options, notes)
     if isinstance(content, Table):
+        content.is_file = True
         content.gap_words = gap_words(options)
         if not content.names and archive.suffix(path) in (".tsv", ".txt"):
             content.label_at = 0  # as in the archive's files
@@ -37,7 +40,7 @@ def _opened(content: Unpacked, path: Path, options: Options, notes: list[str]) -
         return text_table.build(content, options, notes, unit="row")
     if isinstance(content, Table):
         return content
-    start = content[:100_000].decode("utf-8-sig", "replace")
+    start = content[:_START].decode("utf-8-sig", "replace")
     is_delimited = not (arff.is_arff(start) or ts.is_ts(start) or is_json(start))
     if is_delimited and (table := large.read(content, options, notes)):
         return table
@@ -73,3 +76,13 @@ def unpacked(path: Path, options: Options, notes: list[str], data: bytes | None 
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or password-protected Excel file. Save it as .xlsx or CSV, without a password.")
     return data
+
+
+def heads_of(path: Path, options: Options) -> list[str]:
+    """The names of a file's columns, if it has any and can be read. Of text, only the start is parsed."""
+    with suppress(InputError, OSError):
+        data = text.read_bytes(path)
+        start = data if b"\0" in data[:_START] else data[: data.find(b"\n", _START) + 1 or None]
+        if isinstance(table := open_file(path, options, start), Table):
+            return table.names or []
+    return []

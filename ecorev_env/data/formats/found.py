@@ -1,20 +1,24 @@
 """Series on their way to a `SeriesSet`: as one file or frame gives them, and pooled."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ecorev_env.data import limits, names
-from ecorev_env.data.messages import listed
+from ecorev_env.data.messages import listed, naming
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError
+
+_FACTS = ("labels", "ids", "groups", "starts", "is_test", "files")
 
 
 @dataclass
 class Found:
     """The fields of a `SeriesSet`, but labels and groups are still text: their type depends on all the parts.
 
-    `rows` is each series' first row, where a long table has them in another order than their sorted ids.
+    `rows` is each series' first row, where a long table has them in another order than their sorted ids. `files` is
+    the position of each one's file among several.
     """
 
     values: np.ndarray
@@ -25,11 +29,19 @@ class Found:
     starts: np.ndarray | None = None
     is_test: np.ndarray | None = None
     rows: np.ndarray | None = None
+    files: np.ndarray | None = None
     roles: Roles = field(default_factory=Roles)
     notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def take(self, order: np.ndarray) -> "Found":
+        """The series in another order. `rows` no longer applies."""
+        if (np.diff(order) > 0).all():
+            return replace(self, rows=None)
+        facts = {fact: column[order] for fact in _FACTS if (column := getattr(self, fact)) is not None}
+        return replace(self, values=self.values[order], rows=None, **facts)
 
 
 def in_order(found: Found, wanted: tuple[str, ...] | None, whose: str = "the model") -> Found:
@@ -38,19 +50,29 @@ def in_order(found: Found, wanted: tuple[str, ...] | None, whose: str = "the mod
     if not have or not wanted or have == wanted or len(have) == len(wanted) == 1:
         return found
     order = names.positions(wanted, have)
-    if missing := [name for name, index in zip(wanted, order, strict=True) if index is None]:
+    missing = [name for name, index in zip(wanted, order, strict=True) if index is None]
+    if missing and (not found.roles.at("channel") or len(missing) == len(wanted)):
         raise InputError(f"{whose} needs the channels {listed(missing)}, but the series have {listed(have)}.")
+    values = found.values[:, [index or 0 for index in order]]
+    values[:, [index is None for index in order]] = np.nan  # where a column names the sensor, some may never occur
     unused = [name for index, name in enumerate(have) if index not in order]
     notes = [*found.notes, f"channels left out: {listed(unused)}"] if unused else found.notes
-    return replace(found, values=found.values[:, np.array(order)], channels=wanted, notes=notes)
+    return replace(found, values=values, channels=wanted, notes=notes)
 
 
-def like(found: Found, first: Found) -> Found:
-    """`found`, ready to be pooled with `first`."""
-    found = in_order(found, first.channels, "the first file")
-    if (count := found.values.shape[1]) != first.values.shape[1]:
-        raise InputError(f"it has {count} channels, but the first file has {first.values.shape[1]}.")
-    return found
+def alike(parts: list[Found], places: Sequence[object]) -> list[Found]:
+    """Parts with the first one's channels, or with all that occur where a column names the sensor."""
+    wanted, count = parts[0].channels, parts[0].values.shape[1]
+    if parts[0].roles.at("channel") and any(part.channels != wanted for part in parts):
+        wanted = tuple(sorted({name for part in parts for name in part.channels or ()}))
+        count = len(wanted)
+    ready = []
+    for part, place in zip(parts, places, strict=True):
+        with naming(place):
+            ready.append(in_order(part, wanted, "the first file"))
+            if ready[-1].values.shape[1] != count:
+                raise InputError(f"it has {ready[-1].values.shape[1]} channels, but the first file has {count}.")
+    return ready
 
 
 def pooled(parts: list[Found]) -> Found:
@@ -63,13 +85,11 @@ def pooled(parts: list[Found]) -> Found:
     for part in parts:
         values[start : start + len(part), :, : part.values.shape[2]] = part.values
         start += len(part)
-    labels, ids, groups, starts, is_test = (
-        _joined([getattr(part, fact) for part in parts]) for fact in ("labels", "ids", "groups", "starts", "is_test")
-    )
+    facts = {fact: _joined([getattr(part, fact) for part in parts]) for fact in _FACTS}
     if all(part.ids is None or np.array_equal(part.ids, np.arange(len(part))) for part in parts):
-        ids = None  # each part counts its rows from 0
+        facts["ids"] = None  # each part counts its rows from 0
     notes = [note for part in parts for note in part.notes]
-    return Found(values, labels, ids, parts[0].channels, groups, starts, is_test, None, parts[0].roles, notes)
+    return replace(parts[0], values=values, rows=None, notes=notes, **facts)
 
 
 def _joined(columns: list[np.ndarray | None]) -> np.ndarray | None:

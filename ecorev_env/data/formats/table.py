@@ -30,6 +30,7 @@ class Table(ABC):
         lines: each row's number in the file, which messages give after `unit`.
         notes: what the reader decided so far.
         parts: each row's file, run or frame, where several were stacked. No series reaches from one into the next.
+        is_file: whether it was read from a file.
         heading: the number of the line of names, in delimited text.
         gap_words: words that stand for gaps among numbers, in lower case.
         label_at: where the format's convention puts the labels, if it has one.
@@ -41,6 +42,7 @@ class Table(ABC):
         self.names, self.width, self.lines, self.notes = names, width, lines, notes
         self.unit, self.delimiter = unit, delimiter
         self.label_at: int | None = None
+        self.is_file = False
         self.heading: int | None = None
         self.gap_words: frozenset[str] = frozenset()
         self.parts: Column | None = None

@@ -10,7 +10,7 @@ import numpy as np
 from ecorev_env.data import names
 from ecorev_env.data.files.one import read_table
 from ecorev_env.data.formats import shapes
-from ecorev_env.data.formats.found import Found, like, pooled
+from ecorev_env.data.formats.found import Found, alike, pooled
 from ecorev_env.data.formats.frame_table import FrameTable, table_of
 from ecorev_env.data.memory.foreign import as_pandas as as_pandas
 from ecorev_env.data.memory.foreign import is_frame as is_frame
@@ -105,11 +105,11 @@ def _a_frame_each(frames: Any, options: Options) -> Found:
         has_clock = any(names.role(str(name)) == "time" and str(name) != "T" for name in frame.columns)
         try:
             found = read_table(_table(frame), own if has_clock else replace(own, time_column="none"))
-            parts.append(like(found, parts[0]) if parts else found)
+            parts.append(found)
         except InputError as error:
             raise InputError(f"series {index}: {error}") from None
         own = replace(own, roles=own.roles or replace(found.roles, channels=found.channels))
-    found = pooled(parts)
+    found = pooled(alike(parts, [f"series {index}" for index in range(len(parts))]))
     found.channels = _if_named(frames[0], found.channels)
     return found
 

@@ -87,7 +87,7 @@ def survey(path: Path, labels: Path | None, notes: list[str]) -> list[Part]:
         file for file in found if label_files and plain_name(file).lower() in ("subject", "subjects", "groups")
     ]
     data = [file for file in found if file not in label_files + group_files] or found
-    root = Path(os.path.commonpath([file.parent for file in found]))
+    root = common_folder(found)
     words = {file: _part_of(file.relative_to(root)) for file in found}
     if not all(words[file] for file in data):
         words = dict.fromkeys(found, "")
@@ -109,6 +109,10 @@ def survey(path: Path, labels: Path | None, notes: list[str]) -> list[Part]:
         )
         for word in present
     ]
+
+
+def common_folder(files: list[Path]) -> Path:
+    return Path(os.path.commonpath(list({file.parent for file in files})))
 
 
 def plain_name(file: Path) -> str:

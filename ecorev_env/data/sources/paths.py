@@ -1,14 +1,15 @@
 """What the paths of several files say about their series: an id, a label or a group."""
 
-import os
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data.messages import Doubt, shown
+from ecorev_env.data.names import found_in
 from ecorev_env.data.options import Options, Spec
 from ecorev_env.data.sources import archive
-from ecorev_env.data.sources.folders import folders_of, plain_name
+from ecorev_env.data.sources.folders import common_folder, folders_of, plain_name
 from ecorev_env.errors import InputError
 
 _COUNTER = re.compile(r"\d[\d\W_]*$")
@@ -28,10 +29,30 @@ def is_counted(file: Path) -> bool:
     return bool(_COUNTER.search(plain_name(file)))
 
 
+def matched(pattern: str, spellings: Sequence[Iterable[str]], flag: str) -> list[str]:
+    """What a pattern finds in each of some names. Of several ways to spell them, the first that it fits is used."""
+    errors = []
+    for spelling in spellings:
+        try:
+            return [found_in(name, pattern, flag) for name in spelling]
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def names_of(files: Sequence[Path]) -> list[str]:
+    """Each file's path within the folder that they share, without its endings unless that makes two alike."""
+    paths = [file.absolute() for file in files]
+    depth = len(common_folder(paths).parts)
+    full = ["/".join(path.parts[depth:]) for path in paths]
+    bare = [re.sub(r"(\.[A-Za-z]\w*){1,2}$", "", name) for name in full]
+    return bare if len(set(bare)) == len(bare) else full
+
+
 class Paths:
     def __init__(self, files: list[Path], options: Options) -> None:
         self.files, self.options = files, options
-        root = Path(os.path.commonpath([file.parent for file in files]))
+        root = common_folder(files)
         self.folders = [folders_of(file, root) or [file.resolve().parent.name] for file in files]
         self.ids = [archive.stem(file) for file in files]
         if len(set(self.ids)) < len(files):

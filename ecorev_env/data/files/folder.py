@@ -1,0 +1,112 @@
+"""From several files to tables with roles. Series and recordings both come this way."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Generic, NoReturn, TypeVar
+
+from ecorev_env.data.files import sensors
+from ecorev_env.data.files.stacks import Stack, stacks_of, tracked
+from ecorev_env.data.formats.found import Found
+from ecorev_env.data.formats.table import Table
+from ecorev_env.data.messages import naming
+from ecorev_env.data.options import Options
+from ecorev_env.data.roles.find import find_roles
+from ecorev_env.data.roles.record import Roles
+from ecorev_env.data.sources.paths import names_of
+from ecorev_env.errors import InputError
+
+T = TypeVar("T")
+
+
+def each_table(files: list[Path], options: Options, read: Callable[[Table, Roles], list[T]]) -> list[T]:
+    """All that `read` makes of the tables in these files. A table's `parts` name each row's file or run."""
+    return Folder(files, options).read(options, read)
+
+
+def _refuse_arrays(found: Found, name: str) -> NoReturn:
+    raise InputError("it holds arrays or separate series, not a table with a row for each point.")
+
+
+class Folder:
+    """Some files, in stacks.
+
+    Attributes:
+        sensors: each sensor's files, with the run that each belongs to. Empty if every file is a run of its own.
+        runs: a path for each run: its file, or the name that its sensors' files share.
+        names: each run's name.
+    """
+
+    def __init__(self, files: list[Path], options: Options) -> None:
+        self.files, self._stacks = files, stacks_of(files, options)
+        self.sensors = sensors.find(self._stacks, options)
+        run_of = {file: run for runs in self.sensors.values() for file, run in runs.items()}
+        self.runs = list(dict.fromkeys(run_of.get(file, file) for file in files))
+        self.names = dict(zip(self.runs, names_of(self.runs), strict=True))
+
+    def read(
+        self,
+        options: Options,
+        from_table: Callable[[Table, Roles], list[T]],
+        find: Callable[[Table, Options], Roles] = find_roles,
+        from_arrays: Callable[[Found, str], list[T]] = _refuse_arrays,
+    ) -> list[T]:
+        """All that `from_table` makes of the tables, whose roles `find` gives, and `from_arrays` of other files."""
+        if not self.sensors:
+            return _Reading(self.names, options, from_table, find, from_arrays).of(self._stacks)
+        readings = {}
+        for sensor, runs in self.sensors.items():
+            names = {file: self.names[run] for file, run in runs.items()}
+            reading = _Reading(names, options, sensors.readings, sensors.roles_of, _refuse_arrays)
+            readings[sensor] = reading.of(stacks_of(list(runs), options))
+        return from_table(*sensors.joined(readings, list(self.names.values()), options))
+
+
+class _Reading(Generic[T]):
+    """The roles are worked out once for each header, and the first table's guide the rest."""
+
+    def __init__(
+        self,
+        names: dict[Path, str],
+        options: Options,
+        from_table: Callable[[Table, Roles], list[T]],
+        find: Callable[[Table, Options], Roles],
+        from_arrays: Callable[[Found, str], list[T]],
+    ) -> None:
+        self.names, self.options = names, options
+        self.from_table, self.find, self.from_arrays = from_table, find, from_arrays
+        self._roles: dict[object, Roles] = {}
+
+    def of(self, stacks: list[Stack]) -> list[T]:
+        if self.options.file_per in ("class", "part"):  # blank lines and ragged rows mean something in each file
+            stacks = [Stack([file]) for stack in stacks for file in stack.files]
+        return [item for stack in tracked(stacks, "Reading files") for item in self._of_stack(stack)]
+
+    def _of_stack(self, stack: Stack) -> list[T]:
+        """A stack that fails is halved, until its parts can be read or one file is to blame."""
+        if len(stack.files) == 1:
+            with naming(stack.files[0]):
+                return self._read(stack)
+        with suppress(InputError):
+            return self._read(stack)
+        half = len(stack.files) // 2
+        return self._of_stack(stack[:half]) + self._of_stack(stack[half:])
+
+    def _read(self, stack: Stack) -> list[T]:
+        sample, table = stack.open(self.options, self.names)
+        if isinstance(sample, Found):
+            return self.from_arrays(sample, self.names[stack.files[0]])
+        assert isinstance(table, Table)
+        header = (sample.width, *(sample.names or ()))
+        roles = self._roles.get(header) or self.find(sample, self.options)
+        if roles.layout == "wide" and table is not sample and len(sample) > 1:
+            raise InputError("a wide table is read alone.")
+        items = self.from_table(table, roles)
+        if roles.layout == "long":
+            self._roles[header] = roles
+        if not self.options.roles:
+            plain = roles.layout == "long" and not roles.at("channel")
+            facts = {"channels": roles.measured or None, "n_channels": len(roles.at("values"))} if plain else {}
+            self.options = replace(self.options, roles=replace(roles, **facts))
+        return items
