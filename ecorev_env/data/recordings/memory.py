@@ -10,11 +10,20 @@ import pandas as pd
 from ecorev_env.data import limits, names
 from ecorev_env.data.arrays import as_values
 from ecorev_env.data.messages import listed, shown
+from ecorev_env.data.options import Options
 from ecorev_env.data.recordings.record import UNLABELLED, Recordings
 from ecorev_env.errors import InputError
 
 
-def as_recordings(recordings: Any, labels: Any = None, groups: Any = None) -> Recordings:
+def as_recordings(
+    recordings: Any,
+    labels: Any = None,
+    groups: Any = None,
+    *,
+    roles: Any = None,
+    every: Any = None,
+    gap_values: Any = None,
+) -> Recordings:
     """The one way in for what is in memory. `labels` and `groups` take the place of those that `Recordings` bring.
 
     Args:
@@ -23,6 +32,7 @@ def as_recordings(recordings: Any, labels: Any = None, groups: Any = None) -> Re
         groups: one for each recording.
     """
     data = recordings if isinstance(recordings, Recordings) else _unlabelled(recordings)
+    data = data.with_gaps(Options(gap_values=gap_values).gaps)
     if labels is not None:
         if not hasattr(labels, "__len__") or len(labels) != len(data):
             raise InputError(f"labels must be a list with an array for each recording, {len(data)} in all")
