@@ -12,24 +12,25 @@ import numpy as np
 import pandas as pd
 
 from agents.base import Agent, hold_out
-from agents.model.fitted import Fitted
+from agents.endless.base import StreamAgent
 from agents.model.guard import Guard
 from agents.model.quality import Baselines, Quality
-from agents.planner import Planner
-from agents.registry import fit_each
+from agents.registry import fit_each, make_agent
 from ecorev_env import Costs, Episodes, InputError, PrefixClassifier, RolloutResult, rollout
 from ecorev_env.classifiers.splits import stratified_split
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.data.messages import listed, shown
+from ecorev_env.endless import Ticks
 from ecorev_env.errors import warn
 from ecorev_env.problem.episodes import FIELDS
+from ecorev_env.problem.ticks import piece_starts
 from ecorev_env.problem.turn import observes_prefix
 
 N_FOLDS = 3
 MANY_PROBABILITIES = 500_000  # with more, a fit is slow, and half of the episodes are plenty to judge it on
 MIN_KEPT = 100
 MIN_CLASS_SIZE = 10  # with fewer series, a class's recall is uncertain by more than 0.3
-ALPHAS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)  # in units of the dearest error
+N_KEPT_PIECES = 16  # of recordings that are too long to keep whole
 
 
 @dataclass(frozen=True)
@@ -42,22 +43,26 @@ class Trial:
     seed: int
 
     @classmethod
-    def of(cls, model: Fitted, seed: int, unfitted: Any = None) -> Self:
+    def of(cls, model: Any, unfitted: Any = None) -> Self:
         """Without the `unfitted` agent, the fitted one serves: fitting a built-in agent starts from its settings."""
         guard = model.agent_ if isinstance(model.agent_, Guard) else None
         fitted = model.agent_ if guard is None else guard.agent
         validates = isinstance(model.classifier_, PrefixClassifier)
-        return cls(fitted if unfitted is None else unfitted, guard, validates, seed)
+        return cls(fitted if unfitted is None else unfitted, guard, validates, model.seed)
 
     @property
     def is_quick(self) -> bool:
         """Whether fitting takes a moment. It does not for networks or on raw series, and may not for a user's agent."""
         if observes_prefix(self.agent) or hasattr(self.agent, "total_steps"):
             return False
-        return isinstance(self.agent, Agent) or not hasattr(self.agent, "fit")
+        return isinstance(self.agent, Agent | StreamAgent) or not hasattr(self.agent, "fit")
 
-    def play(self, training: Episodes, unseen: Episodes, costs: Sequence[Costs]) -> list[RolloutResult]:
-        """For each of `costs`, the result on `unseen` of an agent that is fitted on `training`."""
+    def hastened(self, endless: bool) -> Self:
+        """With the planner in the place of an agent that is slow to fit."""
+        return self if self.is_quick else replace(self, agent=make_agent("planner", endless=endless))
+
+    def play(self, training: Any, unseen: Any, costs: Sequence[Costs]) -> list[Any]:
+        """For each of `costs`, the result on `unseen` of an agent fitted on `training`: `Episodes` or `Ticks`."""
         validation = None
         if self.validates and len(training) > 1:
             training, validation = hold_out(training, self.seed)
@@ -98,19 +103,6 @@ class Trial:
         _warn_of_no_gain(quality, has_target=self.guard is not None)
         return quality
 
-    def trade_off(self, training: Episodes, new: Episodes | None, costs: Costs, horizon: int) -> pd.DataFrame:
-        """The table that `EarlyClassifier.trade_off` describes."""
-        table = costs.table(training.times, training.classes)
-        alphas = np.array(ALPHAS) * (table.misclassification.max() or 1)
-        grid = [Costs(table.misclassification, alpha, table.change) for alpha in alphas]
-        trial = self if self.is_quick else replace(self, agent=Planner())
-        results = trial.cross_fit(training, grid)[1] if new is None else trial.play(training, new, grid)
-        measures = ("avg_cost", "misclassification_cost", "accuracy", "earliness", "revocations")
-        rows = [[getattr(result, measure) for measure in measures] for result in results]
-        frame = pd.DataFrame(rows, pd.Index(alphas, name="alpha"), measures)
-        frame.insert(4, "points", frame["earliness"] * horizon)
-        return frame
-
 
 def sample_to_keep(episodes: Episodes, seed: int) -> dict[str, Any]:
     """Enough of the training episodes to fit an agent on again, and few enough to be part of a model file."""
@@ -118,6 +110,22 @@ def sample_to_keep(episodes: Episodes, seed: int) -> dict[str, Any]:
     if count < len(episodes):
         episodes = episodes[np.sort(np.random.default_rng(seed).permutation(len(episodes))[:count])]
     return {name: getattr(episodes, name) for name in FIELDS if name != "series"}
+
+
+def ticks_to_keep(ticks: Ticks, seed: int) -> dict[str, Any]:
+    """Likewise the training ticks. Of too many, some long pieces are kept."""
+    most = MANY_PROBABILITIES // ticks.n_classes
+    starts = ticks.starts if len(ticks.labels) <= most else piece_starts(ticks.lengths, most // N_KEPT_PIECES)
+    lengths = np.diff(starts, append=len(ticks.labels))
+    order = np.random.default_rng(seed).permutation(len(starts))
+    pieces = [slice(starts[row], starts[row] + lengths[row]) for row in np.sort(order[lengths[order].cumsum() <= most])]
+    return {
+        "probas": [ticks.probas[piece] for piece in pieces],
+        "labels": [ticks.labels[piece].astype(np.int16) for piece in pieces],
+        "classes": ticks.classes,
+        "stride": ticks.stride,
+        "interval": ticks.interval,
+    }
 
 
 def warn_of_small_classes(labels: np.ndarray) -> None:

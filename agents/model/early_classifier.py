@@ -2,37 +2,36 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 
 from agents.live.series_session import LiveSession
 from agents.model.assessment import Trial, sample_to_keep, warn_of_small_classes
-from agents.model.false_alarms import Target
+from agents.model.base import Model
 from agents.model.play import Play
 from agents.model.presets import PRESETS, fit_stage
 from agents.model.quality import Baselines, Evaluation, Quality
-from agents.model.settings import NotFitted, agent_from, check_jobs, costs_from, sentinels_from, warn_if_unsavable
+from agents.model.settings import costs_from, sentinels_from
+from agents.model.trade_off import TradeOff, over_alpha
 from agents.model.training import train, training_set
-from agents.store.model_file import Saved
 from agents.store.verify import verify
-from ecorev_env import Costs, Episodes, InputError, SeriesSet, rollout
+from ecorev_env import Costs, Episodes, SeriesSet, rollout
 from ecorev_env.classifiers.base import CheckpointClassifier, Progress
 from ecorev_env.classifiers.checkpoints import place_checkpoints
 from ecorev_env.classifiers.training import checked_classes, checked_labels
 from ecorev_env.data import Roles, as_series
-from ecorev_env.errors import check_choice, check_count
+from ecorev_env.errors import check_choice
 from ecorev_env.flags import Ranges, common_start
 from ecorev_env.stored import stored
 
 
 @stored("early-classifier", version=2)
-class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
+class EarlyClassifier(ClassifierMixin, Model[LiveSession]):
     """Announces the class of a series early, and revokes it when that is worth the cost.
 
     Series are arrays (series, length) or (series, channels, length), lists of series of any lengths, DataFrames, or
@@ -63,18 +62,14 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         quality_: the model's measures on its training series, out of sample. None if they are too few for that.
     """
 
+    endless = False
+    _session = LiveSession
+
     classifier_: CheckpointClassifier
-    agent_: Any
-    costs_: Costs
-    channels_: tuple[str, ...] | None
     length_: int
     n_features_in_: int
-    quality_: Quality | None
-    baselines_: Baselines | None
     kept_episodes_: dict[str, Any] | None
     ranges_: Ranges
-    roles_: dict[str, Any]
-    gap_values_: tuple[float, ...]
     time_origin_: float | None
 
     def __init__(
@@ -115,16 +110,13 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         `sample_weight` counts in the classifiers alone. `progress` is called with (done, total).
         """
         check_choice("preset", self.preset, PRESETS)
-        check_count("seed", self.seed, least=0)
-        check_jobs(self.n_jobs)
-        costs, agent = costs_from(self.costs, self.alpha, self.beta), agent_from(self.agent, self.seed)
-        target = Target.asked(self.max_false_alarms, self.normal_class, self.confidence)
+        costs = costs_from(self.costs, self.alpha, self.beta)
+        agent, target = self._plan()
         data, weights = training_set(X, y, groups, sample_weight, self.axes, sentinels_from(self.gap_values))
         classes, lengths = checked_classes(np.asarray(data.labels)), data.lengths
         timing = {name: getattr(self, name) for name in ("n_checkpoints", "horizon", "checkpoints", "spacing")}
         points = place_checkpoints(lengths, **timing)
         costs.table(points / points[-1], classes)  # costs that do not fit these fail now, not after training
-        warn_if_unsavable(self.classifier)
         warn_of_small_classes(np.asarray(data.labels))
 
         preset, own = (self.preset, {}) if self.classifier is None else ("paper", {"classifier": self.classifier})
@@ -136,21 +128,12 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         self._learn_input(X, data)
         self.baselines_ = Baselines.best_on(episodes, costs)
         self.kept_episodes_ = sample_to_keep(episodes, self.seed)
-        self.quality_ = Trial.of(self, self.seed, agent).quality(episodes, costs, self.horizon_, self.baselines_)
+        self.quality_ = Trial.of(self, agent).quality(episodes, costs, self.horizon_, self.baselines_)
         return self
-
-    @property
-    def classes_(self) -> np.ndarray:
-        return self._fitted().classifier_.classes_
 
     @property
     def horizon_(self) -> int:
         return int(self._fitted().classifier_.checkpoints_[-1])
-
-    @property
-    def roles(self) -> Roles:
-        """How the training data were read. `load_series(path, roles=model.roles)` reads new data likewise."""
-        return Roles.from_dict(self._fitted().roles_)
 
     def predict(self, X: Any) -> np.ndarray:
         """(series,) the label of each series' last decision."""
@@ -188,20 +171,15 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         result = rollout(self._fitted().agent_, self.episodes(X, y), self.costs_)
         return -float(np.average(result.costs, weights=sample_weight))
 
-    def trade_off(self, X: Any = None, y: Any = None) -> pd.DataFrame:
+    def trade_off(self, X: Any = None, y: Any = None) -> TradeOff:
         """Cost against earliness: a row for each of a range of `alpha`, with the agent fitted again to it.
 
         The measures are those on labelled `X`, or else out of sample on the training series. The planner stands in
         for an agent that is slow to fit.
         """
-        if self._fitted().kept_episodes_ is None:
-            raise InputError("this model's file is of version 1, and keeps no training episodes: fit the model again")
-        training, new = Episodes(**self.kept_episodes_ or {}), None if X is None else self.episodes(X, y)
-        return Trial.of(self, self.seed).trade_off(training, new, self.costs_, self.horizon_)
-
-    def live(self, *, max_open: int | None = None, **options: Any) -> LiveSession:
-        """A session, to decide on points as they come. The options, such as `resume`, are those of `LiveSession`."""
-        return LiveSession(self._fitted(), max_open=max_open, **options)
+        training = Episodes(**self._kept(self._fitted().kept_episodes_))
+        new = None if X is None else self.episodes(X, y)
+        return over_alpha(Trial.of(self).hastened(self.endless), training, new, self.costs_, self.horizon_)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -211,9 +189,8 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
 
     def _learn_input(self, X: Any, data: SeriesSet) -> None:
         """Keep how new series are to be read, and what sound ones look like."""
-        roles, (_, n_channels, length) = data.roles or Roles(), data.values.shape
-        self.roles_ = replace(roles, length=self.length_, classes=tuple(self.classes_)).to_dict()
-        self.channels_, self.gap_values_ = data.channels, roles.gap_values
+        _, n_channels, length = data.values.shape
+        self._learn_roles(data.roles or Roles(), data.channels, length=self.length_)
         self.n_features_in_ = X.shape[1] if getattr(X, "ndim", 0) > 1 else n_channels if n_channels > 1 else length
         self.ranges_, self.time_origin_ = Ranges.fit(data.values[..., : self.horizon_]), common_start(data.starts)
 
@@ -224,14 +201,6 @@ class EarlyClassifier(ClassifierMixin, Saved, BaseEstimator):
         data = self._series(X)
         play = Play.of(self.classifier_, self.agent_, self.costs_, data.values)
         return play, play.decisions(self, data)
-
-    def _fitted(self) -> Self:
-        if not hasattr(self, "classifier_"):
-            raise NotFitted("this EarlyClassifier is not fitted yet: call fit first")
-        return self
-
-    def _unfitted_agent(self) -> Any:
-        return agent_from(self.agent, self.seed)
 
     def _verify(self) -> None:
         verify(self)

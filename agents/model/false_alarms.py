@@ -31,23 +31,36 @@ MIN_TRAINING_GROUPS = 3
 
 @dataclass(frozen=True)
 class Target:
-    """With probability `confidence`, at most `rate` of the series of the class `normal` ever get another label."""
+    """With probability `confidence`, at most `rate` of the series of the class `normal` ever get another label.
+
+    On a stream, `rate` is a number of false alarms in a stretch of time: see `agents.model.alarm_rate`.
+    """
 
     rate: float
     normal: Any
     confidence: float
 
     @classmethod
-    def asked(cls, rate: Any, normal: Any, confidence: Any) -> Self | None:
+    def asked(cls, rate: Any, normal: Any, confidence: Any, endless: bool = False) -> Self | None:
         """The target that a user's settings describe, if any."""
         if rate is None and normal is None:
             return None
         if rate is None or normal is None:
             raise InputError("max_false_alarms and normal_class (--max-false-alarms, --normal-class) go together")
-        for name, share in (("max_false_alarms", rate), ("confidence", confidence)):
+        if endless and not (isinstance(rate, Real) and 0 < float(rate) < math.inf):
+            raise InputError(f"max_false_alarms must be a number above 0, per hour or per 1,000 points; got {rate!r}")
+        shares = {"confidence": confidence} if endless else {"max_false_alarms": rate, "confidence": confidence}
+        for name, share in shares.items():
             if not (isinstance(share, Real) and 0 < float(share) < 1):
                 raise InputError(f"{name} must lie between 0 and 1, as 0.05 does for 5%; got {share!r}")
         return cls(float(rate), normal, float(confidence))
+
+    def index_in(self, classes: np.ndarray) -> int:
+        """The normal class's index."""
+        index = int(class_indices(classes, np.array([self.normal]))[0])
+        if index < 0:
+            raise InputError(f"the normal class {shown(self.normal)} is not among the classes {listed(classes)}")
+        return index
 
     @property
     def least(self) -> int:
@@ -64,9 +77,7 @@ class Target:
         Series of one group are not independent. So whole groups are set aside, and one series of each counts.
         """
         classes, truth = np.unique(np.asarray(data.labels), return_inverse=True)
-        normal = truth == class_indices(classes, np.array([self.normal]))[0]
-        if not normal.any():
-            raise InputError(f"the normal class {shown(self.normal)} is not among the classes {listed(classes)}")
+        normal = truth == self.index_in(classes)
         units = np.arange(len(data)) if data.groups is None else data.groups
         rows = np.random.default_rng(seed).permutation(np.flatnonzero(normal))
         # Drawn again, for a large group tends to come first, and must be no likelier to be set aside than a small one.

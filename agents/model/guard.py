@@ -12,7 +12,7 @@ from ecorev_env.problem.turn import initial_memory, observes_prefix, take_turn
 from ecorev_env.stored import stored
 
 
-@stored("guard")
+@stored("guard", version=2)
 @dataclass(frozen=True, eq=False)
 class Guard:
     """Announces what `agent` does, but the first alarm only while the normal class's probability is below `level`.
@@ -26,11 +26,12 @@ class Guard:
     n_classes: int
     normal: int  # the class's index
     level: float
-    # What the level was chosen for, and from how many series or groups: see `agents.model.false_alarms`.
+    # What the level was chosen for, and from how many series or groups: see `false_alarms` and `alarm_rate`.
     rate: float
     confidence: float
     n_set_aside: int
     by_group: bool
+    unit: str | None = None  # of the rate on a stream, such as "hour". For series it is a share
 
     actions: ClassVar[str] = "labels"
 
@@ -63,5 +64,7 @@ class Guard:
         if own is not None:
             own[...] = memory[:, size:].reshape(own.shape)
         now = observation.array[:, : held_start(self.n_classes)].T
-        take_turn(self.agent, now, held, False, prefix=observation.prefix if self.observes_prefix else None, memory=own)
+        prefix = observation.prefix if self.observes_prefix else None
+        is_stream = self.unit is not None  # whose first tick announces a label, whatever the agent does
+        take_turn(self.agent, now, held, last=is_stream, prefix=prefix, memory=own)
         return held[LABEL].astype(np.intp), held.T if own is None else np.hstack([held.T, own.reshape(len(own), -1)])

@@ -1,33 +1,37 @@
 """`Monitor`: a classifier on trailing windows and an agent, joined as one estimator for endless streams."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 
 from agents.endless.baselines import Constant
-from agents.endless.registry import fitted, make_agent
 from agents.live.stream_session import MonitorSession
-from agents.model.settings import NotFitted, check_jobs, costs_from, sentinels_from
+from agents.model import alarm_rate
+from agents.model.assessment import Trial, ticks_to_keep
+from agents.model.base import Model
+from agents.model.quality import Baselines, Quality, StreamEvaluation
+from agents.model.settings import costs_from, sentinels_from
 from agents.model.stream_fitted import fit_ranges
 from agents.model.stream_play import StreamPlay, as_read_by
-from agents.store.model_file import Saved
-from ecorev_env import Costs
+from agents.model.trade_off import TradeOff, over_beta
+from agents.registry import fit_each
+from ecorev_env import Costs, rollout
+from ecorev_env.data import Roles
 from ecorev_env.data.messages import shown
 from ecorev_env.data.recordings import as_recordings
-from ecorev_env.endless import StreamResult, Ticks, WindowClassifier
+from ecorev_env.endless import Ticks, WindowClassifier
 from ecorev_env.errors import warn
 from ecorev_env.flags import Ranges
-from ecorev_env.problem.stream_rules import DEFAULT_BETA, error_costs, table_for
-from ecorev_env.scoring.stream_harness import rollout_ticks
+from ecorev_env.problem.stream_rules import DEFAULT_BETA, table_for
 from ecorev_env.stored import stored
 
 
-@stored("monitor")
-class Monitor(Saved, BaseEstimator):
+@stored("monitor", version=2)
+class Monitor(Model[MonitorSession]):
     """Holds a label for a stream with no known start, and changes it when that is worth the cost.
 
     Recordings are a list of (channels, length) arrays or of DataFrames, or the `Recordings` that `load_recordings`
@@ -36,28 +40,42 @@ class Monitor(Saved, BaseEstimator):
     Args:
         costs: a `Costs`, or the path of a TOML file, in place of `beta`. Errors are paid at every tick.
         beta: what each change costs, where a wrong tick costs 1. 4 if None.
-        stride: the points from one tick to the next. By default about a 32nd of a typical training event.
-        windows: the trailing windows' lengths in points. By default chosen from the training events' durations.
-        agent: an agent's name on the command line, an unfitted agent, or your own policy.
+        stride: the points from one tick to the next. By default it is chosen from the training events' durations.
+        windows: the trailing windows' lengths in points. By default they are chosen from the training data.
+        agent: an agent as the command line names it, such as `"cusum"`, an unfitted agent, or your own policy.
+        classifier: a scikit-learn classifier, which learns from the windows' summaries in place of the built-in trees.
         gap_values: readings that mean "not measured", such as −9999.
+        max_false_alarms: at most this many false alarms per hour of the normal class, or per 1,000 points of it if
+            the training data have no clock. It holds on average over new groups like those in training.
+        normal_class: the label that is no alarm. It goes with `max_false_alarms`.
+        confidence: about how sure it must be that `max_false_alarms` is kept.
         seed: for the classifier, and an agent given by name.
         n_jobs: threads for training. The result does not depend on it.
 
     Attributes:
-        classes_, channels_: the labels, sorted, and the channels' names if the training data had them.
-        classifier_, agent_, costs_: the fitted stage, the fitted policy, and the `Costs` it was fitted to.
-        quality_: `StreamResult.summary` of the training recordings out of sample, and the `constant_cost` there.
+        channels_: the channels' names, if the training data had them.
+        classifier_: the fitted `WindowClassifier`.
+        agent_: the fitted policy.
+        costs_: the `Costs` that it was fitted to.
+        quality_: the `Quality` on the training recordings, with the classifier's probabilities out of sample.
+
+    Example:
+        >>> import numpy as np
+        >>> from agents import Monitor
+        >>> rng = np.random.default_rng(0)
+        >>> state = np.tile(np.repeat(["ok", "leak"], 60), 3)
+        >>> flows = [rng.normal(5, 0.2, 360) - (state == "leak") for _ in range(3)]
+        >>> monitor = Monitor(stride=6, windows=[6], n_jobs=1).fit(flows[:2], [state, state])
+        >>> monitor.decisions(flows[2:])["label"].tolist()
+        ['ok', 'leak', 'ok', 'leak', 'ok', 'leak']
     """
 
+    endless = True
+    _session = MonitorSession
+
     classifier_: WindowClassifier
-    agent_: Any
-    costs_: Costs
-    channels_: tuple[str, ...] | None
-    quality_: dict[str, Any]
+    kept_ticks_: dict[str, Any] | None
     ranges_: Ranges
-    roles_: dict[str, Any] | None
-    reading_: dict[str, Any] | None
-    gap_values_: tuple[float, ...]
 
     def __init__(
         self,
@@ -67,7 +85,11 @@ class Monitor(Saved, BaseEstimator):
         stride: int | None = None,
         windows: Sequence[int] | None = None,
         agent: Any = "planner",
+        classifier: Any = None,
         gap_values: Sequence[float] | None = None,
+        max_false_alarms: float | None = None,
+        normal_class: Any = None,
+        confidence: float = 0.95,
         seed: int = 0,
         n_jobs: int | None = -1,
     ) -> None:
@@ -76,7 +98,11 @@ class Monitor(Saved, BaseEstimator):
         self.stride = stride
         self.windows = windows
         self.agent = agent
+        self.classifier = classifier
         self.gap_values = gap_values
+        self.max_false_alarms = max_false_alarms
+        self.normal_class = normal_class
+        self.confidence = confidence
         self.seed = seed
         self.n_jobs = n_jobs
 
@@ -88,84 +114,119 @@ class Monitor(Saved, BaseEstimator):
         *,
         progress: Callable[[int, int], None] | None = None,
     ) -> Self:
-        """Learn from labelled recordings. `groups` names the machine or subject of each, if some share one."""
-        costs, agent = stream_costs(self.costs, self.beta), make_agent(self.agent, self.seed)
-        check_jobs(self.n_jobs)
+        """Learn from labelled recordings.
+
+        Args:
+            recordings: what to learn from. `Recordings` bring their own labels and groups.
+            labels: the class at each point of each recording.
+            groups: the machine or subject of each recording, if some share one.
+            progress: called with (done, total).
+        """
+        costs = stream_costs(self.costs, self.beta)
+        agent, target = self._plan()
         data = as_recordings(recordings, labels, groups)
-        gap_values = sentinels_from(self.gap_values) or tuple((data.roles or {}).get("gap_values", ()))
+        roles = Roles.from_dict((data.roles or {}) | (data.reading or {}))
+        gap_values = sentinels_from(self.gap_values) or roles.gap_values
         data = data.with_gaps(gap_values)
-        if len(data.classes):
-            table_for(costs, data.classes)  # a wrong class name fails now, not after training
+        if len(data.classes):  # what does not suit these data fails now, not after training
+            table_for(costs, data.classes)
+            if target is not None:
+                alarm_rate.check_enough(target, data)
+
         classifier = WindowClassifier(self.stride, self.windows, seed=self.seed, n_jobs=self.n_jobs)
         ticks = classifier.fit_ticks(data, progress=progress)
-        self.agent_ = fitted(agent, ticks, costs)
-        self.classifier_, self.costs_, self.channels_ = classifier, costs, data.channels
-        self.ranges_, self.gap_values_ = fit_ranges(data.values, classifier.windows_[-1]), gap_values
-        self.roles_, self.reading_ = data.roles, data.reading
-        self.quality_ = self._assess(ticks)
+        policy = next(fit_each(agent, ticks, [costs]))
+        self.agent_ = policy if target is None else alarm_rate.guard(target, policy, ticks, costs)
+        self.classifier_ = classifier
+        self.costs_ = costs
+        self._learn_roles(roles, data.channels, gap_values=gap_values)
+        self.ranges_ = fit_ranges(data.values, classifier.windows_[-1])
+        self.baselines_ = Baselines(Constant().fit(ticks, costs).label_)
+        self.kept_ticks_ = ticks_to_keep(ticks, self.seed)
+        self.quality_ = Quality.of_stream(rollout(self.agent_, ticks, costs), costs, self.baselines_)
+        if not isinstance(policy, Constant):
+            _warn_of_no_gain(self.quality_)
         return self
 
     @property
-    def classes_(self) -> np.ndarray:
-        return self._fitted().classifier_.classes_
+    def reading_(self) -> dict[str, Any]:
+        """Those of the `roles` that are options of `load_recordings` alone, where they were given."""
+        given = {name: self.roles_.get(name) for name in ("background", "unlabelled", "interval")}
+        return {name: value for name, value in given.items() if value is not None}
 
     def predict(self, recordings: Any) -> list[np.ndarray]:
-        """(length,) for each recording: the label held at every point. Points before the first tick take the first."""
-        played = StreamPlay.of(self._fitted(), as_recordings(recordings).without_labels())
-        return [self.classes_[held] for held in played.by_point()]
+        """(length,) for each recording: the label held at every point. Points before the first tick take the first.
+
+        Args:
+            recordings: what to decide on. Labels are ignored.
+        """
+        return [self.classes_[held] for held in self._play(recordings).by_point()]
+
+    def predict_proba(self, recordings: Any) -> list[np.ndarray]:
+        """(length, classes) for each recording: at every point, the probabilities of the tick that `predict` shows.
+
+        Args:
+            recordings: what to classify. Labels are ignored.
+        """
+        played = self._play(recordings)
+        return replace(played, held=played.ticks.probas).by_point()
 
     def decisions(self, recordings: Any) -> pd.DataFrame:
         """Every decision, by recording and then by time.
 
         The columns are `recording` (its position), `event` (predict or revoke), `label`, `points` (how many had
         come), `confidence` (the label's probability) and `flags`.
+
+        Args:
+            recordings: what to decide on. Labels are ignored.
         """
-        return StreamPlay.of(self._fitted(), as_recordings(recordings).without_labels()).decisions()
+        return self._play(recordings).decisions()
 
     def ticks(self, recordings: Any, labels: Any = None, groups: Any = None) -> Ticks:
-        """Recordings as the agent sees them, for `rollout` or an environment."""
+        """Recordings as the agent sees them, for `rollout` or an environment.
+
+        Args:
+            recordings: what to classify.
+            labels: the class at each point of each, if they do not bring it.
+            groups: the machine or subject of each.
+        """
         return self._fitted().classifier_.ticks(as_read_by(self, as_recordings(recordings, labels, groups)))
 
-    def evaluate(self, recordings: Any, labels: Any = None, groups: Any = None) -> StreamResult:
-        """AvgCost, the events caught and missed, their delays and the false alarms, on labelled recordings."""
-        return StreamPlay.of(self._fitted(), as_recordings(recordings, labels, groups)).result()
+    def evaluate(self, recordings: Any, labels: Any = None, groups: Any = None) -> StreamEvaluation:
+        """The `StreamResult` on labelled recordings. Its `quality` has the measures of `quality_`, on these.
+
+        Args:
+            recordings: what to score on.
+            labels: the class at each point of each, if they do not bring it.
+            groups: the machine or subject of each, for the intervals.
+        """
+        result = StreamPlay.of(self._fitted(), as_recordings(recordings, labels, groups)).result()
+        return StreamEvaluation(result, Quality.of_stream(result, self.costs_, self.baselines_))
 
     def score(self, recordings: Any, labels: Any = None) -> float:
-        """−AvgCost, so that higher is better."""
+        """−AvgCost, so that higher is better.
+
+        Args:
+            recordings: what to score on.
+            labels: the class at each point of each, if they do not bring it.
+        """
         return -self.evaluate(recordings, labels).avg_cost
 
-    def live(
-        self,
-        *,
-        max_open: int | None = None,
-        resume: str | os.PathLike[str] | None = None,
-        idle_timeout: float | None = None,
-        events: Iterable[str] = (),
-    ) -> MonitorSession:
-        """A session, to decide on points as they come. The arguments are those of `EarlyClassifier.live`."""
-        return MonitorSession(
-            self._fitted(), max_open=max_open, resume=resume, idle_timeout=idle_timeout, events=events
-        )
+    def trade_off(self, recordings: Any = None, labels: Any = None) -> TradeOff:
+        """Errors against changes of label: a row for each of a range of `beta`, with the agent fitted again to it.
 
-    def _assess(self, ticks: Ticks) -> dict[str, Any]:
-        result, table = rollout_ticks(self.agent_, ticks, self.costs_), table_for(self.costs_, ticks.classes)
-        single = Constant().fit(ticks, self.costs_).label_
-        constant_cost = float(error_costs(table, ticks.labels[ticks.labels >= 0], single).mean())
-        if result.avg_cost >= constant_cost and not isinstance(self.agent_, Constant):
-            warn(
-                f"the monitor is no better than always saying {shown(ticks.classes[single])}: AvgCost "
-                f"{result.avg_cost:.4f} out of sample, against {constant_cost:.4f}. If a missed event is worse than "
-                "a false alarm, say so in the costs"
-            )
-        return result.summary() | {"constant_cost": constant_cost}
+        The planner stands in for an agent that is slow to fit. Events and false alarms are summed over the classes.
 
-    def _fitted(self) -> Self:
-        if not hasattr(self, "classifier_"):
-            raise NotFitted("this Monitor is not fitted yet: call fit first")
-        return self
+        Args:
+            recordings: what to measure on. By default the training recordings, as for `quality_`.
+            labels: the class at each point of each, if they do not bring it.
+        """
+        training = Ticks(**self._kept(self._fitted().kept_ticks_))
+        new = None if recordings is None else self.ticks(recordings, labels)
+        return over_beta(Trial.of(self).hastened(self.endless), training, new, self.costs_)
 
-    def _unfitted_agent(self) -> Any:
-        return make_agent(self.agent, self.seed)
+    def _play(self, recordings: Any) -> StreamPlay:
+        return StreamPlay.of(self._fitted(), as_recordings(recordings).without_labels())
 
     def _verify(self) -> None:
         stage = self.classifier_
@@ -187,3 +248,12 @@ def stream_costs(costs: Any, beta: float | None) -> Costs:
     if np.any(costs.delay(1.0) if callable(costs.delay) else costs.delay):
         warn("the cost of delay is left out on a stream: a late label pays for an error at every tick that it is late")
     return costs
+
+
+def _warn_of_no_gain(quality: Quality) -> None:
+    if (gain := quality.over_constant) and gain.gain <= 0:
+        warn(
+            f"the monitor is no better than always saying {shown(gain.choice)}: AvgCost {quality.avg_cost:.4f} out of "
+            f"sample, against {gain.baseline_cost:.4f}. If a missed event is worse than a false alarm, say so in the "
+            "costs"
+        )

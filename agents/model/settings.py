@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
-from agents.registry import make_agent
 from agents.store import codec
 from ecorev_env import Costs, InputError
 from ecorev_env.errors import warn
@@ -29,15 +28,6 @@ def costs_from(costs: Any, alpha: float | None, beta: float | None) -> Costs:
     if not isinstance(costs, Costs):
         raise InputError(f"costs must be a Costs or the path of a TOML file; got {type(costs).__name__}")
     return costs
-
-
-def agent_from(agent: Any, seed: int) -> Any:
-    """The unfitted agent."""
-    if isinstance(agent, str):
-        return make_agent(agent, seed=seed)
-    if isinstance(agent, type) or not any(hasattr(agent, method) for method in ("act", "fit", "__call__")):
-        raise InputError(f"agent must be a name, a function, or an instance with an `act` method; got {agent!r}")
-    return agent
 
 
 def sentinels_from(gap_values: Any) -> tuple[float, ...]:

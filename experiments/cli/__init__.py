@@ -6,7 +6,6 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
-from importlib.metadata import version
 from typing import Annotated, Any
 
 import typer
@@ -52,7 +51,9 @@ for command in (
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"ecorev {version('ecorev')}")
+        from ecorev_env.version import __version__
+
+        print(f"ecorev {__version__}")
         raise typer.Exit
 
 

@@ -3,29 +3,63 @@
 import json
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from experiments.cli import options
-from experiments.cli.differences import differences, show_differences
+from experiments.cli.comparison import Report, differences, show_on_recordings, show_on_series
+from experiments.cli.endless_options import EndlessOptions, costs_of, refuse_series_options
 from experiments.cli.reading import Reading
-from experiments.endless.options import EndlessOptions, refuse_series_options
 
 if TYPE_CHECKING:
     from experiments.protocol import Score
 
-FORMAT_VERSION = 2
+FORMAT_VERSION, ENDLESS_FORMAT_VERSION = 2, 1
+STREAM_AGENTS = "constant,follow,debounce,cusum,planner"
+
+
+@dataclass(frozen=True)
+class _Contest:
+    """What was asked for, whichever the problem."""
+
+    data: str | None
+    reading: dict[str, Any]
+    agents: dict[str, Any]  # unfitted, by their display names
+    split: options.SplitOptions
+    costs: options.CostOptions
+    seed: int
+    n_jobs: int
+
+    def each_agent(self, score: Callable[[str, Any], Any]) -> dict[str, Any]:
+        from experiments.cli.terminal import progress_bar
+
+        scores = {}
+        with progress_bar("agents") as advance:
+            for name, agent in self.agents.items():
+                scores[name] = score(name, agent)
+                advance(len(scores), len(self.agents))
+        return scores
 
 
 def compare(
     data: Annotated[
         str | None,
-        typer.Argument(help="A file, a data set's folder or an archive name.", show_default="a generated problem"),
+        typer.Argument(
+            help="A file, a data set's folder, an archive name, a task such as ecorev/Late, or saved episodes.",
+            show_default="a generated problem",
+        ),
     ] = None,
-    agents: options.Agents = options.PAPER_AGENTS,
+    agents: Annotated[
+        str | None,
+        typer.Option(
+            help="Comma-separated, each as [DISPLAY=]NAME[(key=value, ...)].",
+            show_default="the paper's three; see also --endless",
+        ),
+    ] = None,
     preset: options.Preset = "paper",
     binarize: options.Binarize = False,
     seed: options.Seed = 0,
@@ -43,71 +77,139 @@ def compare(
     reading: Reading,
 ) -> None:
     """Compare agents on one data set: train on a part of it, and score them on the rest."""
-    if endless.chosen():
-        from experiments.endless.compare import compare as compare_recordings
+    from agents.registry import make_agent
+    from agents.spec import AgentSpec, split_specs
+    from ecorev_env import InputError
 
+    if endless.chosen():
         flags = {"preset": preset != "paper", "binarize": binarize, "irrevocable": irrevocable}
         refuse_series_options(stage_options, agent_options, **flags)
-        return compare_recordings(data, agents, seed, jobs, as_json, endless, split_options, cost_options, reading)
+        usual_agents, show, described = STREAM_AGENTS, show_on_recordings, costs_of(cost_options)[1]
+    else:
+        usual_agents, show, described = options.PAPER_AGENTS, show_on_series, cost_options.describe()
+    with redirect_stdout(sys.stderr), _each_warning_once():  # what a user's agent prints must not be in the results
+        unfitted = {
+            AgentSpec.parse(spec).display: make_agent(spec, endless=endless.endless, seed=seed, **agent_options.given())
+            for spec in split_specs(usual_agents if agents is None else agents)
+        }
+        if "oracle" in unfitted:
+            raise InputError("the name 'oracle' is that of the bound in the tables: give the agent another")
+        given = reading.given() | endless.reading()
+        contest = _Contest(data, given, unfitted, split_options, cost_options, seed, jobs or -1)
+        if endless.endless:
+            report = _on_recordings(contest, endless)
+        else:
+            report = _on_series(contest, preset, binarize, stage_options.given(), revocable=not irrevocable)
+    if as_json:
+        print(json.dumps(report, indent=2))
+    else:
+        show(report, described)
 
+
+def _on_series(contest: _Contest, preset: str, binarize: bool, stage: dict[str, Any], revocable: bool) -> Report:
     import numpy as np
 
     from agents.model.presets import share_of
-    from agents.registry import make_agent
+    from agents.registry import warn_if_always_revocable
     from ecorev_env.errors import warn
     from experiments import protocol
     from experiments.cli.terminal import note, progress_bar
 
-    costs, split, stage, scores = cost_options.build(), split_options.build(), stage_options.given(), {}
-    with redirect_stdout(sys.stderr):  # whatever a user's agent prints must not end up in the results
-        names = options.split_list("--agents", agents)
-        unfitted = {name: make_agent(name, seed=seed, **agent_options.given()) for name in names}
-        series = protocol.load(data, split_options.test, **reading.given())
-        note(series.describe())
-        costs.table(np.ones(1), np.unique(protocol.labels_of(series, binarize)))  # a wrong class name fails at once
-        for doubt in protocol.doubts(series, split, binarize, [seed]):
-            warn(doubt)
-        settings = {"preset": preset, "binarize": binarize, "seed": seed, "n_jobs": jobs or -1, **stage}
-        with _each_warning_once(), progress_bar("classifiers") as advance:
-            shares = [share_of(advance, fold / len(split), (fold + 1) / len(split)) for fold in range(len(split))]
-            folds = [
-                protocol.prepare(series, split=split, fold=fold, progress=share, **settings)
-                for fold, share in enumerate(shares)
-            ]
-        with progress_bar("agents") as advance:
-            for name, agent in unfitted.items():
-                (scores[name],) = protocol.scores(agent, folds, [costs], revocable=not irrevocable)
-                protocol.warn_of_hidden_state(name, scores[name].policies[0], folds[0].test, costs)
-                advance(len(scores), len(unfitted))
+    costs, split = contest.costs.build(), contest.split.build()
+    series = protocol.load(contest.data, contest.split.test, **contest.reading)
+    note(series.describe())
+    costs.table(np.ones(1), np.unique(protocol.labels_of(series, binarize)))  # a wrong class name fails at once
+    for doubt in protocol.doubts(series, split, binarize, [contest.seed]):
+        warn(doubt)
+    settings = {"preset": preset, "binarize": binarize, "seed": contest.seed, "n_jobs": contest.n_jobs, **stage}
+    with progress_bar("classifiers") as advance:
+        shares = [share_of(advance, fold / len(split), (fold + 1) / len(split)) for fold in range(len(split))]
+        folds = [
+            protocol.prepare(series, split=split, fold=fold, progress=share, **settings)
+            for fold, share in enumerate(shares)
+        ]
 
-    results = {name: score.result for name, score in scores.items()}
+    def score(name: str, agent: Any) -> "Score":
+        if not revocable:
+            warn_if_always_revocable(name, agent)
+        (found,) = protocol.scores(agent, folds, [costs], revocable=revocable)
+        protocol.warn_of_hidden_state(name, found.policies[0], folds[0].test, costs)
+        return found
+
+    scores = contest.each_agent(score)
+    results = {name: each.result for name, each in scores.items()}
     groups = [fold.test.groups for fold in folds if fold.test.groups is not None]
     bounded = max(results.values(), key=lambda result: result.oracle_cost)  # not by one that names its own labels
-    alpha, beta = (None, None) if cost_options.costs else cost_options.linear()
-    report = {
+    alpha, beta = (None, None) if contest.costs.costs else contest.costs.linear()
+    return {
         "format_version": FORMAT_VERSION,
         "dataset": series.name,
         "generated": series.generated,
         "classes": folds[0].test.classes.tolist(),
         "test_series": sum(len(fold.test) for fold in folds),
         "preset": preset,
-        "seed": seed,
+        "seed": contest.seed,
         "alpha": alpha,
         "beta": beta,
-        "costs": cost_options.costs and str(cost_options.costs),
+        "costs": contest.costs.costs and str(contest.costs.costs),
         "split": split.kind,
         "folds": split.folds,
-        "test": split_options.test,
+        "test": contest.split.test,
         "test_groups": len(np.unique(np.concatenate(groups))) if groups else None,
-        "revocable": not irrevocable,
+        "revocable": revocable,
         "stage": stage,
-        "agents": {name: _measures(score) for name, score in scores.items()} | {"oracle": bounded.oracle().summary()},
+        "agents": {name: _measures(each) for name, each in scores.items()} | {"oracle": bounded.oracle().summary()},
         "differences": differences(results),
     }
-    if as_json:
-        print(json.dumps(report, indent=2))
+
+
+def _on_recordings(contest: _Contest, endless: EndlessOptions) -> Report:
+    import numpy as np
+
+    from ecorev_env import InputError, load_recordings
+    from ecorev_env.classifiers.windows.trailing import default_stride
+    from ecorev_env.endless import WindowClassifier
+    from ecorev_env.problem.stream_rules import table_for
+    from experiments import stream_protocol
+    from experiments.cli.terminal import note, progress_bar
+
+    if contest.data is None:
+        raise InputError("--endless needs DATA: a file of recordings, or a folder of them")
+    costs, asked = costs_of(contest.costs)[0], contest.split
+    recordings = load_recordings(contest.data, **contest.reading)
+    note(recordings.describe())
+    table_for(costs, recordings.classes)  # a wrong class name fails at once
+    # One stride for all the folds: it is the unit of the costs, and so part of the problem.
+    stride = endless.stride or default_stride(recordings.labels)
+    if asked.test is None:
+        split, folds = stream_protocol.folds_of(recordings, asked.split, asked.folds, stride)
     else:
-        _show(report, cost_options.describe())
+        split = asked.build().kind
+        test = load_recordings(asked.test, **contest.reading, roles=recordings.roles)
+        note(test.describe())
+        folds = [(recordings, test)]
+    stage = WindowClassifier(stride, endless.sizes(), seed=contest.seed, n_jobs=contest.n_jobs)
+    with progress_bar("classifiers") as advance:
+        prepared = stream_protocol.prepare(folds, stage, advance)
+
+    results = contest.each_agent(lambda _, agent: stream_protocol.evaluate(agent, prepared, costs))
+    ticks = next(iter(results.values())).ticks
+    return {
+        "format": "ecorev-compare-endless",
+        "format_version": ENDLESS_FORMAT_VERSION,
+        "dataset": recordings.name,
+        "classes": ticks.classes.tolist(),
+        "test_ticks": int((ticks.labels >= 0).sum()),
+        "test_groups": len(np.unique(ticks.groups)),
+        "stride": ticks.stride,
+        "seed": contest.seed,
+        "beta": None if contest.costs.costs else costs.change,
+        "costs": contest.costs.costs and str(contest.costs.costs),
+        "split": split,
+        "folds": len(folds),
+        "agents": {name: result.summary() for name, result in results.items()},
+        "differences": differences(results),
+    }
 
 
 @contextmanager
@@ -129,35 +231,3 @@ def _measures(score: "Score") -> dict[str, Any]:
     chosen = {} if score.n_groups is None else {"n_groups": score.n_groups}
     by_fold = {"fold_costs": [result.avg_cost for result in score.folds]} if len(score.folds) > 1 else {}
     return score.result.summary() | chosen | by_fold
-
-
-def _show(report: dict[str, Any], costs: str) -> None:
-    from experiments.cli.terminal import say, show_table
-
-    name = report["dataset"] + (" (generated data)" if report["generated"] else "")
-    say(f"{name}: {report['test_series']} test series, {costs}, {report['preset']} preset, seed {report['seed']}")
-    folds = f", {report['folds']} folds" if report["folds"] else ""
-    groups = f"; intervals over {report['test_groups']} groups or blocks of time" if report["test_groups"] else ""
-    say(f"{report['split']} split{folds}{', irrevocable' * (not report['revocable'])}{groups}")
-    say()
-    parts = ("misclassification_cost", "delay_cost", "change_cost", "regret")
-    agents = report["agents"].items()
-    show_table(
-        ["agent", "AvgCost", "95% interval", "error", "delay", "change", "regret"],
-        (
-            [agent, f"{m['avg_cost']:.4f}", f"{m['ci_low']:.4f} to {m['ci_high']:.4f}", *(f"{m[p]:.4f}" for p in parts)]
-            for agent, m in agents
-        ),
-    )
-    say()
-    show_table(
-        ["agent", "accuracy", "κ", "earliness", "revocations", "helped", "K"],
-        (
-            [agent, *(f"{m[key]:.3f}" for key in ("accuracy", "kappa", "earliness"))]
-            + [str(m.get(key, "")) for key in ("revocations", "useful_revocations", "n_groups")]
-            for agent, m in agents
-        ),
-    )
-    show_differences(report["differences"])
-    say()
-    say("The oracle knows each true class: no policy that announces these classifiers' labels can cost less.")

@@ -4,20 +4,20 @@ import sys
 from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
 from experiments.cli import options, quality
 from experiments.cli.reading import Reading
-from experiments.endless.options import refuse_series_options
 
 if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
-    from agents import EarlyClassifier
-    from ecorev_env import SeriesSet
+    from agents import EarlyClassifier, Monitor
+    from agents.model.quality import Quality
+    from ecorev_env import Recordings, SeriesSet
 
 Model = Annotated[Path, typer.Argument(help="A file written by ecorev fit.", show_default=False)]
 Data = Annotated[
@@ -25,45 +25,47 @@ Data = Annotated[
 ]
 
 
+class _Outcome(NamedTuple):
+    """What a model made of DATA."""
+
+    table: "pd.DataFrame"
+    data: "SeriesSet | Recordings"  # with the labels as the model spells them
+    quality: "Quality | None"  # None without labels that the model knows
+
+
 def predict(
     model: Model,
     data: Data,
-    each: Annotated[bool, typer.Option("--decisions", help="A row for every decision, not for each series.")] = False,
+    decisions: Annotated[
+        bool, typer.Option("--decisions", help="A row for every decision, as a monitor always gives.")
+    ] = False,
     report: quality.Report = None,
     force: quality.Force = False,
     jobs: options.Jobs = None,
     *,
     reading: Reading,
 ) -> None:
-    """Decide on each series in DATA as if it came point by point, and print CSV. With labels, report the quality."""
-    from agents import EarlyClassifier
-    from agents.model.play import Play
-    from agents.model.quality import Quality
+    """Decide on DATA as if it came point by point, and print CSV. With labels, report the quality."""
     from agents.store import model_file
     from ecorev_env import InputError
 
     quality.check_report(report, model, data, force=force)
     fitted = model_file.load(model)
-    if not isinstance(fitted, EarlyClassifier):
-        from experiments.endless import commands
-
-        refuse_series_options(report=report)
-        return _print(commands.predict(fitted, data, reading))
     fitted.classifier_.n_jobs = jobs or -1
     with quality.noted_warnings() as warned:
-        series = read_for(fitted, data, reading)
-        truth = truth_of(fitted, series.labels)
-        if report is not None and truth is None:
-            raise InputError("--report needs labels that the model knows. Name their column with --label-column")
-        play = Play.of(fitted.classifier_, fitted.agent_, fitted.costs_, series.values, truth, series.groups)
-        _print(_table(play.decisions(fitted, series), series, each))
-    if truth is not None:
-        measures = Quality.of(play.result, play.episodes, fitted.costs_, fitted.horizon_, fitted.baselines_)
+        if fitted.endless:
+            outcome = _on_recordings(fitted, recordings_for(fitted, data, reading))
+        else:
+            outcome = _on_series(fitted, read_for(fitted, data, reading), decisions)
+    if report is not None and outcome.quality is None:
+        raise InputError("--report needs labels that the model knows. Name their column with --label-column")
+    _print(outcome.table)
+    if outcome.quality is not None:
         with redirect_stdout(sys.stderr):  # standard output is the CSV's
-            quality.show_quality(fitted, measures, "against the file's labels")
+            quality.show_quality(fitted, outcome.quality, "against the file's labels")
         if report is not None:
-            labelled = replace(series, labels=fitted.classes_[truth])
-            quality.write_report(report, fitted, measures, labelled, f"{model.name} on {series.name}", warned)
+            title = f"{model.name} on {outcome.data.name}"
+            quality.write_report(report, fitted, outcome.quality, outcome.data, title, warned)
 
 
 def read_for(model: "EarlyClassifier", source: str, reading: Reading) -> "SeriesSet":
@@ -91,19 +93,67 @@ def truth_of(model: "EarlyClassifier", labels: "np.ndarray | None") -> "np.ndarr
     return truth
 
 
-def _table(decisions: "pd.DataFrame", series: "SeriesSet", every: bool) -> "pd.DataFrame":
+def recordings_for(model: "Monitor", source: str, reading: Reading) -> "Recordings":
+    """The recordings in `source`, read as the training data were, with their labels if the model knows them."""
+    from ecorev_env import InputError, load_recordings
+    from experiments.cli.terminal import note
+
+    data = load_recordings(source, **model.reading_ | reading.given(), roles=model.roles, labelled=None)
+    note(data.describe())
+    try:
+        model.classifier_.index_of(data)
+    except InputError as error:
+        note(f"not scored: {error}")
+        return data.without_labels()
+    return data
+
+
+def _on_series(model: "EarlyClassifier", series: "SeriesSet", every_decision: bool) -> _Outcome:
+    from agents.model.play import Play
+    from agents.model.quality import Quality
+
+    truth = truth_of(model, series.labels)
+    play = Play.of(model.classifier_, model.agent_, model.costs_, series.values, truth, series.groups)
+    table = _series_table(play.decisions(model, series), series, every_decision)
+    if truth is None:
+        return _Outcome(table, series, None)
+    measures = Quality.of(play.result, play.episodes, model.costs_, model.horizon_, model.baselines_)
+    return _Outcome(table, replace(series, labels=model.classes_[truth]), measures)
+
+
+def _series_table(decisions: "pd.DataFrame", series: "SeriesSet", every_decision: bool) -> "pd.DataFrame":
     """Every decision, or each series' last. That label stands until the series' end, so all its faults flag it."""
     rows = decisions["series"]
     table = decisions.assign(id=series.ids[rows], revocations=rows.groupby(rows).cumcount())
     columns = ["id", "label", "points", "time", "confidence"]
-    columns = ["id", "event", *columns[1:]] if every else [*columns, "revocations"]
+    columns = ["id", "event", *columns[1:]] if every_decision else [*columns, "revocations"]
     if series.labels is not None:
         table["truth"] = series.labels[rows]
         columns.append("truth")
-    if not every:
+    if not every_decision:
         table = table.drop_duplicates("series", keep="last")
         table = table.assign(flags=(table["flags"] + ";" + table["flags_after"]).str.strip(";"))
     return table[[*columns, "flags", "flags_after"]].round({"time": 6, "confidence": 6})
+
+
+def _on_recordings(model: "Monitor", recordings: "Recordings") -> _Outcome:
+    import pandas as pd
+
+    from agents.model.quality import Quality
+    from agents.model.stream_play import StreamPlay
+
+    played, measures = StreamPlay.of(model, recordings), None
+    table = played.decisions()
+    places = list(zip(table["recording"], table["points"] - 1, strict=True))
+    table.insert(0, "id", recordings.ids[table.pop("recording")])
+    if recordings.stamps:
+        table.insert(4, "timestamp", [recordings.stamp(row, point) for row, point in places])
+    if (played.ticks.labels >= 0).any():
+        names = [*recordings.classes.tolist(), ""]
+        table["truth"] = pd.Series([names[recordings.labels[row][point]] for row, point in places], dtype=object)
+        measures = Quality.of_stream(played.result(), model.costs_, model.baselines_)
+    table = table.assign(flags=table.pop("flags").map(";".join))
+    return _Outcome(table.round({"confidence": 6}), recordings, measures)
 
 
 def _print(table: "pd.DataFrame") -> None:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from agents import EarlyClassifier
+    from agents import EarlyClassifier, Monitor
     from agents.model.quality import Quality
-    from ecorev_env import SeriesSet
+    from ecorev_env import Recordings, SeriesSet
 
 MOST_CLASSES = 12  # in a terminal
 PAGE_MARK = b'<meta name="generator" content="ecorev quality report">'
@@ -50,7 +50,7 @@ def noted_warnings() -> Iterator[list[str]]:
         warnings.showwarning = usual
 
 
-def show_quality(model: "EarlyClassifier", quality: "Quality", heading: str) -> None:
+def show_quality(model: "EarlyClassifier | Monitor", quality: "Quality", heading: str) -> None:
     from experiments.cli.terminal import say, show_table
     from experiments.report import quality_text
 
@@ -64,13 +64,13 @@ def show_quality(model: "EarlyClassifier", quality: "Quality", heading: str) -> 
 
 def write_report(
     path: Path,
-    model: "EarlyClassifier",
+    model: "EarlyClassifier | Monitor",
     quality: "Quality",
-    new: "SeriesSet | None",
+    new: "SeriesSet | Recordings | None",
     title: str,
     warned: list[str],
 ) -> None:
-    """`quality` is that on the `new` series, or else on the training series."""
+    """`quality` is that on the `new` data, or else on the training data."""
     from experiments.cli.terminal import note
     from experiments.report.quality_page import write_page
 

@@ -1,5 +1,6 @@
 """`ecorev replay`: a picture of how a model decides on one series."""
 
+import re
 import sys
 import warnings
 from contextlib import redirect_stdout
@@ -14,8 +15,8 @@ from experiments.cli import options
 from experiments.cli.reading import Reading
 
 if TYPE_CHECKING:
-    from agents import EarlyClassifier
-    from ecorev_env import SeriesSet
+    from agents import EarlyClassifier, Monitor
+    from ecorev_env import Recordings, SeriesSet
 
 SEARCHED = 500  # series looked through for a revocation
 
@@ -63,7 +64,7 @@ def replay(
     from ecorev_env.errors import InputError, check_choice
     from ecorev_env.files import atomic_write
     from experiments.cli.outputs import check_output
-    from experiments.cli.predict import read_for
+    from experiments.cli.predict import read_for, recordings_for
     from experiments.cli.terminal import say
     from experiments.report.images import FORMATS, is_ours
 
@@ -77,9 +78,7 @@ def replay(
         raise InputError("a saved model keeps its own agent and costs: leave out those options, or leave out MODEL")
     model: Any = load(inputs[0]) if len(inputs) == 2 else None
     if isinstance(model, Monitor):
-        from experiments.endless import commands
-
-        image, story = commands.replay(model, inputs[1], series, points, image_format, reading)
+        image, story = _stretch_drawn(model, recordings_for(model, inputs[1], reading), series, points, image_format)
     elif points is not None:
         raise InputError("--points is for a model that was fitted with --endless")
     elif model is None:
@@ -101,6 +100,37 @@ def _drawn(model: "EarlyClassifier", data: "SeriesSet", id: str | None, image_fo
     series = data.take([_revoked(model, data) if id is None else _row_of(id, data)])
     played, name = Replay.of(model, series, truth_of(model, series.labels)), f"series {series.ids[0]}"
     return picture(played, f"{data.name}, {name}", image_format), f"{name}: {played.story()}"
+
+
+def _stretch_drawn(
+    model: "Monitor", data: "Recordings", id: str | None, points: str | None, image_format: str
+) -> tuple[bytes, str]:
+    """The picture of a stretch of one recording, and a line about it."""
+    from agents.model.stream_play import StreamPlay
+    from experiments.report.stream_replay import picture, usual_stretch
+
+    recording = data.take([0 if id is None else _row_of(id, data)])
+    played = StreamPlay.of(model, recording)
+    stretch = usual_stretch(played) if points is None else _stretch(points, len(recording.labels[0]))
+    where = f"recording {recording.ids[0]}, points {stretch.start + 1} to {stretch.stop}"
+    held = played.by_point()[0][stretch]
+    changes = (held[1:] != held[:-1]).sum()
+    story = f"{where}: {changes} change{'' if changes == 1 else 's'} of label"
+    if (played.ticks.labels >= 0).any():
+        result = played.result()
+        story += f"; on the whole recording, AvgCost {result.avg_cost:.4f}, accuracy {result.accuracy:.3f}"
+    return picture(played, stretch, where, image_format), story
+
+
+def _stretch(text: str, length: int) -> slice:
+    from ecorev_env.data.messages import shown
+    from ecorev_env.errors import InputError
+
+    found = re.fullmatch(r"(\d{1,18})[-:](\d{1,18})", text.strip())
+    stretch = slice(max(int(found[1]), 1) - 1, min(int(found[2]), length)) if found else slice(0, 0)
+    if stretch.start >= stretch.stop:
+        raise InputError(f"--points takes the first and the last point to draw, such as 1-{length}; got {shown(text)}")
+    return stretch
 
 
 def _trained(
@@ -126,11 +156,11 @@ def _revoked(model: "EarlyClassifier", data: "SeriesSet") -> int:
     return int(next(iter(decisions["series"][decisions["event"] == "revoke"]), 0))
 
 
-def _row_of(id: str, data: "SeriesSet") -> int:
+def _row_of(id: str, data: "SeriesSet | Recordings") -> int:
     from ecorev_env.data.messages import listed, shown
     from ecorev_env.errors import InputError
 
     ids = [str(each) for each in data.ids.tolist()]
     if id not in ids:
-        raise InputError(f"no series has the id {shown(id)}; the ids are {listed(ids)}")
+        raise InputError(f"no series or recording has the id {shown(id)}; the ids are {listed(ids)}")
     return ids.index(id)

@@ -29,14 +29,14 @@ def say(text: str = "") -> None:
     _console().print(printable(text), soft_wrap=True)
 
 
-def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, stderr: bool = False) -> None:
+def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """A table, names to the left and figures to the right. No cell is ever cut short."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, header in enumerate(headers):
         table.add_column(header, justify="right" if position else "left", no_wrap=True)
     for row in rows:
         table.add_row(*map(printable, row))
-    console = _console(stderr)
+    console = _console()
     console.width = 10_000
     console.print(table)
 

@@ -1,4 +1,4 @@
-"""The page that `--report` writes: a model's measures, how far its confidence holds, and what earliness costs."""
+"""The page that `--report` writes: a model's measures, how far its confidence holds, and its trade-off."""
 
 import base64
 from pathlib import Path
@@ -8,29 +8,51 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
-from agents import EarlyClassifier
+from agents import EarlyClassifier, Monitor
 from agents.model.assessment import Trial
 from agents.model.quality import Quality
-from ecorev_env import SeriesSet
+from agents.model.trade_off import TradeOff
+from ecorev_env import Recordings, SeriesSet
 from ecorev_env.files import atomic_write
+from ecorev_env.version import __version__
 from experiments.report import drawing, quality_text
-from experiments.report.drawing import BLUE, GREY, ORANGE, new_figure
+from experiments.report.drawing import BLUE, GREY, new_figure
 from experiments.report.tables import Table
 
 MOST_CLASSES, MOST_IN_MATRIX = 1000, 30
+TRADE_OFF_COLUMNS = {
+    "avg_cost": ("AvgCost", "{:.4f}"),
+    "misclassification_cost": ("cost of errors", "{:.4f}"),
+    "accuracy": ("accuracy", "{:.3f}"),
+    "earliness": ("earliness", "{:.3f}"),
+    "points": ("decided at point", "{:,.1f}"),
+    "revocations": ("revocations", "{:,}"),
+    "caught": ("caught", "{:,}"),
+    "missed": ("missed", "{:,}"),
+    "delay_points": ("median delay, points", "{:,.0f}"),
+    "false_alarms": ("false alarms", "{:,}"),
+}
 
 
 def write_page(
-    path: Path, model: EarlyClassifier, quality: Quality, new: SeriesSet | None, title: str, warnings: list[str]
+    path: Path,
+    model: EarlyClassifier | Monitor,
+    quality: Quality,
+    new: SeriesSet | Recordings | None,
+    title: str,
+    warnings: list[str],
 ) -> None:
-    """`quality` is that on the `new` series, or else on the training series."""
-    trade_off = None if model.kept_episodes_ is None else model.trade_off(new)
+    """`quality` is that on the `new` data, or else on the training data."""
+    kept = model.kept_ticks_ if isinstance(model, Monitor) else model.kept_episodes_
+    trade_off = None if kept is None else model.trade_off(new)
     diagonal = frozenset((row, row + 1) for row in range(len(quality.classes)))
     with drawing.style():
         page = drawing.template("quality.html.jinja").render(
             title=title,
             summary=quality_text.summary(model),
-            on_new_series=new is not None,
+            version=__version__,
+            endless=model.endless,
+            on_new_data=new is not None,
             findings=list(quality_text.findings(model, quality)),
             warnings=warnings,
             classes=Table(*quality_text.class_table(quality, MOST_CLASSES)),
@@ -40,8 +62,8 @@ def write_page(
             ),
             reliability=_source(reliability_diagram(quality.reliability)),
             trade_off=None if trade_off is None else _trade_off_table(trade_off),
-            curve=None if trade_off is None else _source(cost_against_earliness(trade_off)),
-            stand_in=not Trial.of(model, model.seed).is_quick,
+            curve=None if trade_off is None else _source(_trade_off_figure(trade_off)),
+            stand_in=not Trial.of(model).is_quick,
         )
     with atomic_write(path) as file:
         file.write(page.encode())
@@ -65,36 +87,18 @@ def reliability_diagram(bins: pd.DataFrame) -> Figure:
     return figure
 
 
-def cost_against_earliness(trade_off: pd.DataFrame) -> Figure:
+def _trade_off_figure(trade_off: TradeOff) -> Figure:
     figure = new_figure(8.5, 3.4)
-    panels = (("misclassification_cost", "cost of errors", BLUE), ("avg_cost", "AvgCost, with delay at that α", ORANGE))
-    for axes, (measure, label, colour) in zip(figure.subplots(1, 2, sharex=True), panels, strict=True):
-        axes.plot(trade_off["earliness"], trade_off[measure], "o-", color=colour, markersize=4, clip_on=False)
-        axes.set(xlabel="earliness: the mean t/L of the last decision", ylabel=label)
-        axes.set(xlim=(0, 1.25 * trade_off["earliness"].max()), ylim=(0, 1.15 * trade_off[measure].max() or 1))
-        axes.grid(color="#ececec")
-        spots = trade_off[["earliness", measure]].to_numpy()
-        for alpha, spot, is_clear in zip(trade_off.index, spots, _apart(spots), strict=True):
-            if is_clear:
-                axes.annotate(f"α = {alpha:g}", spot, xytext=(5, 5), textcoords="offset points", fontsize=8)
+    errors, total = figure.subplots(1, 2, sharex=True)
+    trade_off.plot(errors)
+    trade_off.draw(total, "avg_cost", f"AvgCost at that {trade_off.price.symbol}")
     return figure
 
 
-def _apart(spots: np.ndarray) -> list[bool]:
-    """Which points have room for a label, going from the first."""
-    room, clear = spots.max(axis=0) * (0.2, 0.06), []
-    labelled: list[np.ndarray] = []
-    for spot in spots:
-        clear.append(all((np.abs(spot - other) > room).any() for other in labelled))
-        if clear[-1]:
-            labelled.append(spot)
-    return clear
-
-
-def _trade_off_table(trade_off: pd.DataFrame) -> Table:
-    headers = ["α", "AvgCost", "cost of errors", "accuracy", "earliness", "decided at point", "revocations"]
-    patterns = ("{:g}", "{:.4f}", "{:.4f}", "{:.3f}", "{:.3f}", "{:,.1f}", "{:,}")
-    return Table(headers, [list(map(str.format, patterns, row)) for row in trade_off.itertuples()])
+def _trade_off_table(trade_off: TradeOff) -> Table:
+    headers, patterns = zip(*(TRADE_OFF_COLUMNS[name] for name in trade_off), strict=True)
+    rows = [[f"{price:g}", *map(quality_text.cell, patterns, row)] for price, *row in trade_off.itertuples()]
+    return Table([trade_off.price.symbol, *headers], rows)
 
 
 def _source(figure: Figure) -> str:

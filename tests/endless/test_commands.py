@@ -114,25 +114,15 @@ def test_compare_cuts_a_single_recording_by_time_and_takes_a_test_set(ecorev, lo
         ("fit logs --endless --alpha 0.1 --out m", "--alpha is for series"),
         ("fit logs --endless --windows long --out m", "--windows takes whole numbers"),
         ("fit logs --endless --agent economy-gamma --out m", "use constant, follow"),
-        (f"replay {FROZEN}/monitor.ecorev logs --series z", "the ids are a1, a2, b1, c1"),
-        (f"replay {FROZEN}/monitor.ecorev logs --points 600-700", "such as 1-500"),
+        ("compare logs --endless --agents economy-gamma,eco-rev-cu,eco-rev-ca", "doesn't play streams"),
+        ("compare logs --agents cusum", "plays only endless streams"),
+        (f"replay {FROZEN}/monitor-textured.ecorev logs --series z", "the ids are a1, a2, b1, c1"),
+        (f"replay {FROZEN}/monitor-textured.ecorev logs --points 600-700", "such as 1-500"),
     ],
 )
 def test_a_wrong_option_is_named(ecorev, logs, line, message):
     status, out, err = ecorev(line)
     assert (status > 0, out, message in " ".join(err.split())) == (True, "", True), err
-
-
-def test_a_frozen_monitor_and_its_saved_session_go_on_as_they_did():
-    monitor, expected = Monitor.load(FROZEN / "monitor.ecorev"), json.loads((FROZEN / "expected.json").read_text())
-    points = np.array(expected["points"])
-    decisions = monitor.decisions([points.T])[["event", "label", "points"]].to_numpy().tolist()
-    session = monitor.live(resume=FROZEN / "session.state")
-    done = session.points("pump")
-    resumed = session.push_many(points[done:], ["pump"] * (len(points) - done))
-    assert decisions == expected["decisions"]
-    assert [[event.kind, event.label, event.points] for event in resumed] == [row for row in decisions if row[2] > done]
-    assert 0 < len(resumed) < len(decisions)
 
 
 def test_a_frozen_monitor_with_texture_and_an_offset_decides_as_it_did():

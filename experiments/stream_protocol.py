@@ -7,16 +7,24 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from agents.endless.registry import fitted
+from agents.registry import fit_each
 from ecorev_env import Costs, InputError
 from ecorev_env.data.recordings import Recordings
 from ecorev_env.endless import StreamResult, Ticks, WindowClassifier
+from ecorev_env.errors import check_choice
 from ecorev_env.problem.stream_rules import table_for
 from ecorev_env.scoring.stream_harness import play
 
 MOST_FOLDS = 5
 
 Fold = tuple[Recordings, Recordings]
+
+
+def folds_of(data: Recordings, split: str | None, count: int | None, stride: int) -> tuple[str, list[Fold]]:
+    """The kind of split, by default by group where there are several, and its folds."""
+    split = split or ("group" if len(np.unique(data.units)) > 1 else "time")
+    check_choice("on a stream, where neighbouring ticks are near copies, --split", split, ["group", "time"])
+    return split, by_group(data, count) if split == "group" else by_time(data, count, stride)
 
 
 def by_group(data: Recordings, count: int | None) -> list[Fold]:
@@ -49,6 +57,6 @@ def prepare(
 
 def evaluate(agent: Any, prepared: Sequence[tuple[Ticks, Ticks]], costs: Costs) -> StreamResult:
     """One result over all the folds' test recordings."""
-    held = [play(fitted(agent, training, costs), test, costs)[0] for training, test in prepared]
+    held = [play(next(fit_each(agent, training, [costs])), test, costs)[0] for training, test in prepared]
     ticks = Ticks.joined([test for _, test in prepared])
     return StreamResult(ticks, table_for(costs, ticks.classes), np.concatenate(held))

@@ -1,0 +1,108 @@
+"""What `EarlyClassifier` and `Monitor` share: their common settings, what they keep, their file and their session."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from agents.model.false_alarms import Target
+from agents.model.quality import Baselines, Quality
+from agents.model.settings import NotFitted, check_jobs, warn_if_unsavable
+from agents.registry import make_agent
+from agents.store.model_file import Saved
+from ecorev_env import Costs, InputError
+from ecorev_env.data import Roles
+from ecorev_env.errors import check_count
+
+Live = TypeVar("Live")
+
+
+class Plan(NamedTuple):
+    """What a model's settings ask of `fit`."""
+
+    agent: Any  # unfitted
+    target: Target | None
+
+
+class Model(Saved, BaseEstimator, Generic[Live]):
+    """A classifier stage and an agent, joined as one estimator. A subclass brings its problem's rules."""
+
+    endless: ClassVar[bool]  # whether it plays streams, or series with a start
+    _session: Callable[..., Live]
+
+    agent: Any
+    classifier: Any
+    max_false_alarms: float | None
+    normal_class: Any
+    confidence: float
+    seed: int
+    n_jobs: int | None
+
+    classifier_: Any
+    agent_: Any
+    costs_: Costs
+    channels_: tuple[str, ...] | None
+    roles_: dict[str, Any]
+    gap_values_: tuple[float, ...]
+    baselines_: Baselines | None
+    quality_: Quality | None
+
+    @property
+    def classes_(self) -> np.ndarray:
+        """The labels, sorted."""
+        return self._fitted().classifier_.classes_
+
+    @property
+    def roles(self) -> Roles:
+        """How the training data were read, and their clock. As `roles=` of a reader, it reads new data likewise."""
+        return Roles.from_dict(self._fitted().roles_)
+
+    def live(
+        self,
+        *,
+        max_open: int | None = None,
+        resume: str | os.PathLike[str] | None = None,
+        idle_timeout: float | None = None,
+        events: Iterable[str] = (),
+    ) -> Live:
+        """A session, to decide on points as they come.
+
+        Args:
+            max_open: how many series or streams may be open at once. By default a million, or as many as fit in 4 GB.
+            resume: a file that a session's `save` wrote with the same model, to go on from.
+            idle_timeout: the seconds without a point after which a series or stream is ended.
+            events: more kinds of event, as `LiveSession` lists them.
+        """
+        return self._session(self._fitted(), max_open=max_open, resume=resume, idle_timeout=idle_timeout, events=events)
+
+    def _plan(self) -> Plan:
+        """Check the settings that both models have, so that none fails after training."""
+        check_count("seed", self.seed, least=0)
+        check_jobs(self.n_jobs)
+        agent = self._unfitted_agent()
+        target = Target.asked(self.max_false_alarms, self.normal_class, self.confidence, self.endless)
+        warn_if_unsavable(self.classifier)
+        return Plan(agent, target)
+
+    def _learn_roles(self, roles: Roles, channels: Sequence[str] | None, **facts: Any) -> None:
+        """Keep how new data are to be read."""
+        self.roles_ = replace(roles, classes=tuple(self.classes_), **facts).to_dict()
+        self.channels_ = None if channels is None else tuple(channels)
+        self.gap_values_ = self.roles.gap_values
+
+    def _kept(self, sample: dict[str, Any] | None) -> dict[str, Any]:
+        """The `sample` of its training that a model keeps to fit its agent again on."""
+        if sample is None:
+            raise InputError("this model's file is of an earlier version, and keeps no training data: fit it again")
+        return sample
+
+    def _fitted(self) -> Self:
+        if not hasattr(self, "classifier_"):
+            raise NotFitted(f"this {type(self).__name__} is not fitted yet: call fit first")
+        return self
+
+    def _unfitted_agent(self) -> Any:
+        return make_agent(self.agent, endless=self.endless, seed=self.seed)
