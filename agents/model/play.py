@@ -12,9 +12,10 @@ from agents.live.points import series_name
 from agents.model.fitted import Fitted
 from ecorev_env import Costs, Episodes, RolloutResult, SeriesSet, rollout
 from ecorev_env.classifiers.base import CheckpointClassifier
+from ecorev_env.classifiers.sensors.runs import BATCH_VALUES
 from ecorev_env.data import cells
 from ecorev_env.errors import warn
-from ecorev_env.flags import BATCH_VALUES, FORCED, LATE, Flags, explain, flags_of, starts_late
+from ecorev_env.flags import FORCED, LATE, Flags, explain, flags_of, starts_late
 from ecorev_env.scoring.harness import PolicyLike
 
 MOST_WARNINGS = 10

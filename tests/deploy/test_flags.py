@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecorev_env import flags
+from ecorev_env.classifiers.sensors import runs
 from ecorev_env.flags import Ranges, common_start, flags_of, starts_late
 from ecorev_env.problem.prefixes import checkpoint_lengths, lengths_of
 
@@ -53,7 +53,7 @@ def test_flags_rest_on_the_prefix_and_not_on_the_batch(ranges, monkeypatch):
         series[rng.integers(2), start:] = rng.choice([np.nan, 0, 1e4])
     lengths = rng.integers(0, 41, 60)
     alone = [flags_of(ranges, series[None, :, :length])[0] for series, length in zip(values, lengths, strict=True)]
-    monkeypatch.setattr(flags, "BATCH_VALUES", 500)
+    monkeypatch.setattr(runs, "BATCH_VALUES", 500)
     assert flags_of(ranges, values, lengths) == alone and 10 < sum(map(bool, alone)) < 50
 
 

@@ -1,11 +1,33 @@
 """Upgrades of what a model knows of sound sensors."""
 
+import numpy as np
+
 from agents.store.upgrades.steps import fill, upgrade
-from ecorev_env.flags import Ranges
+from ecorev_env.classifiers.sensors import Sensors
 from ecorev_env.stored import State
 
 
-@upgrade("early-classifier", to=2)
+@upgrade("ranges", to=2)
 def _ranges(state: State) -> None:
+    """No channel has a twin or a resting value. One that never varied was flat where it should have had a spread."""
+    n_channels = len(state["low"])
+    first_spread = np.where(state["least_spread"] > 0, state["spread_lengths"], np.inf).min(axis=1)
+    repeat_run = state["repeat_run"]
+    first_repeat_run = np.minimum(repeat_run, first_spread - 2)
+    state.update(
+        first_gap_run=np.minimum(state.pop("late_start"), state["gap_run"]),
+        first_repeat_run=first_repeat_run,
+        rest=np.zeros(n_channels),
+        rest_run=repeat_run,
+        first_rest_run=first_repeat_run,
+        twin=np.full(n_channels, -1),
+        is_still=np.zeros(n_channels, dtype=bool),
+        is_covariate=np.zeros(n_channels, dtype=bool),
+        memory=None,
+    )
+
+
+@upgrade("early-classifier", to=2)
+def _early_classifier(state: State) -> None:
     """A file of format 1 has none."""
-    fill(state, ranges_=Ranges.unknown(len(state["classifier_"].start_)))
+    fill(state, ranges_=Sensors.unknown(len(state["classifier_"].start_)))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecorev_env.classifiers.sensors.runs import batches, run_lengths, steps_of
+from ecorev_env.stored import stored
 
 SOUND, MISSING, FLAT = range(3)
 NEVER = np.iinfo(np.int32).max
@@ -21,6 +22,8 @@ class Checked(NamedTuple):
 
     values: np.ndarray  # (series, channels, length), with NaN over every dead stretch, from its start
     state: np.ndarray  # the same shape: MISSING or FLAT over those stretches, and SOUND elsewhere
+    lengths: np.ndarray  # (series,) how many of the last points are real; any before them lie before the start
+    raw: np.ndarray  # the values as they came, for a stage that cannot leave dead channels out
 
     @property
     def dead(self) -> np.ndarray:
@@ -35,6 +38,7 @@ class Outages(NamedTuple):
     shown: np.ndarray  # the index from which a point is known to lie in one, or NEVER
 
 
+@stored("ranges", version=2)
 @dataclass(frozen=True, eq=False)
 class Sensors:
     """What sound channels do, as learned from training values. Each limit is (channels,), and ∞ if there is none.
@@ -139,7 +143,22 @@ class Sensors:
         for rows in batches(values):
             if len(doubted := rows.start + np.flatnonzero(self._may_be_dead(values[rows], starts[rows]))):
                 state[doubted] = self.outages(values[doubted], starts[doubted]).state[..., kept]
-        return _blanked(values[..., kept] if size else values, state)
+        return _blanked(values[..., kept] if size else values, state, values.shape[-1] - starts)
+
+    def prefixes(self, values: np.ndarray, lengths: np.ndarray) -> Checked:
+        """As `check` on prefixes of different lengths, which are moved up so that they end together.
+
+        Args:
+            values: (series, channels, length).
+            lengths: (series,) each prefix's length.
+        """
+        longest = max(1, lengths.max())
+        if lengths.min() == longest:
+            return self.check(values[..., :longest])
+        aligned = np.full((*values.shape[:2], longest), np.nan)
+        for row, series, length in zip(aligned, values, lengths, strict=True):
+            row[:, longest - length :] = series[:, :length]
+        return self.check(aligned, lengths)
 
     def windows(self, recording: np.ndarray, ends: np.ndarray, size: int) -> Checked:
         """As `check` on the trailing windows of one recording, in time that does not grow with `reach`.
@@ -160,7 +179,44 @@ class Sensors:
         state = trailing(found.state[0])
         if found.state.any():
             state *= trailing(found.shown[0]) < (ends - first)[:, None, None]
-        return _blanked(trailing(values), state)
+        return _blanked(trailing(values), state, ends)
+
+    def judge(self, checked: Checked, since: np.ndarray | int) -> np.ndarray:
+        """(series, 3, channels) whether a channel is missing, is flat, and is far outside its range.
+
+        Args:
+            checked: prefixes or windows.
+            since: a dead stretch counts if it reaches into so many of the last points.
+        """
+        values, state, lengths, raw = checked
+        _, n_channels, length = values.shape
+        points, measured = lengths[:, None], length - np.isnan(values).sum(axis=-1)
+        gaps = points - measured
+        missing = flat = np.zeros(gaps.shape, dtype=bool)
+        if state.any():
+            recent = state * (np.arange(length) >= length - np.reshape(since, (-1, 1, 1)))
+            missing, flat = (recent == MISSING).any(axis=-1), (recent == FLAT).any(axis=-1)
+            gaps -= (state != SOUND).sum(axis=-1)
+        is_patchy = (gaps > self.gap_run + self.gap_share * points) | (points == 0)
+
+        low, high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
+        outside = (low < self.low) | (high > self.high)
+        if (is_blank := flat & (measured == 0)).any():  # faint throughout, which may be a matter of units
+            low, high = np.where(is_blank, [np.fmin.reduce(raw, axis=-1), np.fmax.reduce(raw, axis=-1)], [low, high])
+            measured = np.where(is_blank, points, measured)
+        rungs = self.spread_lengths.searchsorted(measured, side="right") - 1
+        is_narrow = (low < high) & (high - self.least_spread[np.arange(n_channels), rungs] < low)
+        return np.stack([missing | is_patchy, flat, outside | is_narrow], axis=1)
+
+    def faults(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """As `judge`, for the faults anywhere in prefixes.
+
+        Args:
+            values: (series, channels, length).
+            lengths: (series,) each prefix's length.
+        """
+        parts = [self.judge(self.prefixes(values[rows], lengths[rows]), lengths[rows]) for rows in batches(values)]
+        return np.vstack(parts)
 
     def all_dead(self, dead: np.ndarray) -> np.ndarray:
         """(series,) whether no channel is left that could bring news. Covariates and constants bring none.
@@ -227,5 +283,6 @@ class Sensors:
         return is_long.any(axis=(1, 2)) | starts_still | np.isnan(values).any(axis=(1, 2))
 
 
-def _blanked(values: np.ndarray, state: np.ndarray) -> Checked:
-    return Checked(np.where(state, np.nan, values) if state.any() else values, state)
+def _blanked(values: np.ndarray, state: np.ndarray, points: np.ndarray) -> Checked:
+    blanked = np.where(state, np.nan, values) if state.any() else values
+    return Checked(blanked, state, np.minimum(points, values.shape[-1]), values)
