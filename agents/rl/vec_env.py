@@ -84,10 +84,8 @@ class TrainingEnv(BatchedVecEnv):
         return np.column_stack([np.ones(self.num_envs, dtype=bool), self._announcing > 0])
 
     def _arrive(self, observations: np.ndarray, info: dict[str, Any]) -> np.ndarray:
-        self._step += 1
-        if "episode_index" in info:
-            new = info["_episode_index"]
-            self._episode[new], self._step[new] = info["episode_index"][new], 0
+        going_on = info.get("_invalid_action", False)  # an episode that has just begun has had no action
+        self._episode, self._step = info["episode_index"], (self._step + 1) * going_on
         seen, truth = self.envs.view(observations), self.envs.episodes.labels[self._episode]
         unsettled = self._error_of_settling(seen, truth) + self._added_delay[self._episode, self._step]
         self._owed = np.where(seen.holding, self._errors[truth, seen.held_label], unsettled)

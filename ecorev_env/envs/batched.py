@@ -13,6 +13,7 @@ from gymnasium.vector.utils import batch_space
 
 from ecorev_env.errors import InputError, check_choice, check_count
 from ecorev_env.problem import rules
+from ecorev_env.problem.observation import Observation
 
 Info = dict[str, Any]
 Seeds = int | Sequence[int | None] | None
@@ -28,26 +29,34 @@ class BatchedEnv(VectorEnv, ABC):
     _ROW_METHODS = ("action_masks", "render")  # those that answer with a row for each environment
 
     def __init__(
-        self, num_envs: int, observations: gym.Space, actions: gym.Space, autoreset_mode: str | AutoresetMode
+        self,
+        num_envs: int,
+        observations: gym.spaces.Box,
+        actions: gym.Space,
+        n_classes: int,
+        autoreset_mode: str | AutoresetMode,
+        max_episode_steps: int | None,
     ) -> None:
         check_count("num_envs", num_envs)
+        if max_episode_steps is not None:
+            check_count("max_episode_steps", max_episode_steps)
         modes = [mode.value for mode in AutoresetMode]
         check_choice("autoreset_mode", getattr(autoreset_mode, "value", autoreset_mode), modes)
         self.num_envs, self.autoreset_mode = num_envs, AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.single_observation_space, self.single_action_space = observations, actions
         self.observation_space, self.action_space = batch_space(observations, num_envs), batch_space(actions, num_envs)
+        self.max_episode_steps = max_episode_steps
+        self._n_classes, self._blank = n_classes, observations.low
+        self._episode = np.zeros(num_envs, np.intp)  # the index of each environment's episode
+        self._elapsed = np.zeros(num_envs, np.intp)  # its steps so far, counted only under a limit
         self._generators: dict[int, np.random.Generator] = {}  # of the environments that were given a seed each
         self._attributes: dict[str, tuple[Any, ...]] = {}
         self._over: np.ndarray | None = None  # which environments await a reset; None until the first
 
     @abstractmethod
     def _begin(self, envs: np.ndarray, rng: np.random.Generator, options: Info | None) -> None:
-        """Start an episode in each of the environments whose indices are `envs`."""
-
-    @abstractmethod
-    def _start_info(self) -> Info:
-        """The info of a reset besides the action mask, with a row for every environment."""
+        """Start an episode in each of the environments whose indices are `envs`, and note it in `_episode`."""
 
     @abstractmethod
     def _advance(self, actions: np.ndarray, playing: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -71,7 +80,7 @@ class BatchedEnv(VectorEnv, ABC):
         self._seed(seed, which)
         self._restart(which, options)
         self._over = ~which if self._over is None else self._over & ~which
-        return self._observe(), _only_for(which, {"action_mask": self._mask(), **self._start_info()})
+        return self._observe(), _only_for(which, self._usual_info())
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         if self._over is None:
@@ -84,16 +93,29 @@ class BatchedEnv(VectorEnv, ABC):
         rewards, terminated, truncated, invalid = self._advance(actions, ~self._over)
         ended = terminated | truncated
         info = _only_for(ended, self._end_info()) if np.count_nonzero(ended) else {}
+        if self.max_episode_steps is not None:  # as Gymnasium's `TimeLimit`, it tells nothing of the episode's end
+            self._elapsed += 1
+            truncated = truncated | (~self._over & (self._elapsed >= self.max_episode_steps))
+            ended = ended | truncated
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
-            restart, info = ended, info and self._final(ended, info, invalid)
+            restart, info = ended, self._final(ended, info, invalid) if np.count_nonzero(ended) else {}
         else:
             restart, self._over = self._over, ended
         if np.count_nonzero(restart):
             self._restart(restart, None)
-            info |= _only_for(restart, self._start_info())
-        info["action_mask"], info["_action_mask"] = self._mask(), np.ones(self.num_envs, dtype=bool)
+        info |= _marked(np.ones(self.num_envs, dtype=bool), self._usual_info())
         info["invalid_action"], info["_invalid_action"] = invalid, ~restart
         return self._observe(), rewards, terminated, truncated, info
+
+    def view(self, observations: np.ndarray) -> Observation:
+        """Observations with their parts named.
+
+        Args:
+            observations: a batch, or `info["final_obs"]`, in which an unfinished row reads as blank.
+        """
+        if getattr(observations, "dtype", None) == np.dtype(object):
+            observations = np.array([self._blank if row is None else row for row in observations])
+        return Observation(observations, self._n_classes)
 
     def action_masks(self) -> np.ndarray:
         """The valid actions as booleans, (num_envs, actions)."""
@@ -119,6 +141,10 @@ class BatchedEnv(VectorEnv, ABC):
         if len(values) != self.num_envs:
             raise InputError(f"{name} needs one value, or one for each of {self.num_envs} environments")
         self._attributes[name] = tuple(values)
+
+    def _usual_info(self) -> Info:
+        """What every reset and every step tells. TorchRL needs each key of a reset to come with the steps too."""
+        return {"action_mask": self._mask(), "episode_index": self._episode.copy()}
 
     def _checked_mask(self, mask: Any) -> np.ndarray:
         if mask is None:
@@ -147,6 +173,7 @@ class BatchedEnv(VectorEnv, ABC):
 
     def _restart(self, which: np.ndarray, options: Info | None) -> None:
         envs = which.nonzero()[0]
+        self._elapsed[envs] = 0
         if self._generators:
             seeded = np.isin(envs, list(self._generators))
             for env in envs[seeded]:
@@ -159,7 +186,7 @@ class BatchedEnv(VectorEnv, ABC):
         """The last observation and info of the episodes that are about to be replaced."""
         observations = np.full(self.num_envs, None, dtype=object)
         observations[ended] = np.fromiter(self._observe()[ended], dtype=object)
-        last_info = _only_for(ended, {"action_mask": self._mask(), "invalid_action": invalid}) | end_info
+        last_info = _only_for(ended, self._usual_info() | {"invalid_action": invalid}) | end_info
         return _marked(ended, {"final_obs": observations, "final_info": last_info})
 
 

@@ -97,7 +97,7 @@ class EcoRevEnv(gym.Env[np.ndarray, Any]):
             rules.amount_due(problem.table, self._reward, self._truth, self._held_label, charged, self._changes, ended)
         )
         self._step, self._ended = step + (not ended), ended
-        info = {"action_mask": self._mask(), "invalid_action": invalid}
+        info = {"action_mask": self._mask(), "invalid_action": invalid, "episode_index": self._episode}
         if ended:
             info.update(decision=self._held_label, decision_step=self._held_step, forced=forced)
             info.update(true_label=self._truth, cost=self._paid)

@@ -31,6 +31,7 @@ class EcoRevStreamVectorEnv(BatchedEnv):
         *,
         render_mode: str | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
         self.ticks = demo_ticks() if ticks is None else ticks
         if not isinstance(self.ticks, Ticks):
@@ -42,13 +43,10 @@ class EcoRevStreamVectorEnv(BatchedEnv):
         low = unseen(n_classes, 1)[:, 0]
         high = np.ones_like(low)
         high[[LABEL, self._held + LABEL]] = n_classes - 1
-        super().__init__(num_envs, gym.spaces.Box(low, high), gym.spaces.Discrete(len(rules.Action)), autoreset_mode)
+        spaces = gym.spaces.Box(low, high), gym.spaces.Discrete(len(rules.Action))
+        super().__init__(num_envs, *spaces, n_classes, autoreset_mode, max_episode_steps)
         self._seen, self._paid = unseen(n_classes, num_envs), np.zeros(num_envs)
-        self._recording, self._row, self._last_row = np.zeros((3, num_envs), np.intp)
-
-    def view(self, observations: np.ndarray) -> Observation:
-        """Observations with their parts named."""
-        return Observation(observations, self.ticks.n_classes)
+        self._row, self._last_row = np.zeros((2, num_envs), np.intp)
 
     def render(self) -> tuple[Any, ...] | None:
         return None if self.render_mode is None else tuple(map(self._frame, map(self.view, self._observe())))
@@ -61,7 +59,7 @@ class EcoRevStreamVectorEnv(BatchedEnv):
     def _begin(self, envs: np.ndarray, rng: np.random.Generator, options: Info | None) -> None:
         asked = asked_for(options, len(self.ticks), (self.num_envs,))
         chosen = rng.integers(len(self.ticks), size=len(envs)) if asked is None else asked[envs]
-        self._recording[envs], self._row[envs], self._paid[envs] = chosen, self.ticks.starts[chosen], 0
+        self._episode[envs], self._row[envs], self._paid[envs] = chosen, self.ticks.starts[chosen], 0
         self._last_row[envs] = self._row[envs] + self.ticks.lengths[chosen] - 1
         self._arrive(envs, unseen(self.ticks.n_classes, len(envs)))
 
@@ -85,9 +83,6 @@ class EcoRevStreamVectorEnv(BatchedEnv):
 
     def _held_labels(self) -> np.ndarray:
         return self._seen[self._held + LABEL].astype(np.intp)
-
-    def _start_info(self) -> Info:
-        return {"episode_index": self._recording}
 
     def _end_info(self) -> Info:
         return {"cost": self._paid}

@@ -11,7 +11,7 @@ from ecorev_env.envs.rendering import render_frame
 from ecorev_env.problem import rules
 from ecorev_env.problem.costs import Costs
 from ecorev_env.problem.episodes import Episodes
-from ecorev_env.problem.observation import LABEL, Observation
+from ecorev_env.problem.observation import LABEL
 
 
 class EcoRevVectorEnv(BatchedEnv):
@@ -36,23 +36,19 @@ class EcoRevVectorEnv(BatchedEnv):
         actions: str = "trigger",
         render_mode: str | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
         self._problem = problem = Problem(episodes, costs, reward, observe_prefix, actions, render_mode)
-        super().__init__(num_envs, problem.observation_space, problem.action_space, autoreset_mode)
+        spaces = problem.observation_space, problem.action_space
+        super().__init__(num_envs, *spaces, problem.episodes.n_classes, autoreset_mode, max_episode_steps)
         self._reward, self._revocable, self.render_mode = reward, bool(revocable), render_mode
         self.episodes, self.costs = problem.episodes, problem.costs
         # Where each environment is, where it will stop and where it last announced, all as rows of the problem.
         self._row, self._last_row, self._held_row = np.zeros((3, num_envs), np.intp)
-        self._episode, self._truth, self._held_label = np.zeros((3, num_envs), np.intp)
+        self._truth, self._held_label = np.zeros((2, num_envs), np.intp)
         self._changes, self._paid = np.zeros((2, num_envs))
         self._forced = np.zeros(num_envs, dtype=bool)
         self._held = np.tile(problem.nothing_held, (num_envs, 1))
-
-    def view(self, observations: np.ndarray) -> Observation:
-        """Observations with their parts named. In `info["final_obs"]`, an unfinished row reads as blank."""
-        if getattr(observations, "dtype", None) == np.dtype(object):
-            observations = np.array([self._problem.observation_space.low if x is None else x for x in observations])
-        return Observation(observations, self.episodes.n_classes)
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
@@ -69,9 +65,6 @@ class EcoRevVectorEnv(BatchedEnv):
         self._last_row[envs] = first + self.episodes.last_steps[episodes]
         self._changes[envs] = self._paid[envs] = 0
         self._held_label[envs], self._held[envs] = rules.NOTHING, problem.nothing_held
-
-    def _start_info(self) -> Info:
-        return {"episode_index": self._episode}
 
     def _advance(self, actions: np.ndarray, playing: np.ndarray) -> tuple[np.ndarray, ...]:
         problem, row, held = self._problem, self._row, self._held_label
