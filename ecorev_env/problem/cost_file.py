@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from ecorev_env.data.formats.text import decode
 from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError, check_choice, check_count, printable
-from ecorev_env.problem.delays import ExponentialDelay, LinearDelay, TabulatedDelay
+from ecorev_env.problem.delays import ExponentialDelay, LinearDelay, OffsetDelay, TabulatedDelay
 
 FORMAT_VERSION = 1
 MAX_BYTES = 50_000_000
@@ -91,15 +91,16 @@ def _delay(name: str, value: Any) -> Callable[[float], float]:
     implied = "exponential" if "rate" in table else "tabulated" if {"times", "costs"} & set(table) else "linear"
     kind = table.pop("kind", implied)
     check_choice("delay.kind", kind, DELAY_KEYS)
-    _refuse_unknown(table, DELAY_KEYS[kind], f"the {kind} delay")
+    _refuse_unknown(table, (*DELAY_KEYS[kind], "offset"), f"the {kind} delay")
     if missing := [key for key in DELAY_KEYS[kind] if key not in table]:
         raise InputError(f"the {kind} delay needs {' and '.join(missing)}")
     if kind == "tabulated":
         times, costs = (_numbers(f"delay.{key}", table[key]) for key in DELAY_KEYS[kind])
-        delay: Callable[[float], float] = TabulatedDelay(times, costs)
+        rise: LinearDelay | ExponentialDelay | TabulatedDelay = TabulatedDelay(times, costs)
     else:
         numbers = [_number(f"delay.{key}", table[key]) for key in DELAY_KEYS[kind]]
-        delay = (LinearDelay if kind == "linear" else ExponentialDelay)(*numbers)
+        rise = (LinearDelay if kind == "linear" else ExponentialDelay)(*numbers)
+    delay = OffsetDelay(_number("delay.offset", table["offset"]), rise) if "offset" in table else rise
     if min(delay(0), delay(1)) < 0:
         raise InputError("the delay is negative; a cost must be 0 or more")
     return delay

@@ -1,21 +1,25 @@
 """What waiting, being wrong and changing one's mind cost."""
 
+import math
 import os
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecorev_env.errors import InputError
-from ecorev_env.problem.delays import LinearDelay
+from ecorev_env.errors import InputError, warn
+from ecorev_env.problem.delays import ExponentialDelay, LinearDelay, OffsetDelay
 from ecorev_env.problem.episode_checks import numbers
 from ecorev_env.problem.episodes import Episodes
 from ecorev_env.stored import stored
 
 TOLERANCE = 1e-12
+RAREST, OTHERS = "<rarest>", "<others>"  # stand for class names, until `Costs.for_labels` puts those in
 
 MatrixSpec = ArrayLike | Mapping[Any, Any]
 DelaySpec = ArrayLike | Callable[[float], float]
@@ -88,6 +92,48 @@ class Costs:
         return cls(1.0, _checked_amount("alpha", alpha), _checked_amount("beta", beta))
 
     @classmethod
+    def anomaly(cls, weight: float) -> Self:
+        """The costs for anomalies of Renault et al. (2024): `weight`·Cm + (1 − `weight`)·100^(t/L).
+
+        Cm is 100 for missing the rarest class, and 1 for any other error. They are meant for final decisions, so a
+        change is free. Call `for_labels` to say which class is the rarest.
+
+        Args:
+            weight: that of errors against delay, from 0 to 1.
+        """
+        if _checked_amount("weight", weight) > 1:
+            raise InputError(f"weight must lie from 0 to 1; got {weight}")
+        delay = OffsetDelay(1 - weight, ExponentialDelay(99 * (1 - weight), math.log(100)))
+        return cls({"default": weight, RAREST: {OTHERS: 100 * weight}}, delay)
+
+    def for_labels(self, labels: ArrayLike, classes: ArrayLike | None = None) -> Self:
+        """These costs, with "<rarest>" and "<others>" replaced by the names of those classes.
+
+        A pair of classes that is named outright keeps its own cost. Commands and models call this for you.
+
+        Args:
+            labels: the class name of each training series.
+            classes: all the classes, if some may be absent from `labels`.
+
+        Example:
+            >>> costs = Costs({"<rarest>": {"<others>": 20}}).for_labels(["ok", "ok", "fault"])
+            >>> costs.table([1.0], ["fault", "ok"]).misclassification.tolist()
+            [[0.0, 20.0], [1.0, 0.0]]
+        """
+        specs = {name: spec for name, spec in vars(self).items() if _names_by_rarity(spec)}
+        if not specs:
+            return self
+        present, counts = np.unique(labels, return_counts=True)
+        *tied, rarest = map(str, present[counts == counts.min()])
+        if tied:
+            warn(f"no class is the rarest: {tied[-1]!r} has as many series as {rarest!r}, which is taken for it")
+        others = [str(name) for name in np.asarray(present if classes is None else classes) if str(name) != rarest]
+        named = copy(self)
+        for name, spec in specs.items():
+            setattr(named, name, spec | {"rows": _spelled_out(spec["rows"], {RAREST: [rarest], OTHERS: others})})
+        return named
+
+    @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
         """Read costs by class name from a TOML file."""
         from ecorev_env.problem.cost_file import read_cost_file
@@ -97,7 +143,7 @@ class Costs:
     def table(self, times: np.ndarray, classes: np.ndarray) -> CostTable:
         """These costs as arrays, for checkpoints at `times` and the classes named `classes`."""
         names = [str(name) for name in classes]
-        delay = _delays_at(self.delay, times) if callable(self.delay) else self.delay
+        delay = _delays_at(self.delay, np.asarray(times)) if callable(self.delay) else self.delay
         if len(delay) != len(times):
             raise InputError(f"delay has {len(delay)} values, but there are {len(times)} checkpoints")
         misclassification = _matrix_for("misclassification", self.misclassification, names)
@@ -145,9 +191,25 @@ def _checked_matrix(name: str, value: MatrixSpec, default: float) -> float | np.
     return matrix
 
 
+def _names_by_rarity(spec: Any) -> bool:
+    return isinstance(spec, dict) and any({row, *cells} & {RAREST, OTHERS} for row, cells in spec["rows"].items())
+
+
+def _spelled_out(rows: dict[str, dict[str, float]], meanings: dict[str, list[str]]) -> dict[str, dict[str, float]]:
+    """`rows` with each name that has a meaning replaced by the classes that it stands for."""
+    pairs = [(row, to) for row, cells in rows.items() for to in cells]
+    pairs.sort(key=lambda pair: (-pair.count(OTHERS), -pair.count(RAREST)))  # the most particular has the last word
+    spelled: dict[str, dict[str, float]] = {}
+    for row, to in pairs:
+        for first, second in product(meanings.get(row, [row]), meanings.get(to, [to])):
+            if first != second or row == to != OTHERS:  # a right answer costs only where it is named as one
+                spelled.setdefault(first, {})[second] = rows[row][to]
+    return spelled
+
+
 def _charges_for_keeping(change: float | np.ndarray | dict[str, Any]) -> bool:
     if isinstance(change, dict):
-        return any(cells.get(row) for row, cells in change["rows"].items())
+        return any(cells.get(row) for row, cells in change["rows"].items() if row != OTHERS)
     return isinstance(change, np.ndarray) and bool(change.diagonal().any())
 
 
@@ -160,6 +222,8 @@ def _matrix_for(name: str, value: float | np.ndarray | dict[str, Any], classes: 
     matrix = default * (1 - np.eye(len(classes)))
     for row, cells in rows.items():
         for mentioned in (row, *cells):
+            if mentioned in (RAREST, OTHERS):
+                raise InputError(f"the {name} cost names {mentioned}: say which that is, by costs.for_labels(labels)")
             if mentioned not in classes:
                 raise InputError(f"the {name} cost names the class {mentioned!r}, but the classes are {classes}")
         for to, cost in cells.items():

@@ -53,3 +53,15 @@ class TabulatedDelay:
 
     def __call__(self, time: float) -> float:
         return float(np.interp(time, self.times, self.costs))
+
+
+@stored("offset-delay")
+@dataclass(frozen=True)
+class OffsetDelay:
+    """Cd = offset + `rise`(t/L): even a decision at the very start has a price."""
+
+    offset: float
+    rise: LinearDelay | ExponentialDelay | TabulatedDelay
+
+    def __call__(self, time: float) -> float:
+        return self.offset + self.rise(time)
