@@ -1,10 +1,11 @@
 """The problem of early and revocable classification: series, classifiers, costs, environments and the harness.
 
-Importing this package registers `EcoRev-v0` and `EcoRevStream-v0` with Gymnasium.
+Importing this package registers `EcoRev-v0`, `EcoRevStream-v0` and the named tasks with Gymnasium.
 """
 
 import gymnasium
 
+from ecorev_env import tasks
 from ecorev_env.classifiers import EnsembleClassifier, PrefixClassifier
 from ecorev_env.classifiers.folds import Split
 from ecorev_env.data import SeriesSet, load_series
@@ -16,6 +17,8 @@ from ecorev_env.problem.observation import Observation
 from ecorev_env.problem.rules import Action
 from ecorev_env.scoring.harness import Policy, rollout
 from ecorev_env.scoring.result import RolloutResult
+from ecorev_env.tasks.environments import register as _register_tasks
+from ecorev_env.version import __version__
 
 __all__ = [
     "Action",
@@ -31,9 +34,11 @@ __all__ = [
     "RolloutResult",
     "SeriesSet",
     "Split",
+    "__version__",
     "load_recordings",
     "load_series",
     "rollout",
+    "tasks",
 ]
 
 gymnasium.register(
@@ -44,3 +49,4 @@ gymnasium.register(
     entry_point="ecorev_env.envs.stream:EcoRevStreamEnv",
     vector_entry_point="ecorev_env.envs.stream:EcoRevStreamVectorEnv",
 )
+_register_tasks()

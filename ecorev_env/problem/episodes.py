@@ -1,10 +1,11 @@
 """Classifier outputs as arrays: the seam between classifiers and everything that decides."""
 
 import os
+import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +16,13 @@ from ecorev_env.files import atomic_write
 from ecorev_env.problem import episode_checks as checks
 from ecorev_env.problem.prefixes import checkpoint_lengths, lengths_of
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 FORMAT_VERSION = 2
 FIELDS = ("probas", "labels", "times", "classes", "series", "ends", "complete", "groups")
 PER_EPISODE = ("probas", "labels", "series", "ends", "groups")
+MOST_DRAWN = 10
 ROUNDING = 6e-8  # an end this near a checkpoint reaches it: float32 is off by less, and one point by more
 
 
@@ -152,6 +157,8 @@ class Episodes:
         kinds = {each.complete for each in (self, other) if each.short.any()} or {self.complete}
         if len(kinds) > 1:
             raise InputError("episodes whose ends are cut cannot be joined to episodes whose ends are complete")
+        if len({each.series.shape[1:] for each in (self, other) if each.series is not None}) > 1:
+            raise InputError("episodes whose raw series differ in shape cannot be joined: use replace(series=None)")
         joined = {}
         for name in PER_EPISODE:
             ours, theirs = getattr(self, name), getattr(other, name)
@@ -163,6 +170,22 @@ class Episodes:
 
     def __repr__(self) -> str:
         return f"Episodes({len(self)} episodes, {self.n_steps} steps, {self.n_classes} classes)"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw how the probability of the true class grows with time, and return the axes.
+
+        Each class has a line for the median and a band between the quartiles. An episode that has ended keeps its
+        last probabilities. Of many classes, the ten largest are drawn.
+
+        Args:
+            ax: the Matplotlib axes to draw on. By default, those of a new figure.
+        """
+        from ecorev_env import drawing
+
+        sizes = np.bincount(self.labels)
+        largest = [label for label in np.argsort(-sizes, kind="stable")[:MOST_DRAWN] if sizes[label]]
+        by_class = {str(self.classes[label]): self.probas[self.labels == label, :, label] for label in sorted(largest)}
+        return drawing.evidence(self.times, by_class, ax)
 
     def check_alike(self, other: "Episodes") -> None:
         """Raise unless `other` has the same checkpoints and classes."""
@@ -189,3 +212,11 @@ class Episodes:
         except Exception as error:  # zipfile and NumPy raise a dozen kinds on damaged input
             raise InputError(f"{path} is damaged, or is not a file of saved episodes: {error}") from error
         raise InputError(f"{path} has format version {version}, newer than {FORMAT_VERSION}: upgrade ecorev")
+
+
+def holds_episodes(path: Path) -> bool:
+    """Whether `Episodes.save` wrote this file, whatever its name."""
+    try:
+        return path.is_file() and zipfile.Path(path, "ecorev_episodes.npy").exists()
+    except (OSError, zipfile.BadZipFile):
+        return False

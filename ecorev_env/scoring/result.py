@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,13 @@ from ecorev_env.problem.episodes import Episodes
 from ecorev_env.problem.rules import NOTHING
 from ecorev_env.scoring.intervals import mean_interval
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COST_PARTS = ("misclassification_cost", "delay_cost", "change_cost")
 MEASURES = (
     "avg_cost",
-    "misclassification_cost",
-    "delay_cost",
-    "change_cost",
+    *COST_PARTS,
     "accuracy",
     "kappa",
     "earliness",
@@ -215,6 +217,18 @@ class RolloutResult:
         """The measures by name, with the 95% interval of AvgCost as `ci_low` and `ci_high`."""
         low, high = self.interval()
         return {name: getattr(self, name) for name in MEASURES} | {"ci_low": low, "ci_high": high}
+
+    def plot(self, ax: "Axes | None" = None, *, label: str = "policy") -> "Axes":
+        """Draw AvgCost in its three parts beside the oracle's, as a sweep's report does, and return the axes.
+
+        Args:
+            ax: the Matplotlib axes to draw on. By default, those of a new figure.
+            label: what to call the policy.
+        """
+        from ecorev_env import drawing
+
+        parts = pd.DataFrame({part: getattr(self, part) for part in COST_PARTS}, index=[label])
+        return drawing.cost_parts(parts, self.oracle_cost, ax)
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={getattr(self, name):.4g}" for name in ("avg_cost", "accuracy", "earliness"))
