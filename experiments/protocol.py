@@ -9,6 +9,7 @@ import numpy as np
 
 from agents.model.presets import fit_stage, share_of
 from agents.registry import AGENTS, fit_each
+from agents.spec import AgentSpec
 from ecorev_env import Costs, Episodes, InputError, RolloutResult, SeriesSet, load_series
 from ecorev_env.classifiers.base import Progress, checked_classes, checked_labels
 from ecorev_env.classifiers.folds import SHARES, Split
@@ -17,6 +18,8 @@ from ecorev_env.errors import warn
 from ecorev_env.scoring.harness import rollout_many
 from ecorev_env.scoring.hidden_state import ADVICE
 from ecorev_env.testing import keeps_hidden_state
+from experiments import episode_sets
+from experiments.episode_sets import EpisodeSet
 
 MIN_SERIES = 8
 RANDOM = Split()
@@ -47,7 +50,12 @@ class Score(NamedTuple):
 
 
 def load(source: str | Path | None, test: str | Path | None = None, **reading: Any) -> SeriesSet:
-    """Read `source`. With `test`, all of it is the TRAIN part, and that is read in the same way as the TEST part."""
+    """Read `source`. With `test`, all of it is the TRAIN part, and that is read in the same way as the TEST part.
+
+    A named task or saved episodes give an `EpisodeSet`, which the functions below take as they take series.
+    """
+    if source is not None and (episodes := episode_sets.read(source, test, reading.get("data_dir"))):
+        return episodes
     if test is None:
         return load_series(source, **reading)
     if source is None:
@@ -78,8 +86,18 @@ def labels_of(data: SeriesSet, binarize: bool) -> np.ndarray:
         raise InputError(f"too few series: {len(labels)}, and at least {MIN_SERIES} are needed to train and test")
     if not binarize or len(classes) == 2:
         return labels
+    if isinstance(data, EpisodeSet):
+        raise InputError(f"{data.name} holds episodes, whose classes cannot be merged: leave out --binarize")
     largest = classes[np.unique(labels, return_counts=True)[1].argmax()]
     return np.where(labels == largest, str(largest), "rest" if largest != "rest" else "others")
+
+
+def costs_for(data: SeriesSet, costs: Costs, binarize: bool) -> Costs:
+    """`costs` with the rarest class named, which a TEST part has no say in. Raises if they don't fit the classes."""
+    labels = labels_of(data, binarize)
+    costs = costs.for_labels(labels if data.is_test is None else labels[~data.is_test], np.unique(labels))
+    costs.table(np.ones(1), data.episodes.classes if isinstance(data, EpisodeSet) else np.unique(labels))
+    return costs
 
 
 def train_test_split(labels: np.ndarray, seed: int) -> list[np.ndarray]:
@@ -90,6 +108,8 @@ def train_test_split(labels: np.ndarray, seed: int) -> list[np.ndarray]:
 def doubts(data: SeriesSet, split: Split, binarize: bool, seeds: Sequence[int]) -> list[str]:
     """The warnings that go with a score on these splits. Raises, before any training, if one cannot be made."""
     labels = labels_of(data, binarize)
+    if isinstance(data, EpisodeSet):
+        split = data.split_for(split)
     return list(dict.fromkeys(doubt for seed in seeds for doubt in split.doubts(data, seed, labels=labels)))
 
 
@@ -106,6 +126,9 @@ def prepare(
 ) -> Prepared:
     """Split `data`, fit the preset's classifiers on the training part, and turn every part into episodes."""
     labels = labels_of(data, binarize)
+    if isinstance(data, EpisodeSet):
+        estimation, tested = data.part(split, seed, fold)
+        return Prepared(estimation, None, tested)
     train, test = split.part(replace(data, labels=labels), seed, fold)
     stage = fit_stage(
         preset,
@@ -150,7 +173,8 @@ def scores(agent: Any, folds: Sequence[Prepared], costs: Sequence[Costs], *, rev
         yield Score(policies, results, RolloutResult.pooled(results) if len(results) > 1 else results[0])
 
 
-def warn_of_hidden_state(name: str, policy: Any, episodes: Episodes, costs: Costs) -> None:
+def warn_of_hidden_state(spec: str, policy: Any, episodes: Episodes, costs: Costs) -> None:
     """Warn if a user's policy remembers earlier calls, which the harness cannot keep apart by episode."""
-    if name not in AGENTS and keeps_hidden_state(policy, episodes, costs):
-        warn(f"{name} seems to keep state between calls. {ADVICE}")
+    agent = AgentSpec.parse(spec)
+    if agent.name not in AGENTS and keeps_hidden_state(policy, episodes, costs):
+        warn(f"{agent.display} seems to keep state between calls. {ADVICE}")

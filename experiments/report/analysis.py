@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ecorev_env.errors import InputError
+from ecorev_env.scoring.result import COST_PARTS
 from experiments.report import statistics
 from experiments.sweep.folder import RESULTS, SETTINGS, latest
 from experiments.sweep.results import read_results
@@ -22,11 +23,15 @@ class Analysis:
 
     Attributes:
         alphas, betas: rising. Each is one NaN when the costs came from a file.
+        cost_names: those of several named costs, or none. `alphas` are then their positions, and there is one β.
         left_out: the (set, seed) pairs of the settings that lack some result.
     """
 
     def __init__(self, settings: Settings, table: pd.DataFrame) -> None:
         self.settings = settings
+        self.cost_names = _in_order(table["costs"], list(settings.named_costs)) if "costs" in table else []
+        if self.cost_names:
+            table = table.assign(alpha=pd.Index(self.cost_names).get_indexer(table["costs"]), beta=0)
         self.alphas, self.betas = np.unique(table["alpha"]), np.unique(table["beta"])
         self.n_cells = len(self.alphas) * len(self.betas)
         self.table = _comparable(table, self.n_cells)
@@ -119,6 +124,18 @@ class Analysis:
         return pd.DataFrame(rows, columns=columns).set_index(["agent", "against"]).astype("Int64")
 
     @cached_property
+    def p_values(self) -> pd.DataFrame:
+        """By (agent, against): Wilcoxon's test on each set's mean AvgCost, and Holm's correction over all the pairs."""
+        p = np.full((2, len(self.agents), len(self.agents)), np.nan)
+        if not self.untestable:
+            first, second = np.triu_indices(len(self.agents), 1)
+            differences = self.set_costs[:, first] - self.set_costs[:, second]
+            plain = np.array([statistics.signed_rank(pair)[1] for pair in differences.T])
+            p[:, first, second] = p[:, second, first] = plain, statistics.holm(plain)
+        apart = ~np.eye(len(self.agents), dtype=bool)
+        return pd.DataFrame(p[:, apart].T, self.pairwise.index, ["p_value", "p_holm"])
+
+    @cached_property
     def leaderboard(self) -> pd.DataFrame:
         """By agent, the cheapest first. A column that does not apply is empty."""
         board = pd.DataFrame({"avg_cost": self.overall("avg_cost")}, index=pd.Index(self.agents, name="agent"))
@@ -132,6 +149,12 @@ class Analysis:
         for measure in ("accuracy", "earliness"):
             board[measure] = self.overall(measure)
         return board.sort_values("avg_cost", kind="stable")
+
+    @property
+    def cost_parts(self) -> pd.DataFrame:
+        """By agent, the cheapest first: the three parts of AvgCost."""
+        parts = pd.DataFrame({part: self.overall(part) for part in COST_PARTS}, index=self.agents)
+        return parts.loc[self.leaderboard.index]
 
     @cached_property
     def revocations(self) -> pd.DataFrame:
@@ -163,7 +186,7 @@ def _comparable(table: pd.DataFrame, n_cells: int) -> pd.DataFrame:
         if whole.any():
             return table[whole]
         table = table[table["agent"] != table["agent"].value_counts().idxmin()]
-    raise InputError(f"no agent has a row for every α and β in {RESULTS}. Running the sweep again restores the file")
+    raise InputError(f"no agent has a row for every cost cell in {RESULTS}. Running the sweep again restores the file")
 
 
 def _in_order(column: pd.Series, known: list[str]) -> list[str]:

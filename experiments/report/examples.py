@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ecorev_env import SeriesSet
-from experiments.report import drawing
+from ecorev_env import SeriesSet, drawing
 from experiments.report.images import image_of
 
 MOST_CLASSES, MOST_CHANNELS, EXAMPLES = 12, 6, 5

@@ -15,6 +15,8 @@ def scope(analysis: Analysis) -> str:
     settings = analysis.settings
     if settings.costs:
         costs = "costs from a file"
+    elif analysis.cost_names:
+        costs = f"{analysis.n_cells} named costs"
     elif not settings.revocable:
         costs = f"α = {analysis.alphas[0]:g}" if analysis.n_cells == 1 else f"{analysis.n_cells} values of α"
     elif analysis.n_cells == 1:
@@ -22,9 +24,11 @@ def scope(analysis: Analysis) -> str:
     else:
         costs = f"{len(analysis.alphas)} × {len(analysis.betas)} cost cells (α × β)"
     sets = counted(len(analysis.datasets), "data set")
-    if any(facts.get("generated") for facts in settings.datasets.values()):
-        sets += " (generated)"
-    parts = [sets, counted(len(analysis.seeds), "seed"), costs, f"{settings.preset} preset"]
+    facts = [settings.datasets.get(name, {}) for name in analysis.datasets]
+    if generated := sum(bool(known.get("generated")) for known in facts):
+        sets += " (generated)" if generated == len(facts) else f" ({generated} generated)"
+    parts = [sets, counted(len(analysis.seeds), "seed"), costs]
+    parts += [] if all(known.get("episodes") for known in facts) else [f"{settings.preset} preset"]
     parts += [f"{settings.split} split"] * (settings.split != "random")
     parts += [f"{settings.folds} folds"] * bool(settings.folds) + ["irrevocable"] * (not settings.revocable)
     return ", ".join(parts + ["largest class against the rest"] * settings.binarize)
@@ -86,6 +90,7 @@ def _leader(analysis: Analysis) -> str:
 
 def _tests(analysis: Analysis) -> Iterator[str]:
     leader, *others = analysis.leaderboard["mean_rank"].sort_values(kind="stable").index
+    uncorrected = ", before any correction" * (len(others) > 1)
     for rival in (other for other in others if other in (others[0], "economy-gamma", REFERENCE)):
         won, lost = analysis.pairwise.loc[(leader, rival), ["won", "lost"]]
         if not (won or lost):
@@ -96,7 +101,12 @@ def _tests(analysis: Analysis) -> Iterator[str]:
                 f"and dearer in {lost or 'none'}."
             )
         else:
-            yield f"{leader} is significantly {'cheaper' if won else 'dearer'} than {rival}."
+            yield f"{leader} is significantly {'cheaper' if won else 'dearer'} than {rival}{uncorrected}."
+    corrected = analysis.p_values["p_holm"]  # it has each pair twice
+    yield (
+        f"By each set's mean AvgCost, and with Holm's correction, the difference is significant for "
+        f"{(corrected < statistics.LEVEL).sum() // 2} of {counted(len(corrected) // 2, 'pair')} of agents."
+    )
     p = statistics.friedman(analysis.set_costs)
     verdict = "finds that the agents differ" if p < statistics.LEVEL else "finds no difference between the agents"
     yield f"Friedman's test on each set's mean AvgCost {verdict} (p = {p:.2g})."

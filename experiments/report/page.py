@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from experiments.report import drawing, findings, measure_figures, published, rank_figures, tables
+from ecorev_env.drawing import style
+from ecorev_env.errors import warn
+from experiments.report import drawing, findings, latex, measure_figures, published, rank_figures, tables
 from experiments.report.analysis import Analysis
-from experiments.sweep.folder import FIGURES, LEADERBOARD, PAIRWISE, REPORT, write_beside_if_held
+from experiments.sweep.folder import FIGURES, LEADERBOARD, PAIRWISE, REPORT, TABLES, write_beside_if_held
 
 MAPS_SHOWN = 10  # with more pairs, those without the leader are folded away
 
@@ -22,32 +24,47 @@ class Picture(NamedTuple):
 
 
 def write_report(analysis: Analysis, folder: Path) -> None:
-    with drawing.style():
+    with style():
         pictures = {name: _saved(figure, text, folder / FIGURES, name) for name, text, figure in _figures(analysis)}
         maps = {pair: _saved(figure, text, folder / FIGURES, name) for pair, name, text, figure in _maps(analysis)}
     leader = analysis.leaderboard.index[0]
     folded = [pair for pair in maps if leader not in pair and len(maps) > MAPS_SHOWN]
-    suite = analysis.settings.suite
+    shown = _tables(analysis)
     page = drawing.template("report.html.jinja").render(
         analysis=analysis,
         settings=analysis.settings,
         scope=findings.scope(analysis),
         findings=list(findings.findings(analysis)),
         gaps=list(findings.gaps(analysis)),
-        leaderboard=tables.leaderboard(analysis),
-        pairwise=None if analysis.untestable else tables.pairwise(analysis),
-        per_set=tables.per_set(analysis),
-        paper=published.beside_the_paper(analysis) if suite == "paper" else None,
-        supplement=published.beside_the_supplement(analysis) if suite == "multiclass" else None,
-        methods=published.beside_other_methods(analysis) if suite == "ucr45" else None,
+        tables=shown,
         regime=findings.regime(analysis),
         pictures=pictures,
         maps=[picture for pair, picture in maps.items() if pair not in folded],
         folded_maps=[maps[pair] for pair in folded],
     )
     _write(folder / LEADERBOARD, tables.as_csv(analysis.leaderboard))
-    _write(folder / PAIRWISE, tables.as_csv(analysis.pairwise))
+    _write(folder / PAIRWISE, tables.as_csv(analysis.pairwise.join(analysis.p_values)))
+    for name, table in shown.items():
+        _write_latex(folder / TABLES / f"{name}.tex", table)
     _write(folder / REPORT, page.encode())
+
+
+def _tables(analysis: Analysis) -> dict[str, tables.Table]:
+    """By name, each table that these results allow."""
+    suite = analysis.settings.suite
+    methods = published.beside_other_methods(analysis) if suite == "ucr45" else None
+    found = {
+        "leaderboard": tables.leaderboard(analysis),
+        "pairwise": None if analysis.untestable else tables.pairwise(analysis),
+        "p-values": None if analysis.untestable else tables.p_values(analysis),
+        "per-set": tables.per_set(analysis),
+        "per-costs": tables.per_costs(analysis) if analysis.cost_names else None,
+        "paper": published.beside_the_paper(analysis) if suite == "paper" else None,
+        "supplement": published.beside_the_supplement(analysis) if suite == "multiclass" else None,
+        "methods": methods and methods[0],
+        "methods-per-set": methods and methods[1],
+    }
+    return {name: table for name, table in found.items() if table}
 
 
 def _figures(analysis: Analysis) -> Iterator[tuple[str, str, Figure]]:
@@ -56,7 +73,7 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str, Figure]]:
     yield "kappa-earliness", "κ against earliness", measure_figures.kappa_against_earliness(analysis)
     if len(analysis.revocations):
         yield "useful-revocations", "Revocations, useful or not", measure_figures.useful_revocations(analysis)
-    if len(analysis.alphas) > 1:
+    if len(analysis.alphas) > 1 and not analysis.cost_names:
         agent = "economy-gamma" if "economy-gamma" in analysis.agents else analysis.leaderboard.index[0]
         yield "improvable", "Improvable decisions by α", measure_figures.improvable_decisions(analysis, agent)
     if len(analysis.agents) > 1 and analysis.n_cells > 1:
@@ -89,9 +106,17 @@ def _slugs(agents: list[str]) -> dict[str, str]:
 
 
 def _saved(figure: Figure, description: str, folder: Path, name: str) -> Picture:
-    _write(folder / f"{name}.png", drawing.rendered(figure, "png"))
+    for kind in ("png", "pdf"):
+        _write(folder / f"{name}.{kind}", drawing.rendered(figure, kind))
     _write(folder / f"{name}.svg", svg := drawing.rendered(figure, "svg"))
     return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", description)
+
+
+def _write_latex(path: Path, table: tables.Table) -> None:
+    if path.is_file() and not path.read_bytes().startswith(latex.HEADING.encode()):
+        warn(f"{path} was not written by ecorev, so it is left as it is, without these results")
+    else:
+        _write(path, latex.tabular(table).encode())
 
 
 def _write(path: Path, content: bytes) -> None:

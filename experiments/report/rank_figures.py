@@ -1,21 +1,23 @@
 """Figures of the tests and ranks."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from ecorev_env.drawing import BLUE, GREY, ORANGE, new_figure, short
 from experiments.report import statistics
 from experiments.report.analysis import Analysis
-from experiments.report.drawing import BLUE, GREY, ORANGE, label_grid, new_figure, short
 
 ALPHA_LABEL = "α, the cost of delay"
+NAME_LENGTH = 16
 _VERDICTS = ((1, "cheaper", "o", BLUE, 26), (0, "no difference", ".", GREY, 5), (-1, "dearer", "x", ORANGE, 26))
 
 
 def wilcoxon_map(analysis: Analysis, agent: str, against: str) -> Figure:
     """A mark for each cost cell. Its shape gives the verdict, and colour only repeats it."""
     cells = analysis.verdicts[agent, against]
-    figure = new_figure(4.4, min(4.6, 1.6 + 0.25 * len(analysis.betas)))
+    figure = new_figure(4.4, min(4.6, 1.6 + 0.25 * len(analysis.betas)) + _room_for_names(analysis))
     axes = figure.subplots()
     shades = ListedColormap(["#fbe3d1", "#f6f6f6", "#d6e9f5"])
     edges = [np.arange(size + 1) - 0.5 for size in cells.shape]
@@ -26,8 +28,8 @@ def wilcoxon_map(analysis: Analysis, agent: str, against: str) -> Figure:
     for verdict, label, marker, colour, size in _VERDICTS:
         x, y = np.nonzero(cells == verdict)
         axes.scatter(x, y, s=size * shrink, marker=marker, color=colour, label=f"{label}: {len(x)}", zorder=3)
-    label_grid(axes, analysis.alphas, analysis.betas)
-    axes.set(xlabel=ALPHA_LABEL, ylabel=_beta_label(analysis))
+    _label_grid(axes, analysis)
+    axes.set(xlabel=_alpha_label(analysis), ylabel=_beta_label(analysis))
     figure.suptitle(f"{short(agent, 22)} against {short(against, 22)}", fontsize=10)
     figure.legend(loc="outside lower center", ncols=3, handletextpad=0.1, columnspacing=1)
     return figure
@@ -38,7 +40,8 @@ def friedman_ranks(analysis: Analysis) -> Figure:
     n_agents = len(analysis.agents)
     columns = min(n_agents, 5 if n_agents != 6 else 3)
     rows = -(-n_agents // columns)
-    figure = new_figure(1.6 + max(1.7 * columns, 5), 0.4 + rows * min(2.3, 1.1 + 0.2 * len(analysis.betas)))
+    height = min(2.3, 1.1 + 0.2 * len(analysis.betas)) + _room_for_names(analysis)
+    figure = new_figure(1.6 + max(1.7 * columns, 5), 0.4 + rows * height)
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     low, high = analysis.cell_ranks.min(), analysis.cell_ranks.max()
     scale = {"vmin": low, "vmax": high} if low < high else {"vmin": 1, "vmax": n_agents}
@@ -47,13 +50,13 @@ def friedman_ranks(analysis: Analysis) -> Figure:
         for cell, rank in np.ndenumerate(ranks) if max(ranks.shape) <= 5 else ():
             ink = "white" if image.norm(rank) < 0.55 else "black"
             axes.text(*cell, f"{rank:.1f}", color=ink, fontsize=7.5, ha="center", va="center")
-        label_grid(axes, analysis.alphas, analysis.betas, most=5)
+        _label_grid(axes, analysis, most=5)
         axes.tick_params(labelleft=position % columns == 0)
         axes.set_title(short(agent, 22), fontsize=9)
     for axes in panels[n_agents:]:
         axes.set_axis_off()
     figure.colorbar(image, ax=panels, label="mean rank", pad=0.02, aspect=12 * rows).ax.invert_yaxis()
-    figure.supxlabel(ALPHA_LABEL, fontsize=9)
+    figure.supxlabel(_alpha_label(analysis), fontsize=9)
     figure.supylabel(_beta_label(analysis), fontsize=9)
     return figure
 
@@ -92,6 +95,29 @@ def critical_difference_diagram(analysis: Analysis) -> Figure:
     return figure
 
 
+def _label_grid(axes: Axes, analysis: Analysis, most: int = 17) -> None:
+    """α across and β upwards, or else the named costs across: one step for each, and at most `most` labels."""
+    across = [short(name, NAME_LENGTH) for name in analysis.cost_names] or [f"{a:g}" for a in analysis.alphas]
+    upwards = [""] if analysis.cost_names else [f"{beta:g}" for beta in analysis.betas]
+    turned = len(across) > 4 or bool(analysis.cost_names)
+    for axis, labels, rotation in ((axes.xaxis, across, 90 * turned), (axes.yaxis, upwards, 0)):
+        stride = -(-len(labels) // most)
+        axis.set_ticks(range(0, len(labels), stride), labels[::stride], rotation=rotation, fontsize=7.5)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+
+
+def _room_for_names(analysis: Analysis) -> float:
+    """In inches."""
+    return 0.06 * min(NAME_LENGTH, max(map(len, analysis.cost_names), default=0))
+
+
+def _alpha_label(analysis: Analysis) -> str:
+    return "costs" if analysis.cost_names else ALPHA_LABEL
+
+
 def _beta_label(analysis: Analysis) -> str:
     """A figure with few rows has no room for words."""
+    if analysis.cost_names:
+        return ""
     return "β, the cost of a change" if len(analysis.betas) > 4 else "β"

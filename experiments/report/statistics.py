@@ -36,6 +36,13 @@ def verdicts(costs: np.ndarray, against: np.ndarray) -> np.ndarray:
     return np.reshape([side * (p < LEVEL) for side, p in tests], costs.shape[1:])
 
 
+def holm(p_values: np.ndarray) -> np.ndarray:
+    """Holm's adjusted p-values. Calling those below a level significant errs at all with at most that chance."""
+    order = np.argsort(p_values, kind="stable")
+    adjusted = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return adjusted.clip(max=1)[np.argsort(order)]
+
+
 def ranks(costs: np.ndarray) -> np.ndarray:
     """(sets, agents, ...) → the same shape: 1 for the cheapest agent. Tied agents share the mean of their ranks."""
     return stats.rankdata(np.round(costs, DECIMALS), axis=1)

@@ -1,5 +1,6 @@
 """The report's tables as text, for the page and the terminal, and as CSV."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -55,15 +56,45 @@ def pairwise(analysis: Analysis) -> Table:
     return Table(["won / lost", *(f"vs {j + 1}" for j in range(len(agents)))], rows, frozenset(bold))
 
 
+def p_values(analysis: Analysis) -> Table:
+    """Each pair, the cheaper agent first. A corrected p is bold if it is significant."""
+    costs, rows, bold = pd.DataFrame(analysis.set_costs, columns=analysis.agents), [], set()
+    for i, (agent, against) in enumerate(combinations(analysis.leaderboard.index, 2)):
+        savings = (costs[against] - costs[agent]).round(statistics.DECIMALS)
+        p, corrected = analysis.p_values.loc[agent, against]
+        sets = f"{(savings > 0).sum()} / {(savings < 0).sum()}"
+        rows.append([agent, against, f"{abs(savings.mean()):.4f}", sets, f"{p:.2g}", f"{corrected:.2g}"])
+        if corrected < statistics.LEVEL:
+            bold.add((i, len(rows[i]) - 1))
+    headers = ["agent", "against", "mean saving", "sets cheaper / dearer", "Wilcoxon's p", "Holm's p"]
+    return Table(headers, rows, frozenset(bold))
+
+
+def per_costs(analysis: Analysis) -> Table:
+    """AvgCost under each of the named costs, over the sets, with the cheapest agents in bold."""
+    means = analysis.costs[..., 0].mean(axis=0).T
+    rows = [[name, *(f"{cost:.4f}" for cost in row)] for name, row in zip(analysis.cost_names, means, strict=True)]
+    return Table(["costs", *analysis.agents], rows, _cheapest(means, first_column=1))
+
+
 def per_set(analysis: Analysis) -> Table:
-    """Each set's size and AvgCost, with the cheapest agents in bold."""
+    """Each set's size and AvgCost, with the cheapest agents in bold, and the optimum if any set's is known."""
     sizes = ("series", "length", "classes")
-    oracle, rows = analysis.set_oracle_costs, []
-    for name, costs, bound in zip(analysis.datasets, analysis.set_costs, oracle, strict=True):
-        facts = analysis.settings.datasets.get(name, {})
-        title = name + " (generated)" * bool(facts.get("generated"))
-        rows.append([title, *(str(facts.get(size, "")) for size in sizes), *(f"{c:.4f}" for c in (*costs, bound))])
-    ranks = statistics.ranks(analysis.set_costs)
-    best = np.argwhere((ranks == ranks.min(axis=1, keepdims=True)) & (len(analysis.agents) > 1))
-    bold = frozenset((int(i), int(j) + 1 + len(sizes)) for i, j in best)
-    return Table(["data set", *sizes, *analysis.agents, "oracle"], rows, bold)
+    facts = [analysis.settings.datasets.get(name, {}) for name in analysis.datasets]
+    headers, rows = ["data set", *sizes, *analysis.agents, "oracle"], []
+    for name, known, costs, bound in zip(
+        analysis.datasets, facts, analysis.set_costs, analysis.set_oracle_costs, strict=True
+    ):
+        title = name + " (generated)" * bool(known.get("generated"))
+        rows.append([title, *(str(known.get(size, "")) for size in sizes), *(f"{c:.4f}" for c in (*costs, bound))])
+    optima = ["" if known.get("optimum") is None else f"{known['optimum']:.4f}" for known in facts]
+    if any(optima):
+        headers, rows = [*headers, "optimum"], [[*row, optimum] for row, optimum in zip(rows, optima, strict=True)]
+    return Table(headers, rows, _cheapest(analysis.set_costs, first_column=1 + len(sizes)))
+
+
+def _cheapest(costs: np.ndarray, first_column: int) -> frozenset[tuple[int, int]]:
+    """The cells of the cheapest agents in each row of (rows, agents). A lone agent does not stand out."""
+    ranks = statistics.ranks(costs)
+    best = np.argwhere((ranks == ranks.min(axis=1, keepdims=True)) & (costs.shape[1] > 1))
+    return frozenset((int(i), int(j) + first_column) for i, j in best)

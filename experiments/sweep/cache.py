@@ -10,10 +10,11 @@ import numpy as np
 from ecorev_env import Episodes, InputError, SeriesSet
 from ecorev_env.classifiers.folds import Split
 from ecorev_env.files import atomic_write
+from experiments.episode_sets import EpisodeSet
 from experiments.protocol import Prepared
 from experiments.sweep.settings import Settings
 
-STAGE_VERSION = 4
+STAGE_VERSION = 5
 """Raise it with any change to the splits, features or presets that changes a probability, or to an entry's layout."""
 
 PAPER_STAGE_VERSION = 1
@@ -28,6 +29,11 @@ def digest_of(data: SeriesSet) -> str:
     digest = hashlib.sha256(json.dumps([data.values.shape, labels], default=str).encode())
     for series in data.values:
         digest.update(np.where(np.isnan(series), np.nan, series).astype("<f8").tobytes())  # NaN has many bit patterns
+    if isinstance(data, EpisodeSet):
+        episodes = data.episodes
+        rest = [episodes.times.tolist(), episodes.ends.tolist(), episodes.classes.tolist(), episodes.complete]
+        digest.update(json.dumps(rest, default=str).encode())
+        digest.update(b"" if episodes.series is None else episodes.series.astype("<f8").tobytes())
     return digest.hexdigest()
 
 
@@ -43,6 +49,8 @@ def split_digest(data: SeriesSet, split: Split) -> str | None:
 
 
 def stage_version(data: SeriesSet, preset: str) -> int:
+    if isinstance(data, EpisodeSet):
+        return 1  # no classifier is trained
     plain = preset == "paper" and data.groups is None and not np.ptp(data.lengths)
     return PAPER_STAGE_VERSION if plain else STAGE_VERSION
 

@@ -6,17 +6,19 @@ import json
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ecorev_env.data.messages import listed
 from ecorev_env.errors import InputError, warn
 from ecorev_env.files import atomic_write
-from experiments.sweep.results import COLUMNS, to_csv
+from experiments.sweep.results import columns, to_csv
 from experiments.sweep.settings import Settings, Unit
 
 SETTINGS, RESULTS, UNITS, CACHE = "sweep.json", "results.csv", "units", "cache"
-REPORT, FIGURES, LEADERBOARD, PAIRWISE = "report.html", "figures", "leaderboard.csv", "pairwise.csv"
+REPORT, FIGURES, TABLES = "report.html", "figures", "tables"
+LEADERBOARD, PAIRWISE = "leaderboard.csv", "pairwise.csv"
 
 
 def make_folder(path: Path) -> None:
@@ -82,20 +84,23 @@ class Folder:
     def check_settings(self) -> None:
         """Raise if the folder holds results under other settings, or files in our way that no sweep wrote."""
         if earlier := self._earlier():
-            self._refuse(self.settings.differences(earlier))
+            finished = Folder(self.path, earlier)._finished() or earlier.units
+            agents = list(dict.fromkeys(unit.agent for unit in finished))  # one with no result may be mended or dropped
+            self._refuse(self.settings.differences(replace(earlier, agents=agents)))
 
     def claim(self) -> list[str]:
-        """Check the data against the folder's results too, then record the settings. Returns the sets that are new."""
+        """Check the data against the folder's results too, and record the settings. Returns the new sets and agents."""
         self.check_settings()
-        earlier, now = self._earlier(), self.settings.datasets
+        earlier, added = self._earlier(), []
         if earlier:
-            before = Folder(self.path, earlier)
-            finished = [unit for unit in earlier.units if before._file(unit).exists()]
+            added = [name for name in self.settings.datasets if name not in earlier.datasets]
+            added += [agent for agent in self.settings.agents if agent not in earlier.agents]
+            finished = Folder(self.path, earlier)._finished()
             with_results = dict.fromkeys(unit.dataset for unit in finished) or earlier.datasets
             self._refuse([reason for name in with_results if (reason := self._change_of(name, earlier))])
             self._set_aside([u for u in finished if earlier.versions_of(u) != self.settings.versions_of(u)])
         self.settings.save(self.path / SETTINGS)
-        return [name for name in now if earlier and name not in earlier.datasets]
+        return added
 
     def has(self, unit: Unit) -> bool:
         return self._read(unit) is not None
@@ -110,11 +115,14 @@ class Folder:
         """Write `results.csv` from the finished units, in an order that owes nothing to when they finished."""
         if not any(map(self.has, self.settings.units)):
             return False
-        header, units = to_csv([COLUMNS]), self.settings.units
+        header, units = to_csv([columns(bool(self.settings.named_costs))]), self.settings.units
         write_beside_if_held(
             self.path / RESULTS, lambda: itertools.chain([header], filter(None, map(self._read, units)))
         )
         return True
+
+    def _finished(self) -> list[Unit]:
+        return [unit for unit in self.settings.units if self._file(unit).exists()]
 
     def _change_of(self, name: str, earlier: Settings) -> str | None:
         old, new = earlier.datasets[name], self.settings.datasets.get(name)
@@ -158,7 +166,8 @@ class Folder:
         if reasons:
             cache = f" With --cache {self.path / CACHE} it reuses the classifiers." * (self.path / CACHE).is_dir()
             raise InputError(
-                f"{self.path} holds a sweep with other settings: {'; '.join(reasons)}. Choose another --out.{cache}"
+                f"{self.path} holds a sweep with other settings: {'; '.join(reasons)}. Sets, agents and seeds can be "
+                f"added by listing them with the earlier ones. For any other change, choose another --out.{cache}"
             )
 
     def _file(self, unit: Unit) -> Path:

@@ -13,7 +13,7 @@ from ecorev_env.data.formats import delimited, text
 from ecorev_env.errors import InputError
 
 KEYS = ("dataset", "seed", "agent", "alpha", "beta")
-MEASURES = (
+MEASURES = (  # spelled out, so that a new measure of a rollout cannot change the stored format
     "avg_cost",
     "ci_low",
     "ci_high",
@@ -31,10 +31,14 @@ MEASURES = (
     "n_groups",
     "test_series",
 )
-COLUMNS = (*KEYS, *MEASURES)  # spelled out, so that a new measure of a rollout cannot change the stored format
-_NAMES = ("dataset", "agent")
+_NAMES = ("dataset", "agent", "costs")
 _MAY_BE_EMPTY = ("alpha", "beta", "n_groups", "ci_low", "ci_high")
 _GUARDED = ("=", "+", "-", "@", "'")  # the apostrophe too, so that taking one off is never wrong
+
+
+def columns(named_costs: bool) -> list[str]:
+    """The header. Where the cells are several named costs, and not α × β, the column `costs` has their names."""
+    return [*KEYS, *["costs"] * named_costs, *MEASURES]
 
 
 def to_csv(rows: Iterable[Sequence[Any]]) -> bytes:
@@ -50,10 +54,10 @@ def read_results(path: Path) -> pd.DataFrame:
         raise InputError(f"{path.parent} has no {path.name} yet: run the sweep again to resume it")
     try:
         table, delimiter = _cells(_text(path))
-        for column in COLUMNS:
+        for column in table:
             cells = table[column].str.strip()
             table[column] = _names(cells) if column in _NAMES else _numbers(cells, delimiter != ",")
-        repeated = table.duplicated(list(KEYS))
+        repeated = table.duplicated([column for column in table if column not in MEASURES])
         if repeated.any():
             raise InputError(f"line {repeated.idxmax()} repeats the set, seed, agent and costs of an earlier line")
     except InputError as error:
@@ -79,9 +83,10 @@ def _cells(content: str) -> tuple[pd.DataFrame, str]:
     rows = ((line, row) for line, row in delimited.split(content, delimiter)[0] if any(map(str.strip, row)))
     headers = ([cell.strip().lower() for cell in row] for _, row in rows)
     header = next((names for names in headers if "avg_cost" in names), [])
-    if absent := [column for column in COLUMNS if column not in header]:
+    known = columns("costs" in header)
+    if absent := [column for column in known if column not in header]:
         raise InputError(f"it lacks the columns {', '.join(absent)}")
-    places, body = [header.index(column) for column in COLUMNS], {}
+    places, body = [header.index(column) for column in known], {}
     last = max(places)
     for line, row in rows:
         if len(row) <= last or any(map(str.strip, row[len(header) :])):
@@ -89,7 +94,7 @@ def _cells(content: str) -> tuple[pd.DataFrame, str]:
         body[line] = [row[place] for place in places]
     if not body:
         raise InputError("it has no rows")
-    return pd.DataFrame(list(body.values()), index=list(body), columns=COLUMNS), delimiter
+    return pd.DataFrame(list(body.values()), index=list(body), columns=known), delimiter
 
 
 def _names(cells: pd.Series) -> pd.Series:

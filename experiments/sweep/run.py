@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ecorev_env import Costs, InputError
+from ecorev_env import InputError
 from ecorev_env.errors import printable, warn
 from experiments.protocol import Prepared
 from experiments.sweep import tasks
@@ -27,7 +27,6 @@ class Run:
 
     Attributes:
         recipes: by agent and seed.
-        costs: one for each cell of the settings.
         cores: how many the splits may share between them. A cluster's tasks take one each.
     """
 
@@ -35,7 +34,6 @@ class Run:
     cache: Path
     sources: dict[str, Source]
     recipes: dict[tuple[str, int], Recipe]
-    costs: Sequence[Costs]
     workers: Workers
     cores: int
     note: Callable[[str], None]
@@ -120,7 +118,8 @@ class Run:
 
     def _start_unit(self, unit: Unit, folds: list[Prepared]) -> None:
         folds = folds if self._reads_series([unit]) else list(map(tasks.without_series, folds))
-        arguments = self.recipes[unit.agent, unit.seed], folds, self.costs, self.folder.settings.revocable
+        costs = self.sources[unit.dataset].costs
+        arguments = self.recipes[unit.agent, unit.seed], folds, costs, self.folder.settings.revocable
         self._submit("", partial(self._end_unit, unit), tasks.score, *arguments)
 
     def _end_unit(self, unit: Unit, outcome: list[list[Any]] | Failure) -> None:

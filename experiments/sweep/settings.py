@@ -8,17 +8,19 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from agents.spec import AgentSpec
 from ecorev_env.classifiers.folds import Split
 from ecorev_env.errors import InputError
 from ecorev_env.files import atomic_write
+from ecorev_env.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of the whole folder: `sweep.json`, `results.csv` and `units/`."""
 
-LIBRARIES = ("ecorev", "numpy", "scipy", "scikit-learn", "xgboost", "pywavelets")
+LIBRARIES = ("numpy", "scipy", "scikit-learn", "xgboost", "pywavelets")
 """Those whose version can change a result."""
 
-AGENT_VERSION = 5
+AGENT_VERSION = 6
 """Raise it with any change to an agent's decisions. It also stands for users' agents, which may build on ours."""
 
 FIRST_VERSION_AGENTS = (
@@ -27,8 +29,8 @@ FIRST_VERSION_AGENTS = (
 )
 """Those that still decide as they did at version 1."""
 
-Cell = tuple[float | None, float | None]
-"""(α, β), or (None, None) for costs from a file."""
+Cell = tuple[float | str | None, ...]
+"""(α, β); (None, None) for costs from one file; or (None, None, name) for one of several named costs."""
 
 
 class Unit(NamedTuple):
@@ -44,16 +46,20 @@ class Settings:
     """Everything that decides a sweep's results.
 
     Attributes:
+        agents: their display names.
+        agent_specs: how each was written, where that is more than its display name.
         costs: a description of the costs from a file. `alphas` and `betas` are then empty.
+        named_costs: likewise by name, where there are several.
         agent_code: for each `module:name` agent, a digest of its module's file.
         datasets: for each set that was read, its `digest`, size, whether it is `generated`, the `stage_version` of
-            its probabilities, and a `split_digest` of the groups, parts and times that its split uses.
+            its probabilities, and a `split_digest` of the groups, parts and times that its split uses. A set of
+            `episodes` says so, and a `task` has its `optimum` over the cells, if that is known.
         missing: the suite's sets that were not found.
         failures: what went wrong in the last run, a line each.
         stage: the settings of the checkpoints and ends that were given.
         agent_versions: those that are above 1.
 
-    What a folder of format version 1 lacks has the default that gives its results.
+    What a folder of an earlier format version lacks has the default that gives its results.
     """
 
     agents: list[str]
@@ -75,6 +81,8 @@ class Settings:
     revocable: bool = True
     stage: dict[str, Any] = field(default_factory=dict)
     agent_versions: dict[str, int] = field(default_factory=dict)
+    agent_specs: dict[str, str] = field(default_factory=dict)
+    named_costs: dict[str, str] = field(default_factory=dict)
 
     @property
     def splitter(self) -> Split:
@@ -82,12 +90,17 @@ class Settings:
 
     @property
     def cells(self) -> list[Cell]:
+        if self.named_costs:
+            return [(None, None, name) for name in self.named_costs]
         return [(None, None)] if self.costs else list(product(self.alphas, self.betas))
 
     @property
     def units(self) -> list[Unit]:
         """Every unit, in the order of `results.csv`."""
         return [Unit(*parts) for parts in product(self.datasets, self.seeds, self.agents)]
+
+    def spec_of(self, agent: str) -> str:
+        return self.agent_specs.get(agent, agent)
 
     def versions_of(self, unit: Unit) -> tuple[int, int]:
         """Which classifier stage and which agent give this unit's results."""
@@ -96,10 +109,20 @@ class Settings:
     def differences(self, earlier: "Settings") -> list[str]:
         """Why the results of `earlier` could not stand among those of these settings, the data aside.
 
-        ecorev's own version is no reason: `versions_of` tells which units an upgrade has outdated.
+        Agents and seeds may be added. ecorev's own version is no reason either: `versions_of` tells which units an
+        upgrade has outdated.
         """
-        names = ("agents", "seeds", "alphas", "betas", "costs", "preset", "binarize", "split", "folds", "revocable")
+        names = [name for name in ("agents", "seeds") if set(getattr(earlier, name)) - set(getattr(self, name))]
+        names += ["alphas", "betas", "costs", "preset", "binarize", "split", "folds", "revocable"]
         pairs = {name: (getattr(earlier, name), getattr(self, name)) for name in names}
+        if list(earlier.named_costs) != list(self.named_costs):
+            pairs["the grid of costs"] = list(earlier.named_costs), list(self.named_costs)
+        else:
+            pairs |= {f"the cell {name}": (old, self.named_costs[name]) for name, old in earlier.named_costs.items()}
+        kept = [agent for agent in earlier.agents if agent in self.agents]
+        for agent in kept:
+            if AgentSpec.parse(earlier.spec_of(agent)) != AgentSpec.parse(self.spec_of(agent)):
+                pairs[f"agent {agent}"] = earlier.spec_of(agent), self.spec_of(agent)
         for old, new, label in (
             (earlier.agent_options, self.agent_options, "{}"),
             (earlier.stage, self.stage, "{}"),
@@ -109,7 +132,7 @@ class Settings:
         found = [
             f"{name} was {_shown(old)} and is now {_shown(new)}" for name, (old, new) in pairs.items() if old != new
         ]
-        edited = [name for name, code in self.agent_code.items() if earlier.agent_code.get(name, code) != code]
+        edited = [agent for agent in kept if earlier.agent_code.get(agent) not in (None, self.agent_code.get(agent))]
         return found + [f"the code of {name} has changed" for name in edited]
 
     def save(self, path: Path) -> None:
@@ -136,19 +159,22 @@ class Settings:
                 raise ValueError(f"{name} is {items!r}")
         if not all(facts.keys() >= {"digest", "series", "length", "classes"} for facts in self.datasets.values()):
             raise ValueError("a data set lacks its digest or size")
-        if not all(isinstance(mapping, dict) for mapping in (self.stage, self.agent_versions)):
-            raise ValueError("stage and agent_versions must be mappings")
+        for name in ("stage", "agent_versions", "agent_specs", "named_costs"):
+            if not isinstance(getattr(self, name), dict):
+                raise ValueError(f"{name} must be a mapping")
         return self
 
 
-def agent_versions(agents: list[str]) -> dict[str, int]:
-    return {agent: AGENT_VERSION for agent in agents if agent not in FIRST_VERSION_AGENTS}
+def agent_versions(specs: dict[str, str]) -> dict[str, int]:
+    """By display name, for the agents that are above version 1."""
+    names = {display: AgentSpec.parse(spec).name for display, spec in specs.items()}
+    return {display: AGENT_VERSION for display, name in names.items() if name not in FIRST_VERSION_AGENTS}
 
 
 @cache
 def installed_versions() -> dict[str, str]:
-    """The versions of `LIBRARIES` in this process, found without importing them."""
-    versions = {}
+    """The versions of ecorev and of `LIBRARIES` in this process, found without importing them."""
+    versions = {"ecorev": __version__}
     for library in LIBRARIES:
         found = [*metadata.distributions(name=library)] or [*metadata.distributions(name=f"{library}-cpu")]
         versions[library] = found[0].version if found else "unknown"

@@ -32,6 +32,7 @@ UCR45_ALPHA = 0.25
 class Suite:
     """The defaults of a sweep. With no arguments, those of a sweep that names no suite."""
 
+    name: str | None = None
     datasets: tuple[str, ...] = ()
     agents: tuple[str, ...] = PAPER_AGENTS
     alphas: tuple[float, ...] = PAPER_GRID
@@ -43,18 +44,21 @@ class Suite:
     revocable: bool = True
 
 
+_REASSESSED = ("eco-rev-cu-reassessed", "eco-rev-ca-reassessed")
 SUITES = {
-    "paper": Suite(
-        tuple(_PAPER_SETS.split()), (*PAPER_AGENTS, "eco-rev-cu-reassessed", "eco-rev-ca-reassessed"), binarize=True
-    ),
-    "multiclass": Suite(tuple(_SUPPLEMENT_SETS.split()), betas=(0.01,), score="entropy"),
-    "ucr45": Suite(
-        tuple(_UCR45_SETS.split()),
-        ("planner", "eco-rev-ca"),
-        alphas=(UCR45_ALPHA,),
-        betas=(0.01,),
-        preset="strong",
-        split="given",
-        revocable=False,
-    ),
+    suite.name: suite
+    for suite in (
+        Suite("paper", tuple(_PAPER_SETS.split()), (*PAPER_AGENTS, *_REASSESSED), binarize=True),
+        Suite("multiclass", tuple(_SUPPLEMENT_SETS.split()), betas=(0.01,), score="entropy"),
+        Suite(
+            "ucr45",
+            tuple(_UCR45_SETS.split()),
+            ("planner", "eco-rev-ca"),
+            alphas=(UCR45_ALPHA,),
+            betas=(0.01,),
+            preset="strong",
+            split="given",
+            revocable=False,
+        ),
+    )
 }

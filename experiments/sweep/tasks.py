@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from agents.own import module_of
 from agents.registry import make_agent
+from agents.spec import AgentSpec
 from ecorev_env import Costs, InputError, SeriesSet
 from ecorev_env.errors import InputWarning
 from ecorev_env.problem.turn import observes_prefix
@@ -40,21 +41,21 @@ class Warned(NamedTuple):
 class Recipe:
     """How a worker gets an unfitted agent: by name, or `packed` with its code for a machine that lacks the module."""
 
-    name: str
+    spec: str
     options: dict[str, Any]
     packed: bytes | None = None
 
     def make(self) -> Any:
-        return make_agent(self.name, **self.options) if self.packed is None else pickle.loads(self.packed)
+        return make_agent(self.spec, **self.options) if self.packed is None else pickle.loads(self.packed)
 
     def code_digest(self) -> str | None:
         """For a user's agent, a digest of its module's file. Raises if the agent cannot be made."""
         self.make()
-        file = Path(getattr(module_of(self.name), "__file__", None) or "")
+        file = Path(getattr(module_of(AgentSpec.parse(self.spec).name), "__file__", None) or "")
         return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else None
 
     def portable(self) -> Self:
-        agent, module = self.make(), module_of(self.name)
+        agent, module = self.make(), module_of(AgentSpec.parse(self.spec).name)
         if module is None:
             return self
         import cloudpickle
@@ -75,7 +76,7 @@ def recipes_of(settings: Settings, portable: bool = False) -> dict[tuple[str, in
     """A recipe for each agent and seed."""
     recipes = {}
     for name, seed in product(settings.agents, settings.seeds):
-        recipe = Recipe(name, settings.agent_options | {"seed": seed})
+        recipe = Recipe(settings.spec_of(name), settings.agent_options | {"seed": seed})
         recipes[name, seed] = recipe.portable() if portable else recipe
     return recipes
 
@@ -126,5 +127,5 @@ def score(recipe: Recipe, folds: Sequence[Prepared], costs: Sequence[Costs], rev
         for latest in protocol.scores(recipe.make(), folds, costs, revocable=revocable):
             measures = latest.result.summary() | {"n_groups": latest.n_groups, "test_series": len(latest.result.costs)}
             rows.append([measures[name] for name in MEASURES])
-        protocol.warn_of_hidden_state(recipe.name, latest.policies[0], folds[0].test, costs[-1])
+        protocol.warn_of_hidden_state(recipe.spec, latest.policies[0], folds[0].test, costs[-1])
     return rows

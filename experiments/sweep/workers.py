@@ -12,6 +12,8 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any, Protocol
 
+from joblib import cpu_count
+
 from ecorev_env.errors import InputError
 
 
@@ -23,6 +25,16 @@ class Workers(Protocol):
 
     def close(self) -> None:
         """Stop whatever is still running."""
+
+
+def start_workers(
+    n_units: int, jobs: int | None, scheduler: str | None, note: Callable[[str], None]
+) -> tuple[Workers, int]:
+    """Where tasks run, and the number of cores that they may share."""
+    if scheduler is not None:
+        return DaskCluster(scheduler, note), 1
+    cores = jobs or cpu_count()
+    return LocalProcesses(cores) if min(cores, n_units) > 1 else ThisProcess(), cores
 
 
 class ThisProcess:

@@ -32,8 +32,8 @@ def test_the_leaderboard_by_hand(ecorev, folder_of):
     board = pd.read_csv(folder / "leaderboard.csv", index_col="agent")
     assert board.index.tolist() == ["mine", "eco-rev-ca", "copy"]
     assert board.loc["copy", ["avg_cost", "mean_rank", "won", "lost"]].tolist() == pytest.approx([0.3, 2, 1, 1])
-    assert "mine,eco-rev-ca,1,0,1,1\n" in (folder / "pairwise.csv").read_text()
-    assert "copy,eco-rev-ca,0,2,0,0\n" in (folder / "pairwise.csv").read_text()
+    assert "mine,eco-rev-ca,1,0,1,1,0.03125,0.09375\n" in (folder / "pairwise.csv").read_text()
+    assert "copy,eco-rev-ca,0,2,0,0,1.0,1.0\n" in (folder / "pairwise.csv").read_text()
 
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "mine has the lowest mean AvgCost, 0.2600" in page
@@ -179,7 +179,7 @@ def test_results_that_a_spreadsheet_saved_again():
 @pytest.mark.parametrize(
     ("name", "spoil", "message"),
     [
-        ("sweep.json", lambda text: text.replace('"format_version": 1', '"format_version": 3'), "upgrade ecorev"),
+        ("sweep.json", lambda text: text.replace('"format_version": 1', '"format_version": 4'), "upgrade ecorev"),
         ("sweep.json", lambda text: text[:50], "sweep.json is damaged"),
         ("sweep.json", lambda text: "[]", "sweep.json is damaged"),
         ("results.csv", lambda text: text[:-60], "line 9 has"),

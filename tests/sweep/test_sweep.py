@@ -33,7 +33,7 @@ def test_a_sweep_gives_what_compare_gives(sweep, ecorev, make_set):
     for agent, row in rows.iterrows():
         assert row[list(expected[agent])].to_dict() == expected[agent]
     stored = json.loads(Path("out/sweep.json").read_text())
-    assert (stored["format_version"], stored["seeds"]) == (2, [0, 3])
+    assert (stored["format_version"], stored["seeds"]) == (3, [0, 3])
     assert "unknown" not in stored["versions"].values()
 
 
