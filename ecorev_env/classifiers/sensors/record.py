@@ -201,9 +201,10 @@ class Sensors:
 
         low, high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
         outside = (low < self.low) | (high > self.high)
-        if (is_blank := flat & (measured == 0)).any():  # faint throughout, which may be a matter of units
-            low, high = np.where(is_blank, [np.fmin.reduce(raw, axis=-1), np.fmax.reduce(raw, axis=-1)], [low, high])
-            measured = np.where(is_blank, points, measured)
+        if flat.any():  # a channel that still moves, however faintly, may be in other units
+            moves = flat & (np.fmin.reduce(raw[..., -2:], axis=-1) < np.fmax.reduce(raw[..., -2:], axis=-1))
+            low, high = np.where(moves, [np.fmin.reduce(raw, axis=-1), np.fmax.reduce(raw, axis=-1)], [low, high])
+            measured = np.where(moves, points, measured)
         rungs = self.spread_lengths.searchsorted(measured, side="right") - 1
         is_narrow = (low < high) & (high - self.least_spread[np.arange(n_channels), rungs] < low)
         return np.stack([missing | is_patchy, flat, outside | is_narrow], axis=1)
