@@ -33,9 +33,13 @@ class Agent(BaseEstimator, ABC):
     def fit(
         self, episodes: Episodes, costs: Costs, validation: Episodes | None = None, *, revocable: bool = True
     ) -> Self:
-        """Learn from episodes that the classifiers were not trained on, and from `validation` episodes if given.
+        """Learn when to announce and when to revoke.
 
-        With `revocable=False`, the agent learns that its first decision is final, and never revokes.
+        Args:
+            episodes: episodes that the classifiers were not trained on.
+            costs: what errors, delay and changes cost.
+            validation: more such episodes. An agent that chooses a setting chooses it on these.
+            revocable: if false, the agent learns that its first decision is final, and never revokes.
         """
         (fitted,) = self.fit_many(episodes, [costs], validation, **regime(revocable))
         self.__dict__.update({name: value for name, value in vars(fitted).items() if name.endswith("_")})
@@ -47,6 +51,12 @@ class Agent(BaseEstimator, ABC):
         """A fitted copy for each of `costs`, equal to what `fit` gives. Work that they have in common is done once.
 
         Neighbouring costs that differ only in what the agent ignores may get one and the same copy.
+
+        Args:
+            episodes: episodes that the classifiers were not trained on.
+            costs: the costs to fit to, in turn.
+            validation: more such episodes. An agent that chooses a setting chooses it on these.
+            revocable: if false, the agent learns that its first decision is final, and never revokes.
         """
         for each in costs:
             check_problem(episodes, each)
@@ -65,7 +75,11 @@ class Agent(BaseEstimator, ABC):
                 yield from repeat(agent, len(run))
 
     def act(self, observation: Observation | ArrayLike) -> Any:
-        """The action for one observation, or an array of actions for a batch."""
+        """The action for one observation, or an array of actions for a batch.
+
+        Args:
+            observation: one observation, or a batch with a row for each episode.
+        """
         batch = self._batch(observation)
         actions = announcing_action(batch.held_label, batch.label, self.revocable_)
         open_rows = actions.nonzero()[0]  # elsewhere the held label is h_t, and there is nothing to decide
@@ -120,7 +134,12 @@ class OneShotWithMemory(Agent):
         """A row for each of `count` new episodes."""
 
     def act(self, observation: Observation | ArrayLike, memory: np.ndarray | None = None) -> Any:
-        """The action and the new memory for one observation and its row of memory, or for a batch of each."""
+        """The action and the new memory for one observation and its row of memory, or for a batch of each.
+
+        Args:
+            observation: one observation, or a batch with a row for each episode.
+            memory: what `initial_memory` gave, or the last call.
+        """
         seen = self._batch(observation)
         if memory is None:
             raise InputError(

@@ -23,7 +23,11 @@ class Ecec(OneShotWithMemory):
     level_: float
 
     def initial_memory(self, count: int) -> np.ndarray:
-        """For each class, the product so far."""
+        """For each class, the product so far.
+
+        Args:
+            count: how many episodes begin.
+        """
         return np.ones((count, self._fitted_classes()))
 
     def _learn(

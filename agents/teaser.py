@@ -22,17 +22,23 @@ Machine = tuple[np.ndarray, np.ndarray, float, float]  # support vectors, their 
 
 @stored("teaser")
 class Teaser(OneShotWithMemory):
-    """Announces once the same label has been accepted at `streak_` checkpoints in a row.
+    """Announces once the same label has been accepted at `streak_` checkpoints in a row (Schäfer and Leser, 2020).
 
-    Each checkpoint has a one-class SVM, which learns what the probabilities of rightly classified series look like.
-    The streak is the one from 1 to 5 with the least AvgCost in training.
+    Each checkpoint has a one-class SVM with a Gaussian kernel. It learns the probabilities of the rightly classified
+    series, and the lead of the highest over the second. Its γ is the one that accepts most in cross-validation. A
+    rejection sets the count to 0. The streak is the one from 1 to 5 with the least AvgCost in training, where the
+    authors tune by another measure.
     """
 
     machines_: list[Machine]  # one per step
     streak_: int
 
     def initial_memory(self, count: int) -> np.ndarray:
-        """The streak, and the label at the last checkpoint."""
+        """The streak, and the label at the last checkpoint.
+
+        Args:
+            count: how many episodes begin.
+        """
         return np.zeros((count, 2), dtype=np.int64)
 
     def _learn(

@@ -36,6 +36,17 @@ class EconomyGamma(Agent):
 
     Attributes:
         n_groups_: the K in use.
+
+    Example:
+        >>> from agents import EconomyGamma
+        >>> from ecorev_env import Costs, Episodes, rollout
+        >>> sure = [[0.6, 0.4], [0.9, 0.1], [0.9, 0.1]]
+        >>> late = [[0.6, 0.4], [0.1, 0.9], [0.1, 0.9]]
+        >>> episodes = Episodes([sure] * 45 + [late] * 5, [0] * 45 + [1] * 5)
+        >>> costs = Costs.linear(alpha=0.1, beta=0.01)
+        >>> result = rollout(EconomyGamma(n_groups=2).fit(episodes, costs), episodes, costs)
+        >>> result.accuracy, round(result.earliness, 2)  # it waits for the second checkpoint
+        (1.0, 0.67)
     """
 
     n_groups_: int
@@ -54,6 +65,9 @@ class EconomyGamma(Agent):
         """The cost forecast now for a decision at each checkpoint, NaN for past ones: (steps,), or a row per episode.
 
         This is f_t(s). While ECO-REV-CA holds a label, it is f_t(s) + c_t(s) for later checkpoints.
+
+        Args:
+            observation: one observation, or a batch with a row for each episode.
         """
         seen = self._batch(observation)
         step, group = seen.step, self._group(seen)
@@ -166,10 +180,12 @@ class EcoRevCU(EconomyGamma):
     (iii) the new decision beats the old one. A chosen K is Economy-γ's.
 
     Args:
-        criterion: the reading of (iii). `"engaged"` compares with the cost forecast when the held label was
-            announced; `"reassessed"` compares with that label's expected cost as it looks now.
-
-    The other arguments are those of `EconomyGamma`.
+        n_groups: K, the number of groups at each checkpoint. If None, it is chosen from 1 to 20 by AvgCost, as
+            `EconomyGamma` describes.
+        criterion: how a new decision must beat the old one. `"engaged"` compares with the cost forecast when the held
+            label was announced, and `"reassessed"` with that label's expected cost as it looks now.
+        score: what series are grouped by when there are more than two classes: `"max"`, `"entropy"` or `"gini"`.
+        seed: for holding out a third of the episodes, where `fit` is given no validation episodes.
     """
 
     def __init__(
@@ -185,7 +201,28 @@ class EcoRevCU(EconomyGamma):
 
 @stored("eco-rev-ca", version=2)
 class EcoRevCA(EcoRevCU):
-    """Cost-aware ECO-REV: as `EcoRevCU`, but its forecasts count change costs, and so does its choice of K."""
+    """Cost-aware ECO-REV: as `EcoRevCU`, but its forecasts count change costs, and so does its choice of K.
+
+    Args:
+        n_groups: K, the number of groups at each checkpoint. If None, it is chosen from 1 to 20 by AvgCost, as
+            `EconomyGamma` describes.
+        criterion: how a new decision must beat the old one. `"engaged"` compares with the cost forecast when the held
+            label was announced, and `"reassessed"` with that label's expected cost as it looks now.
+        score: what series are grouped by when there are more than two classes: `"max"`, `"entropy"` or `"gini"`.
+        seed: for holding out a third of the episodes, where `fit` is given no validation episodes.
+
+    Example:
+        >>> from agents import EcoRevCA
+        >>> from ecorev_env import Costs, Episodes, rollout
+        >>> sure = [[0.6, 0.4], [0.9, 0.1], [0.9, 0.1]]
+        >>> late = [[0.6, 0.4], [0.1, 0.9], [0.1, 0.9]]
+        >>> episodes = Episodes([sure] * 45 + [late] * 5, [0] * 45 + [1] * 5)
+        >>> costs = Costs.linear(alpha=0.6, beta=0.01)
+        >>> agent = EcoRevCA(n_groups=20, criterion="reassessed").fit(episodes, costs)
+        >>> result = rollout(agent, episodes, costs)
+        >>> result.accuracy, result.revocations  # it guesses at once, and corrects the five late ones
+        (1.0, 5)
+    """
 
     _cost_aware = True
 

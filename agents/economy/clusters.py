@@ -75,8 +75,11 @@ class ClusterRule(Rule):
 class EconomyK(EconomyGamma):
     """Economy-γ's rule on K clusters of the raw series, which its episodes must hold. It never revokes.
 
+    Distances are in the data's own units, so a channel with large values dominates. A saved model holds the centres,
+    and the centre of a cluster of one is a training series.
+
     Args:
-        n_groups: K, chosen as `EconomyGamma` does if None.
+        n_groups: K, the number of clusters. If None, it is chosen as `EconomyGamma` does.
         seed: for k-means, and for holding out episodes.
     """
 
@@ -103,7 +106,14 @@ class EconomyK(EconomyGamma):
 
 @stored("eco-rev-ca-k")
 class EcoRevCAK(EconomyK, EcoRevCA):
-    """`EcoRevCA` on the clusters of `EconomyK`, as in the paper's supplement. The arguments are theirs."""
+    """`EcoRevCA` on the clusters of `EconomyK`, as in the paper's supplement.
+
+    Args:
+        n_groups: K, the number of clusters. If None, it is chosen as `EconomyGamma` does.
+        criterion: how a new decision must beat the old one. `"engaged"` compares with the cost forecast when the held
+            label was announced, and `"reassessed"` with that label's expected cost as it looks now.
+        seed: for k-means, and for holding out episodes.
+    """
 
     def __init__(self, n_groups: int | None = None, *, criterion: str = "engaged", seed: int = 0) -> None:
         super().__init__(n_groups, seed=seed)

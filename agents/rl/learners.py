@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from agents.base import Agent, hold_out
 from agents.rl.extra import check_installed
-from agents.rl.network import inputs, open_labels, preference, raw_inputs, raw_scales
+from agents.rl.network import LOGIT_SCALE, RAW_BOUND, inputs, open_labels, preference, raw_inputs, raw_scales
 from ecorev_env import Costs, Episodes, InputError, Observation, rollout
 from ecorev_env.errors import check_count
 from ecorev_env.problem.costs import CostTable
@@ -24,6 +24,7 @@ class _Learner(Agent):
     total_steps: int
     seed: int
 
+    logit_scale_: float
     first_layer_: np.ndarray  # (inputs + 1, width)
     second_layer_: np.ndarray  # (width + 1, width)
     output_layer_: np.ndarray  # (width + 1,)
@@ -39,7 +40,7 @@ class _Learner(Agent):
 
         if validation is None:
             episodes, validation = hold_out(episodes, self.seed)
-        known = self._prepare(episodes)
+        known = {"logit_scale_": LOGIT_SCALE} | self._prepare(episodes)
         for table in tables:
             costs = Costs(table.misclassification, table.curve or table.delay, table.change)
             make_env = self._env_maker(episodes, costs, known)
@@ -65,7 +66,8 @@ class _Learner(Agent):
         return rollout(candidate, episodes, costs, revocable=self.revocable_).avg_cost
 
     def _announces(self, seen: Observation) -> np.ndarray:
-        return preference(inputs(seen), self.first_layer_, self.second_layer_, self.output_layer_) > 0
+        layers = self.first_layer_, self.second_layer_, self.output_layer_
+        return preference(inputs(seen, self.logit_scale_), *layers) > 0
 
 
 @stored("dqn", version=2)
@@ -87,7 +89,9 @@ class DQNAgent(_Learner):
 class PPOAgent(_Learner):
     """Proximal policy optimisation (Schulman et al., 2017) with invalid actions masked, by sb3-contrib's `MaskablePPO`.
 
-    It takes the arguments of `DQNAgent`.
+    Args:
+        total_steps: how many environment steps to train for.
+        seed: for the network, the exploration, the order of episodes and any held-out part.
     """
 
     _algorithm = "ppo"
@@ -96,11 +100,15 @@ class PPOAgent(_Learner):
         self.total_steps, self.seed = total_steps, seed
 
 
-@stored("ppo-raw")
+@stored("ppo-raw", version=2)
 class RawPPOAgent(PPOAgent):
     """`PPOAgent` end to end: it reads the raw series and names the class itself, with no use of the classifier.
 
-    It takes the arguments of `DQNAgent`, and needs episodes with `series`.
+    It needs episodes with `series`.
+
+    Args:
+        total_steps: how many environment steps to train for.
+        seed: for the network, the exploration, the order of episodes and any held-out part.
     """
 
     actions = "labels"
@@ -109,9 +117,14 @@ class RawPPOAgent(PPOAgent):
     centre_: np.ndarray  # (channels, bins)
     spread_: np.ndarray  # (channels, bins)
     length_: int
+    bound_: float
 
     def act(self, observation: Observation | ArrayLike) -> Any:
-        """The label action for one observation, or an array of them for a batch."""
+        """The label action for one observation, or an array of them for a batch.
+
+        Args:
+            observation: one observation, or a batch with a row for each episode.
+        """
         seen = self._batch(observation)
         if seen.prefix.shape[1] != len(self.centre_) * self.length_:
             raise InputError(
@@ -119,7 +132,8 @@ class RawPPOAgent(PPOAgent):
                 f"observed prefix has {seen.prefix.shape[1]} values; an environment needs observe_prefix=True"
             )
         layers = self.first_layer_, self.second_layer_, self.output_layer_
-        gains = np.pad(preference(raw_inputs(seen, self.centre_, self.spread_), *layers), ((0, 0), (1, 0)))
+        values = raw_inputs(seen, self.centre_, self.spread_, self.bound_)
+        gains = np.pad(preference(values, *layers), ((0, 0), (1, 0)))
         actions = np.where(open_labels(seen, len(self.times_)), gains, -np.inf).argmax(axis=1)
         actions *= self.revocable_ | ~seen.holding
         return actions if np.ndim(observation) == 2 else int(actions[0])
@@ -134,7 +148,7 @@ class RawPPOAgent(PPOAgent):
             raise InputError("ppo-raw needs the raw series: build the Episodes with series=, or by from_series")
         length = episodes.series.shape[-1]
         centre, spread = raw_scales(episodes.series, np.round(episodes.ends * length))
-        return {"centre_": centre, "spread_": spread, "length_": length}
+        return {"centre_": centre, "spread_": spread, "length_": length, "bound_": RAW_BOUND}
 
     def _env_maker(self, episodes: Episodes, costs: Costs, known: dict[str, Any]) -> Callable[[int, float], Any]:
         from agents.rl.vec_env import RawTrainingEnv

@@ -6,12 +6,12 @@ from ecorev_env import Observation
 from ecorev_env.problem.observation import PROBA_FLOOR, shown_prefix
 
 WIDTH = 64
-LOGIT_SCALE = 4.0
+LOGIT_SCALE = 4.0  # brings log-odds to about unit size
 RAW_INPUTS, LEAST_BINS = 128, 4  # about how many bins there are in all, and the fewest for a channel
 RAW_BOUND, LEAST_SPREAD = 10.0, 0.01  # in standard deviations; as a share of the channel's largest
 
 
-def inputs(seen: Observation) -> np.ndarray:
+def inputs(seen: Observation, logit_scale: float = LOGIT_SCALE) -> np.ndarray:
     """A batch of observations as inputs of about unit size, (series, 12 + 2 classes).
 
     Probabilities become the log-odds of h_t and of the held label, so what is learned on one class carries over to
@@ -25,8 +25,8 @@ def inputs(seen: Observation) -> np.ndarray:
         holding & (held != label),
         holding * (seen.time - seen.held_time) * 2,
         holding * seen.held_time * 2,
-        *(_log_odds(probas, rows, label) for probas in history),
-        *(_log_odds(probas, rows, held) * holding for probas in (*history, seen.held_probas)),
+        *(_log_odds(probas, rows, label) / logit_scale for probas in history),
+        *(_log_odds(probas, rows, held) / logit_scale * holding for probas in (*history, seen.held_probas)),
     ]
     classes = np.arange(seen.n_classes)
     return np.column_stack([*columns, label[:, None] == classes, held[:, None] == classes]).astype(np.float32)
@@ -34,7 +34,9 @@ def inputs(seen: Observation) -> np.ndarray:
 
 def raw_scales(series: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and standard deviation of each of the bins of `raw_inputs`, (channels, bins), where it has points."""
-    sums, arrived, _ = _bins(shown_prefix(series, lengths).reshape(series.shape), lengths)
+    _, channels, length = series.shape
+    n_bins = min(length, max(LEAST_BINS, RAW_INPUTS // channels))
+    sums, arrived, _ = _bins(shown_prefix(series, lengths).reshape(series.shape), lengths, n_bins)
     values, real = sums / np.maximum(arrived, 1), arrived > 0
     count = np.maximum(real.sum(axis=0), 1)
     centre = values.sum(axis=0) / count
@@ -43,15 +45,15 @@ def raw_scales(series: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.
     return centre, np.where(spread > 0, spread, 1)
 
 
-def raw_inputs(seen: Observation, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
+def raw_inputs(seen: Observation, centre: np.ndarray, spread: np.ndarray, bound: float = RAW_BOUND) -> np.ndarray:
     """The raw prefix and what is held, with nothing of the classifier's: (series, 3 + classes + channels · bins).
 
     Each channel is averaged over bins and standardised by `raw_scales`, with zeros for the future. Saved agents'
     weights assume these very columns too.
     """
     prefix = np.ascontiguousarray(seen.prefix).reshape(len(seen), len(centre), -1)
-    sums, arrived, widths = _bins(prefix, np.round(seen.time * prefix.shape[-1]))
-    bins = ((sums - arrived * centre) / (widths * spread)).clip(-RAW_BOUND, RAW_BOUND).reshape(len(seen), -1)
+    sums, arrived, widths = _bins(prefix, np.round(seen.time * prefix.shape[-1]), centre.shape[1])
+    bins = ((sums - arrived * centre) / (widths * spread)).clip(-bound, bound).reshape(len(seen), -1)
     held = seen.held_label[:, None] == np.arange(seen.n_classes)
     return np.column_stack([2 * seen.time - 1, seen.holding, 2 * seen.held_time, held, bins]).astype(np.float32)
 
@@ -75,10 +77,9 @@ def open_labels(seen: Observation, n_steps: int) -> np.ndarray:
     return mask
 
 
-def _bins(prefix: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _bins(prefix: np.ndarray, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For (series, channels, length) with zeros after `points`: each bin's sum, its points so far, and its width."""
-    _, channels, length = prefix.shape
-    edges = np.linspace(0, length, 1 + min(length, max(LEAST_BINS, RAW_INPUTS // channels))).astype(int)
+    edges = np.linspace(0, prefix.shape[-1], 1 + count).astype(int)
     starts, widths = edges[:-1], np.diff(edges)
     sums = np.add.reduceat(prefix, starts, axis=-1, dtype=np.float64)
     return sums, (points[:, None, None] - starts).clip(0, widths), widths
@@ -89,4 +90,4 @@ def _log_odds(probas: np.ndarray, rows: np.ndarray, label: np.ndarray) -> np.nda
     others = probas.copy()
     others[rows, label] = 0
     own, rival = np.maximum([probas[rows, label], others.max(axis=1)], PROBA_FLOOR, dtype=np.float64)
-    return np.log(own / rival) / LOGIT_SCALE
+    return np.log(own / rival)

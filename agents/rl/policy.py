@@ -39,7 +39,11 @@ class SB3Policy:
         self._next_step = np.zeros(0)
 
     def initial_memory(self, count: int) -> np.ndarray | None:
-        """A recurrent model's hidden and cell states, (count, 2, layers, width). Other models have none."""
+        """A recurrent model's hidden and cell states, (count, 2, layers, width). Other models have none.
+
+        Args:
+            count: how many episodes begin.
+        """
         if not hasattr(self.model.policy, "lstm_hidden_state_shape"):
             return None
         layers, _, width = self.model.policy.lstm_hidden_state_shape
@@ -49,6 +53,10 @@ class SB3Policy:
         """The action for one observation, or an array of actions for a batch. Given `memory`, also the next memory.
 
         Without it a recurrent model keeps its own, and must be shown the same episodes at each checkpoint in turn.
+
+        Args:
+            observation: one observation, or a batch with a row for each episode.
+            memory: what `initial_memory` gave, or the last call.
         """
         seen = self._batch(observation)
         before = self._recall(seen.step) if memory is None else memory

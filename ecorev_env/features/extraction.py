@@ -44,6 +44,13 @@ def extract(
 
     Raises:
         InputError: If the prefixes or a setting cannot be used.
+
+    Example:
+        >>> import numpy as np
+        >>> from ecorev_env.features import extract
+        >>> table = extract(np.arange(128.0).reshape(2, 64))
+        >>> table.shape, table["0_Mean"].tolist()
+        ((2, 156), [31.5, 95.5])
     """
     import pandas as pd
 

@@ -93,8 +93,18 @@ def bounds(episodes: Episodes, observe_prefix: bool) -> tuple[np.ndarray, np.nda
 class Observation:
     """Names the parts of one flat observation, or of a batch (episodes, size) of them.
 
-    It also indexes and converts like the array it wraps. `n_classes` follows from the size, unless the observation
-    includes the raw prefix.
+    It also indexes and converts like the array it wraps, so `np.asarray(seen)` is what a network takes.
+
+    Args:
+        array: one observation as the environment gives it, or a batch.
+        n_classes: the number of classes. It follows from the size, unless the observation includes the raw prefix.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from ecorev_env import Observation
+        >>> seen = Observation(gym.make("ecorev_env:EcoRev-v0").reset(seed=0)[0])
+        >>> int(seen.step), bool(seen.holding), seen.action_mask.tolist()
+        (0, False, [1, 1, 0])
     """
 
     __slots__ = ("_held", "array", "n_classes")

@@ -23,7 +23,11 @@ class Policy(Protocol):
     """
 
     def act(self, observation: Observation) -> Any:
-        """One action for each row of a batch of observations."""
+        """One action for each row of a batch of observations.
+
+        Args:
+            observation: a row for each episode that is being played.
+        """
 
 
 PolicyLike = Policy | Callable[[Observation], Any]

@@ -22,7 +22,13 @@ Play = Callable[[Episodes], RolloutResult]
 def keeps_hidden_state(policy: PolicyLike, episodes: Episodes, costs: Costs, **settings: Any) -> bool:
     """Whether the actions of `policy` seem to depend on earlier calls, other than through a declared memory.
 
-    It is played several times on a few of the episodes. A random policy does not count. `settings` are `rollout`'s.
+    It is played several times on a few of the episodes. A random policy does not count.
+
+    Args:
+        policy: a policy that is ready to play.
+        episodes: what to try it on.
+        costs: they decide h_t.
+        settings: further arguments of `rollout`.
     """
     check_problem(episodes, costs)
     return depends_on_order(policy, partial(rollout, episodes=episodes[sample(len(episodes))], costs=costs, **settings))
@@ -33,9 +39,14 @@ def check_policy(
 ) -> None:
     """Raise an `AssertionError` that names each rule that `policy` is seen to break.
 
-    The rules are: valid actions; determinism; batch = single; no leak between episodes; no hidden state; no use of
-    the future; no use of the label. For the last two, `episodes` is altered in place for a moment, so that a policy
-    which holds on to it shows itself. One that took a copy cannot be told from one that was fitted on it.
+    - **Valid actions.** It takes no action that is masked.
+    - **Determinism.** A second play decides the same.
+    - **Batch = single.** Up to 64 of the episodes decide the same when each is played alone.
+    - **No leak between episodes.** They decide the same when they are played one by one in the opposite order.
+    - **No hidden state.** The same calls get the same answers when they are made again, and backwards.
+    - **No use of the label, or of the future.** Decisions stay when the true classes, or the later probabilities and
+      values, are changed. For this, `episodes` is altered in place for a moment, so that a policy which holds on to
+      it shows itself. One that took a copy cannot be told from one that was fitted on it.
 
     Args:
         policy: a policy that is ready to play.
@@ -43,6 +54,15 @@ def check_policy(
             A policy that was fitted on raw series needs episodes like those.
         costs: they decide h_t.
         settings: those of `rollout`.
+
+    Example:
+        >>> from ecorev_env import Action
+        >>> from ecorev_env.testing import check_policy
+        >>> check_policy(lambda seen: Action.WAIT if seen.holding else Action.PREDICT)
+        >>> check_policy(lambda seen: Action.REVOKE)
+        Traceback (most recent call last):
+        AssertionError: the policy breaks:
+        - valid actions: ... of its actions were invalid
     """
     __tracebackhide__ = True
     episodes = _generated(policy) if episodes is None else episodes

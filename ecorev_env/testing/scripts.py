@@ -47,9 +47,14 @@ def episode(
 def assert_decisions(
     policy: PolicyLike, episode: Episodes, expected: Mapping[int, Any], costs: Costs = DEFAULT_COSTS, **settings: Any
 ) -> RolloutResult:
-    """Assert that `policy` announces just the `expected` classes, by step from 0: `{1: "ok", 3: "fault"}`.
+    """Assert that `policy` announces just the `expected` classes, and return the result. A failure shows the `trace`.
 
-    A forced decision counts. A failure shows the `trace`. `settings` are those of `rollout`, whose result is returned.
+    Args:
+        policy: a policy that is ready to play.
+        episode: a single episode.
+        expected: the class announced at each step, from 0, such as `{1: "ok", 3: "fault"}`. A forced one counts.
+        costs: α = 0.1 and β = 0.01 by default.
+        settings: further arguments of `rollout`.
     """
     __tracebackhide__ = True
     if not isinstance(expected, Mapping):
@@ -62,7 +67,14 @@ def assert_decisions(
 
 
 def trace(policy: PolicyLike, episode: Episodes, costs: Costs = DEFAULT_COSTS, **settings: Any) -> str:
-    """What `policy` sees and does at each step of one episode, as a table."""
+    """What `policy` sees and does at each step of one episode, as a table.
+
+    Args:
+        policy: a policy that is ready to play.
+        episode: a single episode.
+        costs: α = 0.1 and β = 0.01 by default.
+        settings: further arguments of `rollout`.
+    """
     return _play(policy, episode, costs, settings, None)[2]
 
 

@@ -20,6 +20,16 @@ def _economy(state: State) -> None:
     fill(state, misclassification_=None)  # the model's own step knows the costs, and fills them in
 
 
+@upgrade("dqn", "ppo", "ppo-raw", to=2)
+def _learner(state: State) -> None:
+    state["logit_scale_"] = 4.0
+
+
+@upgrade("ppo-raw", to=2)
+def _raw_learner(state: State) -> None:
+    state["bound_"] = 10.0
+
+
 @upgrade("planner", to=2)
 def _planner(state: State) -> None:
     """The widths of its arrays tell which features it was fitted on."""
