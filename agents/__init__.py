@@ -7,6 +7,7 @@ from agents.endless import Monitor
 from agents.live.event import Event
 from agents.live.series_session import LiveSession
 from agents.model.early_classifier import EarlyClassifier
+from agents.model.quality import Quality
 from agents.planner import Planner
 from agents.reliability import Ecdire, Ecec
 from agents.rl import DQNAgent, PPOAgent, RawPPOAgent, SB3Policy
@@ -31,6 +32,7 @@ __all__ = [
     "Monitor",
     "PPOAgent",
     "Planner",
+    "Quality",
     "RawPPOAgent",
     "SB3Policy",
     "StoppingRule",

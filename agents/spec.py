@@ -41,6 +41,8 @@ def split_specs(text: str) -> list[str]:
     specs: dict[str, str] = {}
     for spec in filter(None, map(str.strip, _split(text, ","))):
         display = AgentSpec.parse(spec).display
+        if display == "oracle" != spec:
+            raise InputError(f"agent {spec!r}: tables keep the name 'oracle' for their bound. Give it another")
         if specs.setdefault(display, spec) != spec:
             raise InputError(f"two agents are called {display!r}: {specs[display]} and {spec}. Name them apart")
     if not specs:

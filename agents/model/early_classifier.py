@@ -116,6 +116,7 @@ class EarlyClassifier(ClassifierMixin, Model[LiveSession]):
         classes, lengths = checked_classes(np.asarray(data.labels)), data.lengths
         timing = {name: getattr(self, name) for name in ("n_checkpoints", "horizon", "checkpoints", "spacing")}
         points = place_checkpoints(lengths, **timing)
+        costs = costs.for_labels(np.asarray(data.labels))
         costs.table(points / points[-1], classes)  # costs that do not fit these fail now, not after training
         warn_of_small_classes(np.asarray(data.labels))
 

@@ -19,7 +19,7 @@ from agents.model.stream_fitted import fit_ranges
 from agents.model.stream_play import StreamPlay, as_read_by
 from agents.model.trade_off import TradeOff, over_beta
 from agents.registry import fit_each
-from ecorev_env import Costs, rollout
+from ecorev_env import Costs, Recordings, rollout
 from ecorev_env.data import Roles
 from ecorev_env.data.messages import shown
 from ecorev_env.data.recordings import as_recordings
@@ -129,7 +129,7 @@ class Monitor(Model[MonitorSession]):
         gap_values = sentinels_from(self.gap_values) or roles.gap_values
         data = data.with_gaps(gap_values)
         if len(data.classes):  # what does not suit these data fails now, not after training
-            table_for(costs, data.classes)
+            costs = costs_for(costs, data)
             if target is not None:
                 alarm_rate.check_enough(target, data)
 
@@ -247,6 +247,14 @@ def stream_costs(costs: Any, beta: float | None) -> Costs:
     costs = Costs.linear(0, DEFAULT_BETA if beta is None else beta) if costs is None else costs_from(costs, None, beta)
     if np.any(costs.delay(1.0) if callable(costs.delay) else costs.delay):
         warn("the cost of delay is left out on a stream: a late label pays for an error at every tick that it is late")
+    return costs
+
+
+def costs_for(costs: Costs, data: Recordings) -> Costs:
+    """`costs` with the class of the fewest points named as the rarest. Raises if they don't fit the classes."""
+    labels = np.concatenate(data.labels)
+    costs = costs.for_labels(pd.Categorical.from_codes(labels[labels >= 0], data.classes), data.classes)
+    table_for(costs, data.classes)
     return costs
 
 

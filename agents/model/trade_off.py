@@ -1,15 +1,15 @@
 """A model's trade-off: what its errors cost as delay, or a change of mind, gets dearer."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.plotting import PlotAccessor
 
 from agents.model.assessment import Trial
 from ecorev_env import Costs, Episodes
 from ecorev_env.endless import StreamResult, Ticks
 from ecorev_env.problem.stream_rules import table_for
+from ecorev_env.scoring.frames import DrawnFrame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,34 +34,29 @@ PRICES = {
 }
 
 
-class TradeOff(pd.DataFrame):
+class TradeOff(DrawnFrame):
     """A DataFrame with a row for each `alpha` or `beta`, whose `plot(ax=None)` draws the trade-off.
 
     Given any other argument, `plot` is that of pandas.
     """
 
     @property
-    def plot(self) -> PlotAccessor:
-        return _Plot(self)
-
-    @property
     def price(self) -> Price:
         """What differs between the rows."""
         return PRICES[self.index.name]
 
-    def draw(self, ax: "Axes", measure: str = "misclassification_cost", label: str = "cost of errors") -> "Axes":
-        """Draw one column against the earliness, or on a stream against the changes of label.
+    def _draw(
+        self, ax: "Axes | None", measure: str = "misclassification_cost", label: str = "cost of errors"
+    ) -> "Axes":
+        """One column against the earliness, or on a stream against the changes of label."""
+        from ecorev_env import drawing
 
-        Args:
-            ax: where to draw.
-            measure: the column.
-            label: the text along its axis.
-        """
+        ax = drawing.axes_or_new(ax)
         spots = self[[self.price.measure, measure]].to_numpy()
-        ax.plot(*spots.T, "o-", markersize=4, clip_on=False)
+        ax.plot(*spots.T, "o-", color=drawing.BLUE, markersize=4, clip_on=False)
         ax.set(xlabel=self.price.meaning, ylabel=label)
         ax.set(xlim=(0, 1.25 * spots[:, 0].max() or 1), ylim=(0, 1.15 * spots[:, 1].max() or 1))
-        ax.grid(color="#ececec")
+        ax.grid(color=drawing.GRID)
         room = spots.max(axis=0) * LABEL_ROOM
         labelled: list[np.ndarray] = []
         for price, spot in zip(self.index, spots, strict=True):
@@ -69,17 +64,6 @@ class TradeOff(pd.DataFrame):
                 ax.annotate(f"{self.price.symbol} = {price:g}", spot, (5, 5), textcoords="offset points", fontsize=8)
                 labelled.append(spot)
         return ax
-
-
-class _Plot(PlotAccessor):
-    def __call__(self, *arguments: Any, ax: "Axes | None" = None, **options: Any) -> Any:
-        from matplotlib import pyplot
-
-        if len(arguments) == 1 and isinstance(arguments[0], pyplot.Axes):
-            return self(ax=arguments[0], **options)
-        if arguments or options:
-            return super().__call__(*arguments, ax=ax, **options)
-        return self._parent.draw(ax or pyplot.subplots()[1])
 
 
 def over_alpha(trial: Trial, training: Episodes, new: Episodes | None, costs: Costs, horizon: int) -> TradeOff:

@@ -1,7 +1,7 @@
 """What a rollout on recordings gives: the label held at every tick, its cost, and what an operator asks."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from ecorev_env.problem.rules import NOTHING
 from ecorev_env.problem.stream_rules import error_costs, offered
 from ecorev_env.problem.ticks import Ticks, runs, side_by_side
 from ecorev_env.scoring.intervals import mean_interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MEASURES = ("avg_cost", "misclassification_cost", "change_cost", "accuracy", "revocations", "oracle_cost", "regret")
 
@@ -165,6 +168,18 @@ class StreamResult:
         low, high = self.interval()
         measures = {name: getattr(self, name) for name in MEASURES}
         return measures | {"ci_low": low, "ci_high": high, "classes": self.by_class()}
+
+    def plot(self, ax: "Axes | None" = None, *, label: str = "policy") -> "Axes":
+        """Draw AvgCost in its two parts beside the oracle's, and return the axes.
+
+        Args:
+            ax: the Matplotlib axes to draw on. By default, those of a new figure.
+            label: what to call the policy.
+        """
+        from ecorev_env import drawing
+
+        parts = {"misclassification_cost": self.misclassification_cost, "change_cost": self.change_cost}
+        return drawing.cost_parts(pd.DataFrame(parts, index=[label]), self.oracle_cost, ax)
 
     def __repr__(self) -> str:
         events = f"caught={self.events['delay'].count()} of {len(self.events)}"

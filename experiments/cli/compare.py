@@ -28,19 +28,21 @@ class _Contest:
 
     data: str | None
     reading: dict[str, Any]
-    agents: dict[str, Any]  # unfitted, by their display names
+    agents: dict[str, Any]  # unfitted, by their text on the command line
     split: options.SplitOptions
     costs: options.CostOptions
     seed: int
     n_jobs: int
 
     def each_agent(self, score: Callable[[str, Any], Any]) -> dict[str, Any]:
+        """What `score` gives for each agent's text and the agent, by display name."""
+        from agents.spec import AgentSpec
         from experiments.cli.terminal import progress_bar
 
         scores = {}
         with progress_bar("agents") as advance:
-            for name, agent in self.agents.items():
-                scores[name] = score(name, agent)
+            for spec, agent in self.agents.items():
+                scores[AgentSpec.parse(spec).display] = score(spec, agent)
                 advance(len(scores), len(self.agents))
         return scores
 
@@ -56,11 +58,13 @@ def compare(
     agents: Annotated[
         str | None,
         typer.Option(
-            help="Comma-separated, each as [DISPLAY=]NAME[(key=value, ...)].",
+            help=options.AGENTS_HELP,
             show_default="the paper's three; see also --endless",
         ),
     ] = None,
-    preset: options.Preset = "paper",
+    preset: Annotated[
+        str | None, typer.Option(help="The classifier stage: paper or strong.", show_default="paper")
+    ] = None,
     binarize: options.Binarize = False,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
@@ -78,22 +82,19 @@ def compare(
 ) -> None:
     """Compare agents on one data set: train on a part of it, and score them on the rest."""
     from agents.registry import make_agent
-    from agents.spec import AgentSpec, split_specs
-    from ecorev_env import InputError
+    from agents.spec import split_specs
 
     if endless.chosen():
-        flags = {"preset": preset != "paper", "binarize": binarize, "irrevocable": irrevocable}
+        flags = {"preset": preset not in (None, "paper"), "binarize": binarize, "irrevocable": irrevocable}
         refuse_series_options(stage_options, agent_options, **flags)
         usual_agents, show, described = STREAM_AGENTS, show_on_recordings, costs_of(cost_options)[1]
     else:
         usual_agents, show, described = options.PAPER_AGENTS, show_on_series, cost_options.describe()
     with redirect_stdout(sys.stderr), _each_warning_once():  # what a user's agent prints must not be in the results
         unfitted = {
-            AgentSpec.parse(spec).display: make_agent(spec, endless=endless.endless, seed=seed, **agent_options.given())
+            spec: make_agent(spec, endless=endless.endless, seed=seed, **agent_options.given())
             for spec in split_specs(usual_agents if agents is None else agents)
         }
-        if "oracle" in unfitted:
-            raise InputError("the name 'oracle' is that of the bound in the tables: give the agent another")
         given = reading.given() | endless.reading()
         contest = _Contest(data, given, unfitted, split_options, cost_options, seed, jobs or -1)
         if endless.endless:
@@ -106,22 +107,34 @@ def compare(
         show(report, described)
 
 
-def _on_series(contest: _Contest, preset: str, binarize: bool, stage: dict[str, Any], revocable: bool) -> Report:
+def _on_series(contest: _Contest, preset: str | None, binarize: bool, stage: dict[str, Any], revocable: bool) -> Report:
     import numpy as np
 
     from agents.model.presets import share_of
     from agents.registry import warn_if_always_revocable
+    from ecorev_env import rollout
     from ecorev_env.errors import warn
-    from experiments import protocol
+    from experiments import episode_sets, protocol
     from experiments.cli.terminal import note, progress_bar
 
-    costs, split = contest.costs.build(), contest.split.build()
+    costs, split, task = contest.costs.build(), contest.split.build(), None
     series = protocol.load(contest.data, contest.split.test, **contest.reading)
     note(series.describe())
-    costs.table(np.ones(1), np.unique(protocol.labels_of(series, binarize)))  # a wrong class name fails at once
+    costs = protocol.costs_for(series, costs, binarize)
+    if isinstance(series, episode_sets.EpisodeSet):
+        episode_sets.refuse_unused(series.name, preset=preset, **stage, **contest.reading)
+        split, task = series.split_for(split), series.solved(costs, revocable)
+    else:
+        preset = preset or "paper"
     for doubt in protocol.doubts(series, split, binarize, [contest.seed]):
         warn(doubt)
-    settings = {"preset": preset, "binarize": binarize, "seed": contest.seed, "n_jobs": contest.n_jobs, **stage}
+    settings: dict[str, Any] = {
+        "preset": preset,
+        "binarize": binarize,
+        "seed": contest.seed,
+        "n_jobs": contest.n_jobs,
+        **stage,
+    }
     with progress_bar("classifiers") as advance:
         shares = [share_of(advance, fold / len(split), (fold + 1) / len(split)) for fold in range(len(split))]
         folds = [
@@ -129,11 +142,11 @@ def _on_series(contest: _Contest, preset: str, binarize: bool, stage: dict[str, 
             for fold, share in enumerate(shares)
         ]
 
-    def score(name: str, agent: Any) -> "Score":
+    def score(spec: str, agent: Any) -> "Score":
         if not revocable:
-            warn_if_always_revocable(name, agent)
+            warn_if_always_revocable(spec, agent)
         (found,) = protocol.scores(agent, folds, [costs], revocable=revocable)
-        protocol.warn_of_hidden_state(name, found.policies[0], folds[0].test, costs)
+        protocol.warn_of_hidden_state(spec, found.policies[0], folds[0].test, costs)
         return found
 
     scores = contest.each_agent(score)
@@ -160,16 +173,18 @@ def _on_series(contest: _Contest, preset: str, binarize: bool, stage: dict[str, 
         "stage": stage,
         "agents": {name: _measures(each) for name, each in scores.items()} | {"oracle": bounded.oracle().summary()},
         "differences": differences(results),
+        "optimum": task and task.optimum,
+        "optimal_policy_cost": task and rollout(task.optimal_policy, task.test, costs, revocable=revocable).avg_cost,
     }
 
 
 def _on_recordings(contest: _Contest, endless: EndlessOptions) -> Report:
     import numpy as np
 
+    from agents.model.monitor import costs_for
     from ecorev_env import InputError, load_recordings
     from ecorev_env.classifiers.windows.trailing import default_stride
     from ecorev_env.endless import WindowClassifier
-    from ecorev_env.problem.stream_rules import table_for
     from experiments import stream_protocol
     from experiments.cli.terminal import note, progress_bar
 
@@ -178,7 +193,7 @@ def _on_recordings(contest: _Contest, endless: EndlessOptions) -> Report:
     costs, asked = costs_of(contest.costs)[0], contest.split
     recordings = load_recordings(contest.data, **contest.reading)
     note(recordings.describe())
-    table_for(costs, recordings.classes)  # a wrong class name fails at once
+    costs = costs_for(costs, recordings)
     # One stride for all the folds: it is the unit of the costs, and so part of the problem.
     stride = endless.stride or default_stride(recordings.labels)
     if asked.test is None:

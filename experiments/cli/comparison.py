@@ -23,7 +23,8 @@ def show_on_series(report: Report, costs: str) -> None:
     from experiments.cli.terminal import say
 
     name = report["dataset"] + (" (generated data)" if report["generated"] else "")
-    say(f"{name}: {report['test_series']} test series, {costs}, {report['preset']} preset, seed {report['seed']}")
+    stage = f"{report['preset']} preset" if report["preset"] else "given probabilities"
+    say(f"{name}: {report['test_series']} test series, {costs}, {stage}, seed {report['seed']}")
     folds = f", {report['folds']} folds" if report["folds"] else ""
     groups = f"; intervals over {report['test_groups']} groups or blocks of time" if report["test_groups"] else ""
     say(f"{report['split']} split{folds}{', irrevocable' * (not report['revocable'])}{groups}")
@@ -37,6 +38,11 @@ def show_on_series(report: Report, costs: str) -> None:
         _cost_table(report, [*HEADINGS, "regret"]),
         [["agent", "accuracy", "κ", "earliness", "revocations", "helped", "K"], *measures],
     )
+    if report["optimum"] is not None:
+        say(
+            f"The optimum is {report['optimum']:.4f}: no policy can expect to pay less. The one that reaches it pays "
+            f"{report['optimal_policy_cost']:.4f} on these test episodes."
+        )
 
 
 def show_on_recordings(report: Report, costs: str) -> None:

@@ -13,10 +13,10 @@ from agents.model.assessment import Trial
 from agents.model.quality import Quality
 from agents.model.trade_off import TradeOff
 from ecorev_env import Recordings, SeriesSet
+from ecorev_env.drawing import BLUE, GREY, GRID, new_figure, style
 from ecorev_env.files import atomic_write
 from ecorev_env.version import __version__
 from experiments.report import drawing, quality_text
-from experiments.report.drawing import BLUE, GREY, new_figure
 from experiments.report.tables import Table
 
 MOST_CLASSES, MOST_IN_MATRIX = 1000, 30
@@ -46,7 +46,7 @@ def write_page(
     kept = model.kept_ticks_ if isinstance(model, Monitor) else model.kept_episodes_
     trade_off = None if kept is None else model.trade_off(new)
     diagonal = frozenset((row, row + 1) for row in range(len(quality.classes)))
-    with drawing.style():
+    with style():
         page = drawing.template("quality.html.jinja").render(
             title=title,
             summary=quality_text.summary(model),
@@ -78,7 +78,7 @@ def reliability_diagram(bins: pd.DataFrame) -> Figure:
     axes.vlines(bins["confidence"], *ranges.T, color=BLUE, alpha=0.35, clip_on=False)
     axes.plot(bins["confidence"], bins["accuracy"], "o-", color=BLUE, markersize=4, clip_on=False, label="measured")
     axes.set(xlabel="confidence", ylabel="share of decisions that were right", xlim=(0, 1), ylim=(0, 1))
-    axes.grid(color="#ececec")
+    axes.grid(color=GRID)
     figure.legend(loc="outside upper left", ncols=2)
     bars = beside.barh(range(len(bins)), bins["decisions"], 0.65, color=BLUE)
     beside.bar_label(bars, fmt="{:,.0f}", padding=4)
@@ -91,7 +91,7 @@ def _trade_off_figure(trade_off: TradeOff) -> Figure:
     figure = new_figure(8.5, 3.4)
     errors, total = figure.subplots(1, 2, sharex=True)
     trade_off.plot(errors)
-    trade_off.draw(total, "avg_cost", f"AvgCost at that {trade_off.price.symbol}")
+    trade_off._draw(total, "avg_cost", f"AvgCost at that {trade_off.price.symbol}")
     return figure
 
 

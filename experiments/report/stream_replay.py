@@ -6,8 +6,8 @@ from matplotlib.patches import Patch
 
 from agents.model.stream_play import StreamPlay
 from ecorev_env.classifiers.windows.trailing import tick_ends
+from ecorev_env.drawing import look_of, new_figure, short, style
 from ecorev_env.problem.ticks import runs
-from experiments.report.drawing import look_of, new_figure, short, style
 from experiments.report.images import image_of
 
 MOST_CHANNELS, MOST_CLASSES = 4, 9

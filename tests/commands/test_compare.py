@@ -150,3 +150,28 @@ def test_irrevocable_agents_are_fitted_to_that(run, data):
     free, final = (json.loads(run("compare", data, *flags, *more)[1])["agents"] for more in ([], ["--irrevocable"]))
     assert free["planner"]["revocations"] > final["planner"]["revocations"] == 0
     assert final["planner"]["earliness"] > 1 / 8  # one that counted on free revocations would guess at once
+
+
+def test_an_ablation_on_a_named_task_is_set_beside_its_optimum(run):
+    agents = "Hasty=first,K3=eco-rev-ca(n_groups=3, criterion=reassessed)"
+    report = json.loads(run("compare", "ecorev/Late", "--agents", agents, "--json")[1])
+    assert list(report["agents"]) == ["Hasty", "K3", "oracle"] and report["agents"]["K3"]["n_groups"] == 3
+    assert (report["test_series"], report["split"], report["preset"]) == (20_000, "given", None)
+    assert report["optimal_policy_cost"] == pytest.approx(report["optimum"], abs=0.01)
+    assert report["agents"]["oracle"]["avg_cost"] < report["optimal_policy_cost"] < report["agents"]["K3"]["avg_cost"]
+    assert "leave out --preset" in run("compare", "ecorev/Late", "--preset", "paper")[2]
+
+
+def test_an_agent_that_cannot_be_told_of_final_decisions_is_warned_of(run, random_episodes, tmp_path, monkeypatch):
+    random_episodes(0).save(tmp_path / "episodes.npz")
+    (tmp_path / "regimes.py").write_text(
+        "class Unaware:\n    def fit(self, episodes, costs):\n        pass\n"
+        "    def act(self, observation):\n        return 0\n"
+        "class Aware(Unaware):\n    def fit(self, episodes, costs, revocable=True):\n        pass\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    line = ["compare", "episodes.npz", "--agents", "first,regimes:Unaware,regimes:Aware"]
+    status, out, err = run(*line, "--irrevocable")
+    assert (status, err.count("is not told"), "regimes:Unaware is not told" in err) == (0, 1, True)
+    assert "given probabilities" in out and "is not told" not in run(*line)[2]

@@ -6,6 +6,7 @@ import pytest
 
 from agents.own import module_of
 from agents.registry import fit_each, make_agent
+from agents.spec import AgentSpec, split_specs
 from ecorev_env import Costs, InputError
 
 CODE = "class Agent:\n    mark = {mark}\n    def act(self, observation):\n        return 0\n"
@@ -91,3 +92,47 @@ def test_an_agent_is_told_of_the_regime_only_if_it_asks(random_episodes):
 
     problem = random_episodes(0), [Costs.linear(0.1)]
     assert [next(fit_each(kind(), *problem, revocable=False)).revocable for kind in (Unaware, Aware)] == [None, False]
+
+
+@pytest.mark.parametrize(
+    ("text", "display", "name", "settings"),
+    [
+        ("planner", "planner", "planner", {}),
+        ("eco-rev-ca(n_groups=5)", "eco-rev-ca(n_groups=5)", "eco-rev-ca", {"n_groups": 5}),
+        ("Ours (K=5) = a-b( k=5, soft=true, )", "Ours (K=5)", "a-b", {"k": 5, "soft": True}),
+        (
+            "K=5=mine.py:A(at=[1, 2], how=max, say='a,b)')",
+            "K=5",
+            "mine.py:A",
+            {"at": [1, 2], "how": "max", "say": "a,b)"},
+        ),
+        ("x=C:\\O'Neil (old)\\mine.py:A(rate=1e-3)", "x", "C:\\O'Neil (old)\\mine.py:A", {"rate": 0.001}),
+    ],
+)
+def test_an_agent_has_a_display_name_and_settings(text, display, name, settings):
+    assert AgentSpec.parse(text) == (display, name, settings)
+    assert split_specs(f"first, {text},,first") == ["first", text]
+
+
+def test_settings_reach_a_class_or_a_function_and_come_before_the_shared_ones(write):
+    agent = make_agent("K3=eco-rev-ca(n_groups=3)", n_groups=9, criterion="reassessed", seed=None, absent=1)
+    assert (agent.n_groups, agent.criterion) == (3, "reassessed")
+    write("lr=3/mine.py", head="def policy(seen, action=0):\n    return action\n")
+    assert make_agent("lr=3/mine.py:policy(action=2)")(None) == 2
+
+
+@pytest.mark.parametrize(
+    ("agents", "cause"),
+    [
+        ("eco-rev-ca(groups=5)", "no setting groups; its settings are: .*n_groups"),
+        ("first(seed=1)", "its settings are: none"),
+        ("eco-rev-ca(5)", "as key=value"),
+        ("eco-rev-ca(n_groups=2, n_groups=3)", "each setting once"),
+        ("eco-rev-ca(n_groups=5,last", "do not match"),
+        ("a=first,a=last", "two agents are called 'a'"),
+        (" , ", "empty"),
+    ],
+)
+def test_a_wrong_list_of_agents_is_explained(agents, cause):
+    with pytest.raises(InputError, match=cause):
+        list(map(make_agent, split_specs(agents)))
