@@ -7,6 +7,7 @@ import numpy as np
 from ecorev_env import EnsembleClassifier, Episodes, InputError, PrefixClassifier
 from ecorev_env.classifiers.base import CheckpointClassifier, Progress
 from ecorev_env.classifiers.checkpoints import warn_of_ends, warn_of_horizon
+from ecorev_env.classifiers.own import OwnPrefixes
 from ecorev_env.classifiers.splits import stratified_split
 from ecorev_env.classifiers.training import (
     checked_classes,
@@ -34,6 +35,19 @@ class Stage(NamedTuple):
     validation: Episodes | None
 
 
+def stage_asked(preset: str, classifier: Any, features: Any, stage: Any) -> tuple[str, dict[str, Any]]:
+    """The preset and the further settings of `fit_stage` that a model's arguments stand for."""
+    given = {"classifier": classifier, "features": features, "stage": stage}
+    settings = {name: value for name, value in given.items() if value is not None}
+    if stage is not None and len(settings) > 1:
+        raise InputError(
+            "a stage is trained already, and reads the values themselves: leave out classifier and features"
+        )
+    if classifier is None and features is not None and preset != "paper":
+        raise InputError('the strong preset makes its own features: give features with classifier, or preset="paper"')
+    return preset if classifier is None else "paper", settings
+
+
 def fit_stage(
     preset: str,
     values: np.ndarray,
@@ -49,7 +63,7 @@ def fit_stage(
     """Fit a preset on (series, channels, length). `settings` go to its classifier: `horizon`, `n_jobs` and so on.
 
     Series with no values, or no weight, are left out. With `groups`, no episode's probabilities come from a model
-    that has seen its group.
+    that has seen its group. A user's trained classifier, as the setting `stage`, takes the preset's place.
     """
     check_choice("preset", preset, PRESETS)
     values = as_values(values)
@@ -66,8 +80,11 @@ def fit_stage(
     classes = checked_classes(labels) if classes is None else classes
     if len(kept) < len(values):
         values, labels, lengths, columns = values[kept], labels[kept], lengths[kept], _at(columns, kept)
-    classifier = (EnsembleClassifier if preset == "strong" else PrefixClassifier)(seed=seed, **settings)
+    classifier = _unfitted(preset, seed, **settings)
     _settle_horizon(classifier, lengths)
+    if isinstance(classifier, OwnPrefixes):
+        classifier.fit(values, labels, classes=classes, **columns)
+        return Stage(classifier, classifier.episodes(values, labels, progress, groups=columns["groups"]), None)
     warn_of_groups(labels, columns["groups"])
     if isinstance(classifier, EnsembleClassifier):
         episodes = classifier.fit_episodes(values, labels, classes=classes, progress=progress, **columns)
@@ -79,6 +96,12 @@ def fit_stage(
         values[others], labels[others], share_of(progress, 0.7, 1), groups=_at(columns, others)["groups"]
     )
     return Stage(classifier, episodes[: len(estimation)], episodes[len(estimation) :])
+
+
+def _unfitted(preset: str, seed: int, n_jobs: int | None = -1, **settings: Any) -> CheckpointClassifier:
+    if "stage" in settings:
+        return OwnPrefixes(**settings)
+    return (EnsembleClassifier if preset == "strong" else PrefixClassifier)(seed=seed, n_jobs=n_jobs, **settings)
 
 
 def _settle_horizon(classifier: CheckpointClassifier, lengths: np.ndarray) -> None:

@@ -88,9 +88,9 @@ class OwnPrefixes(CheckpointClassifier):
         horizon: likewise.
         checkpoints: likewise.
         spacing: likewise.
+        ends: only `"cut"`, since the classifier is never told that a series has ended.
     """
 
-    ends = "cut"
     n_jobs = 1  # the user's code may not be safe in threads
 
     def __init__(
@@ -101,17 +101,25 @@ class OwnPrefixes(CheckpointClassifier):
         horizon: int | None = None,
         checkpoints: Sequence[int] | None = None,
         spacing: str = "even",
+        ends: str = "cut",
     ) -> None:
         self.stage = stage
         self.n_checkpoints = n_checkpoints
         self.horizon = horizon
         self.checkpoints = checkpoints
         self.spacing = spacing
+        self.ends = ends
 
     def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:
         return answers(self.stage, prefixes)
 
     def _fit(self, values: np.ndarray, lengths: np.ndarray, labels: Labels, progress: Progress | None) -> None:
+        if self.ends != "cut":
+            raise InputError('a stage of your own is never told that a series has ended: leave ends at "cut"')
+        if labels.weights is not None:
+            raise InputError(
+                "sample_weight counts in the training of classifiers alone, and the stage is trained already"
+            )
         self.judged_ = None  # it has learned from other series than these
         self.closing_points_ = 0
         warn_if_unsteady(self.stage, values)
