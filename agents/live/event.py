@@ -1,6 +1,6 @@
 """What a live session reports."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple, Self
 
 from ecorev_env.flags import Flags
@@ -25,7 +25,7 @@ class Event(_Fields):
 
     Args:
         id: which series.
-        kind: "predict" or "revoke". A session that is asked for them also gives "final", "flag" and "recovered".
+        kind: "predict" or "revoke". A session that is asked for them also gives "final" and "flag".
         label: the label that is held from now on.
         points: how many points the series had.
         time: the same as a share of the horizon. It is None on an endless stream.
@@ -41,7 +41,7 @@ class Event(_Fields):
         ('clog', ('flat:flow',), 9)
     """
 
-    flags: Flags = ()
+    flags: Flags = Flags()
 
     def __new__(
         cls,
@@ -55,11 +55,11 @@ class Event(_Fields):
         previous: Any = None,
         timestamp: Any = None,
         *,
-        flags: Flags = (),
+        flags: Sequence[str] = (),
     ) -> Self:
         event = super().__new__(cls, id, kind, label, points, time, step, confidence, previous, timestamp)
         if flags:
-            event.flags = tuple(flags)
+            event.flags = Flags(flags)
         return event
 
     def _replace(self, **changes: Any) -> Self:
@@ -68,4 +68,4 @@ class Event(_Fields):
     __replace__ = _replace
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()[:-1]}, flags={self.flags})" if self.flags else super().__repr__()
+        return f"{super().__repr__()[:-1]}, flags={self.flags!r})" if self.flags else super().__repr__()

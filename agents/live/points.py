@@ -8,26 +8,28 @@ import numpy as np
 import pandas as pd
 
 from ecorev_env import InputError
+from ecorev_env.data.cells import is_missing
+from ecorev_env.data.memory.foreign import as_pandas
 from ecorev_env.data.messages import listed, shown
 
 
 class Channels:
-    """What a point must hold: `count` values, which may have `names`. A value among `gap_values` is a gap."""
+    """What a point must hold: `count` values, which may have `names`. `gaps` are the numbers and words for a gap."""
 
-    def __init__(self, count: int, names: Sequence[str] | None = None, gap_values: Iterable[float] = ()) -> None:
-        self.count, self.names, self._gap_values = count, names, frozenset(gap_values)
+    def __init__(self, count: int, names: Sequence[str] | None = None, gaps: Sequence[float | str] = ()) -> None:
+        self.count, self.names = count, names
+        self._gap_values = {gap for gap in gaps if not isinstance(gap, str)}
+        self._gap_words = {gap.casefold() for gap in gaps if isinstance(gap, str)}
 
     def checked(self, point: Any) -> list[float]:
         """A point as one finite number or NaN per channel."""
         if type(point) is float and self.count == 1 and not math.isinf(point):
             return [math.nan if point in self._gap_values else point]
-        if point is None:
-            return [math.nan] * self.count
-        cells = self._by_name(point) if hasattr(point, "keys") else point
         try:
-            if not isinstance(cells, list | tuple):
-                cells = np.ravel(cells).tolist()
-            numbers = [math.nan if cell is None else float(cell) for cell in cells]
+            cells = point if type(point) is list else self._cells(point)
+            numbers = [cell if type(cell) is float else self._number(cell) for cell in cells]
+        except InputError:
+            raise
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"a point holds numbers, or None for a gap; got {shown(point)}") from None
         if len(numbers) != self.count:
@@ -40,7 +42,7 @@ class Channels:
 
     def checked_many(self, points: Iterable[Any]) -> list[list[float]]:
         """`checked` for each point. A sound array of numbers is checked at once."""
-        if isinstance(points, pd.DataFrame):
+        if isinstance(points := as_pandas(points), pd.DataFrame):
             points = points.to_dict("records")
         elif isinstance(points, np.ndarray):
             if type(points) is np.ndarray and points.dtype.kind in "iuf" and points.ndim in (1, 2):
@@ -50,6 +52,21 @@ class Channels:
                     return rows.tolist()
             points = points.tolist()
         return [self.checked(point) for point in points]
+
+    def _cells(self, point: Any) -> Iterable[Any]:
+        if not isinstance(point, tuple | dict | np.ndarray) and is_missing(point := as_pandas(point)):
+            return [None] * self.count
+        if isinstance(point, pd.DataFrame):
+            if len(point) != 1:
+                raise InputError(f"a point is one row, and this table has {len(point):,}. Give it to push_many")
+            point = point.iloc[0]
+        if hasattr(point, "keys"):
+            return self._by_name(point)
+        return point if isinstance(point, tuple) else np.ravel(point).tolist()
+
+    def _number(self, cell: Any) -> float:
+        is_gap = cell.strip().casefold() in self._gap_words if isinstance(cell, str) else is_missing(cell)
+        return math.nan if is_gap else float(cell)
 
     def _by_name(self, point: Any) -> list[Any]:
         keys = list(point.keys())
@@ -65,8 +82,8 @@ def checked_id(id: Any) -> Hashable:
         hash(id)
     except TypeError:
         raise InputError(f"an id must be hashable, such as text or a number; got {shown(id)}") from None
-    if isinstance(id, float) and math.isnan(id):
-        raise InputError("an id cannot be NaN")
+    if type(id) not in (str, int) and id is not None and is_missing(id):
+        raise InputError(f"an id cannot be NaN or another sign for a gap; got {shown(id)}")
     return id
 
 

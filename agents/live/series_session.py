@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.live.event import Event
-from agents.live.points import Channels
-from agents.live.session import PastHorizonWarning, Session
+from agents.live.session import Extent, PastHorizonWarning, Session
 from agents.live.turns import Decision, Episode, Turns
 from agents.model.fitted import Fitted
-from ecorev_env.flags import LATE, Flags, flags_of, starts_late
+from ecorev_env.flags import LATE, flags_of, starts_late
 
 __all__ = ["Event", "LiveSession", "PastHorizonWarning"]
 
@@ -55,19 +54,26 @@ class LiveSession(Session[Episode]):
         max_open: how many series may be open at once. By default a million, or as many as fit in 4 GB.
         resume: a file that `save` wrote with the same model, to go on from.
         idle_timeout: the seconds without a point after which a series is cut.
-        events: more kinds of event. "final" says that a label will not change, and "flag" that a fault has begun.
+        events: more kinds of event. "final" says that a label will not change, and "flag" that a fault has begun or
+            that a sensor has recovered.
+
+    Example:
+        >>> from agents import EarlyClassifier
+        >>> from ecorev_env.data import cylinder_bell_funnel
+        >>> data = cylinder_bell_funnel(60, 32)
+        >>> session = EarlyClassifier(agent="last", n_checkpoints=1, n_jobs=1).fit(data).live()
+        >>> [(event.kind, event.points) for point in data.values[0].T for event in session.push(point, "a")]
+        [('predict', 32)]
     """
 
-    def __init__(self, model: Fitted, **options: Any) -> None:
+    def _prepare(self, model: Fitted) -> Extent:
         stage, self._turns = model.classifier_, Turns(model)
         self._labels, self._checkpoints = stage.classes_.tolist(), stage.checkpoints_.tolist()
         self._ranges, self._origin = model.ranges_, model.time_origin_
         self._ends = stage.ends
         self._due: defaultdict[_Stage, list[_Turn]] = defaultdict(list)
         self._n_due = 0
-        learned = [stage, model.agent_, model.costs_, model.channels_]
-        channels = Channels(len(stage.start_), model.channels_, model.gap_values_)
-        super().__init__(learned, channels, self._checkpoints[-1], self._turns.rehearse(), **options)
+        return Extent(len(stage.start_), self._checkpoints[-1], self._turns.rehearse())
 
     def _start(self, id: Hashable) -> Episode:
         return self._turns.start(id)
@@ -128,10 +134,12 @@ class LiveSession(Session[Episode]):
                 for event in self._events_of(turn, decisions.get(row), own, is_final):
                     yield turn.order, event
 
-    def _events_of(self, turn: _Turn, decision: Decision | None, flags: Flags, is_final: bool) -> Iterator[Event]:
+    def _events_of(
+        self, turn: _Turn, decision: Decision | None, flags: Sequence[str], is_final: bool
+    ) -> Iterator[Event]:
         series, when = turn.series, (turn.points, turn.points / self._checkpoints[-1])
 
-        def event(kind: str, step: int, confidence: float, flags: Flags, previous: Any = None) -> Event:
+        def event(kind: str, step: int, confidence: float, flags: Sequence[str], previous: Any = None) -> Event:
             label = None if series.label < 0 else self._labels[series.label]
             return Event(series.id, kind, label, *when, step, confidence, previous, turn.timestamp, flags=flags)
 

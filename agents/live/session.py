@@ -5,22 +5,30 @@ import time
 import warnings
 from abc import ABC, abstractmethod
 from collections import OrderedDict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
 from numbers import Real
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from agents.live.event import OPTIONAL_KINDS, Event
 from agents.live.points import Channels, checked_id, series_name
+from agents.live.timeline import LEAP, Reading, Timeline, Timing
 from agents.store import session_file
-from agents.store.codec import fingerprint
+from agents.store.identity import fingerprints
+from ecorev_env.data.gather import Gathered, Late, Repeat
+from ecorev_env.data.memory.foreign import as_pandas
+from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError, InputWarning, check_choice, check_count, printable
-from ecorev_env.flags import FORCED, Flags, explain
+from ecorev_env.flags import FORCED, explain
 
 MAX_OPEN = 1_000_000
 MAX_OPEN_BYTES = 4 * 2**30
 REMEMBERED = 100_000  # ids of series that reached the horizon and were never ended
+RECOVERED = "recovered"  # with a channel's name, in a "flag" event
+SILENT = "silent"  # in the "final" event of a series that the idle timeout ended
 
 
 class PastHorizonWarning(InputWarning):
@@ -30,43 +38,46 @@ class PastHorizonWarning(InputWarning):
 class Series:
     """What any session keeps of an open series."""
 
-    __slots__ = ("flagged", "id", "points", "timestamp")
+    __slots__ = ("faults", "flagged", "id", "points", "timeline", "timestamp")
 
     def __init__(self, id: Hashable) -> None:
         self.id, self.points = id, 0
         self.timestamp: Any = None  # of the latest point
-        self.flagged: Flags = ()  # all that it has had
+        self.flagged: tuple[str, ...] = ()  # all that it has had
+        self.faults: tuple[str, ...] = ()  # those that its sensors have now
+        self.timeline: Timeline | None = None  # from its first reading with a time
+
+
+class Extent(NamedTuple):
+    """How large a model's series are."""
+
+    n_channels: int
+    horizon: int | None  # the points after which one takes no more, if there is such a limit
+    series_bytes: int  # the most that an open one takes
 
 
 Kept = TypeVar("Kept", bound=Series)
 
 
 class Session(ABC, Generic[Kept]):
-    """Takes the points of one series, or of many interleaved by id. A subclass decides on them.
+    """Takes the readings of one series, or of many interleaved by id. A subclass decides on their points.
 
-    Args:
-        learned: the parts of the model. A saved session is resumed only with the same.
-        channels: what a point holds.
-        horizon: the points after which a series takes no more, if there is such a limit.
-        series_bytes: the most that an open series takes, for the default of `max_open`.
-        max_open, resume, idle_timeout, events: as `LiveSession` describes them.
+    The arguments are described by `LiveSession`.
 
     Attributes:
-        attached: a feeder's own state, such as a stream's clock, which is saved and resumed with the session's.
+        attached: a feeder's own state, such as a stream's header, which is saved and resumed with the session's.
     """
 
     def __init__(
         self,
-        learned: Any,
-        channels: Channels,
-        horizon: int | None,
-        series_bytes: int,
+        model: Any,
         *,
         max_open: int | None = None,
         resume: session_file.FilePath | None = None,
         idle_timeout: float | None = None,
         events: Iterable[str] = (),
     ) -> None:
+        n_channels, self.horizon, series_bytes = self._prepare(model)
         self.max_open = max(1, min(MAX_OPEN, MAX_OPEN_BYTES // series_bytes)) if max_open is None else max_open
         check_count("max_open", self.max_open)
         if idle_timeout is not None and not (isinstance(idle_timeout, Real) and 0 < idle_timeout < math.inf):
@@ -74,9 +85,16 @@ class Session(ABC, Generic[Kept]):
         self._kinds = (events,) if isinstance(events, str) else tuple(events)
         for kind in self._kinds:
             check_choice("each of events", kind, OPTIONAL_KINDS)
-        self.horizon, self.idle_timeout = horizon, idle_timeout
+        self.idle_timeout = idle_timeout
         self.attached: dict[str, Any] = {}
-        self._learned, self.channels = learned, channels
+        self._fitted = copy(model)  # as it is now, even if it is fitted again
+        self._skips_dead = getattr(model.classifier_, "skips_dead_", False)
+        self.roles = replace(model.roles, channels=model.channels_, n_channels=n_channels)
+        self.channels = Channels(n_channels, model.channels_, (*model.gap_values_, *self.roles.gap_words))
+        clock = self.roles.clock
+        if self.horizon and not clock.every:  # a series loses its late readings, so few may count as merely late
+            clock = replace(clock, longest_wait=LEAP * (clock.pace or math.ulp(0)))
+        self.timing = Timing(clock, n_channels, self.horizon, self._leave_out)
         self._open: dict[Hashable, Kept] = {}
         self._finished: OrderedDict[Hashable, int] = OrderedDict()  # id → points pushed, the longest silent first
         self._heard: OrderedDict[Hashable, float] = OrderedDict()  # id → when, likewise; only with an idle timeout
@@ -85,64 +103,134 @@ class Session(ABC, Generic[Kept]):
         if resume is not None:
             self._resume(resume)
 
+    def __contains__(self, id: Hashable) -> bool:
+        """Whether the series has started, and has not been ended."""
+        return id in self._open or id in self._finished
+
     @property
     def open_series(self) -> int:
         """How many series have started, and have neither ended nor reached the horizon."""
         return len(self._open)
 
     def points(self, id: Hashable = None) -> int:
-        """How many points the series has been given; 0 if it has not started, or has been ended."""
+        """How many points the series has had; 0 if it has not started, or has been ended. An open cell is none yet.
+
+        Args:
+            id: which series.
+        """
         return self._open[id].points if id in self._open else self._finished.get(id, 0)
 
     def checked(self, point: Any) -> list[float]:
-        """A point as one finite number or NaN per channel. Raises what `push` would raise for it."""
+        """A point as one finite number or NaN per channel. Raises what `push` would raise for it.
+
+        Args:
+            point: as for `push`.
+        """
         return self.channels.checked(point)
 
     def push(self, point: Any, id: Hashable = None, *, timestamp: Any = None, defer: bool = False) -> list[Event]:
         """Add the next point of a series, and return the decisions that it brings.
 
-        Args:
-            point: a number, one per channel, or a mapping by channel name. None or NaN is a gap.
-            id: which series.
-            timestamp: anything; the events carry it.
-            defer: leave the deciding to a later call, which does it for all waiting series together.
+        A model that was trained with `every` takes raw readings instead, such as `{"flow": 3.2}`, and needs their time
+        stamps. A cell is decided when a later reading or the series' end closes it. What is refused leaves the session
+        as it was.
 
-        A point that is refused leaves the session as it was.
+        Args:
+            point: a number, one per channel, or a mapping by channel name. None, NaN or `pd.NA` is a gap.
+            id: which series.
+            timestamp: the events carry it. If it is a date or a number, it also shows another pace, and a break.
+            defer: leave the deciding to a later call, which does it for all waiting series together.
         """
-        numbers, id = self.channels.checked(point), checked_id(id)
+        reading, id = self._reading(self.channels.checked(point), timestamp), checked_id(id)
         if self._heard and not defer:
             self._end_idle()
-        self._take(numbers, id, timestamp)
+        self._push(reading, id)
         return [] if defer else self.flush()
 
-    def push_many(self, points: Iterable[Any], ids: Iterable[Hashable] | None = None) -> list[Event]:
-        """`push` each point to the series of its id, but far faster. If any point is refused, none is added."""
+    def push_many(
+        self, points: Iterable[Any], ids: Iterable[Hashable] | None = None, *, timestamps: Iterable[Any] | None = None
+    ) -> list[Event]:
+        """`push` each point to the series of its id, but far faster. If any point is refused, none is added.
+
+        Args:
+            points: a list or an array of points, or a DataFrame of any library with a row for each.
+            ids: each point's series. Without them all belong to one.
+            timestamps: each point's time stamp.
+        """
         rows = self.channels.checked_many(points)
-        names = [None] * len(rows) if ids is None else [checked_id(id) for id in ids]
-        if len(names) != len(rows):
-            raise InputError(f"{len(rows):,} points need as many ids; got {len(names):,}")
+        names = [None] * len(rows) if ids is None else [checked_id(id) for id in as_pandas(ids)]
+        stamps = [None] * len(rows) if timestamps is None else list(as_pandas(timestamps))
+        for what, given in (("ids", names), ("timestamps", stamps)):
+            if len(given) != len(rows):
+                raise InputError(f"{len(rows):,} points need as many {what}; got {len(given):,}")
+        is_timed = timestamps is not None or self.timing.clock.every
+        readings = list(map(self._reading, rows, stamps)) if is_timed else []
         self._end_idle()
-        self._check_room(len({id for id in names if id not in self._open and id not in self._finished}))
-        for row, id in zip(rows, names, strict=True):
-            self._take(row, id, None)
+        self._check_room(sum(id not in self for id in set(names)))
+        if is_timed:
+            for reading, id in zip(readings, names, strict=True):
+                self._push(reading, id)
+        else:
+            for row, id in zip(rows, names, strict=True):
+                if series := self._series(id):
+                    self._take(series, row, None)
         return self.flush()
 
+    def feed(self, reading: Reading, id: Hashable) -> None:
+        """Take a line of a log as a file's reader would, and defer the deciding. `ecorev stream` is built on this.
+
+        Unlike `push`, it raises `InputError` for a line that is sent again or comes late, joins the sensors of one time
+        stamp, and makes gaps of the ticks that a regular clock skipped.
+
+        Args:
+            reading: the line, with values that are `checked`.
+            id: which series.
+        """
+        if reading.time is None and (self.timing.clock.every or reading.sensors is not None):
+            self._refuse_time(reading.timestamp)
+        if series := self._series(id):
+            if reading.time is None:
+                self._take(series, reading.values, reading.timestamp)
+            else:
+                series.timeline = series.timeline or Timeline(self.timing)
+                self._place(series, series.timeline, series.timeline.add(reading))
+
+    def timelines(self) -> dict[Hashable, Timeline]:
+        """What is known of the time of each open series that has had one."""
+        return {id: series.timeline for id, series in self._open.items() if series.timeline}
+
     def end(self, id: Hashable = None, *, ends: str | None = None, defer: bool = False) -> list[Event]:
-        """End a series and forget its id. `ends` is "cut" or "complete", and the model's own setting if None."""
+        """End a series and forget its id.
+
+        Args:
+            id: which series.
+            ends: "cut" or "complete". By default the model's own setting.
+            defer: as for `push`.
+        """
         if ends is not None:
             check_choice("ends", ends, ("cut", "complete"))
-        if series := self._forget(checked_id(id)):
+        if (series := self._open.get(checked_id(id))) and series.timeline:
+            self._place(series, series.timeline, series.timeline.close())
+        if series := self._forget(id):
             self._close(series, ends)
         return [] if defer else self.flush()
 
     def end_all(self, *, ends: str | None = None) -> list[Event]:
-        """End every series."""
+        """End every series.
+
+        Args:
+            ends: as for `end`.
+        """
         for id in [*self._open, *self._finished]:
             self.end(id, ends=ends, defer=True)
         return self.flush()
 
     def abandon(self, id: Hashable = None) -> None:
-        """Forget a series, with no further decision."""
+        """Forget a series, with no further decision.
+
+        Args:
+            id: which series.
+        """
         self._forget(checked_id(id))
 
     def idle(self) -> list[Hashable]:
@@ -166,15 +254,28 @@ class Session(ABC, Generic[Kept]):
         return events
 
     def save(self, path: session_file.FilePath) -> None:
-        """Write all that `live(resume=path)` needs to go on. Deferred decisions are kept for the next `flush`."""
+        """Write all that `live(resume=path)` needs to go on. Deferred decisions are kept for the next `flush`.
+
+        Args:
+            path: a new file, or a saved session that no `ecorev stream` is using.
+        """
         self._events += self._decide()
         state = {
-            "open": [[one.id, one.points, one.timestamp, one.flagged, self._dump(one)] for one in self._open.values()],
+            "open": [
+                [one.id, one.points, one.timestamp, one.flagged, one.faults, self._dump(one)]
+                for one in self._open.values()
+            ],
+            "timelines": {id: timeline.dump() for id, timeline in self.timelines().items()},
+            "is_paced": self.timing.is_paced,
             "finished": dict(self._finished),
             "events": [[*event, event.flags] for event in self._events],
             "attached": self.attached,
         }
-        session_file.write(path, self._fingerprint, state)
+        session_file.write(path, self._fingerprints[0], state)
+
+    @abstractmethod
+    def _prepare(self, model: Any) -> Extent:
+        """Get ready to decide with this model."""
 
     @abstractmethod
     def _start(self, id: Hashable) -> Kept:
@@ -200,16 +301,61 @@ class Session(ABC, Generic[Kept]):
     def _restore(self, series: Kept, dumped: Any) -> None:
         """The inverse of `_dump`, on a series from `_start` that has its `points`. It may raise if they disagree."""
 
-    def _report(self, series: Series, flags: Flags, points: int) -> Flags:
-        """Warn of the faults among `flags` that the series has not had before, and return them."""
-        unseen = tuple(flag for flag in flags if flag not in series.flagged)
-        series.flagged += unseen
-        new = tuple(flag for flag in unseen if flag != FORCED)
-        for flag in new:
-            self._warnings.append(InputWarning(printable(f"{series_name(series.id)}, point {points}: {explain(flag)}")))
-        return new
+    def _break(self, series: Kept) -> None:
+        """Note that the logging broke off before the next point. Only endless streams have breaks."""
 
-    def _take(self, numbers: list[float], id: Hashable, timestamp: Any) -> None:
+    def _report(self, series: Series, flags: Sequence[str], points: int) -> tuple[str, ...]:
+        """Warn of what has changed since the series' previous flags, and return it: new faults, and recoveries."""
+        if not flags and not series.faults:
+            return ()
+        faults = tuple(flag for flag in flags if ":" in flag)
+        begun = [flag for flag in flags if flag not in (series.faults if ":" in flag else (*series.flagged, FORCED))]
+        recovered = [name for name in _channels_in(series.faults) if name not in _channels_in(faults)]
+        series.faults = faults
+        series.flagged += tuple(flag for flag in flags if flag not in series.flagged)
+        for flag in begun:
+            self._warn(series, points, explain(flag, self._skips_dead))
+        for name in recovered:
+            self._warn(series, points, f"channel {name} has recovered")
+        return (*begun, *(f"{RECOVERED}:{name}" for name in recovered))
+
+    def _warn(self, series: Series, points: int, text: str) -> None:
+        self._warnings.append(InputWarning(printable(f"{series_name(series.id)}, point {points}: {text}")))
+
+    def _leave_out(self, reading: Reading, cause: str) -> None:
+        self._warnings.append(InputWarning(f"the reading at {shown(reading.timestamp)} is left out: {cause}"))
+
+    def _reading(self, numbers: list[float], timestamp: Any) -> Reading:
+        """What is pushed. Its time counts only if the model has a clock."""
+        clock = self.timing.clock
+        time = clock.time_of(timestamp) if timestamp is not None and (clock.pace or clock.every) else None
+        if not clock.every:
+            return Reading(numbers, timestamp, time)
+        if time is None:
+            self._refuse_time(timestamp)
+        measured = [channel for channel, number in enumerate(numbers) if not math.isnan(number)]
+        return Reading(numbers, timestamp, time, measured if len(measured) == 1 else None)
+
+    def _refuse_time(self, timestamp: Any) -> None:
+        got = "it has none" if timestamp is None else f"got {shown(timestamp)}"
+        raise InputError(f"a reading needs a time stamp, a date or a number, to find its place among the others; {got}")
+
+    def _push(self, reading: Reading, id: Hashable) -> None:
+        """Without `every`, each push is one point, whatever its time."""
+        if self.timing.clock.every:
+            try:
+                self.feed(reading, id)
+            except (Late, Repeat) as error:
+                self._leave_out(reading, str(error))
+        elif series := self._series(id):
+            if reading.time is not None:
+                series.timeline = series.timeline or Timeline(self.timing)
+                self._place(series, series.timeline, [series.timeline.as_point(reading)])
+            else:
+                self._take(series, reading.values, reading.timestamp)
+
+    def _series(self, id: Hashable) -> Kept | None:
+        """The series that a reading has come for. None if it is past the horizon, and the reading is ignored."""
         series = self._open.get(id)
         if series is None and id not in self._finished:
             self._check_room(1)
@@ -218,12 +364,33 @@ class Session(ABC, Generic[Kept]):
             self._heard[id] = time.monotonic()
             self._heard.move_to_end(id)
         if series is None:
-            return self._ignore(id)
+            self._ignore(id)
+        return series
+
+    def _place(self, series: Kept, timeline: Timeline, points: Iterable[Gathered]) -> None:
+        """Take points, each after its gaps, as far as the horizon."""
+        for point in points:
+            for stamp in timeline.gap_stamps(point) if point.gaps else ():
+                if series.points == self.horizon:
+                    break
+                self._take(series, [math.nan] * self.channels.count, stamp)
+            if point.after_break:
+                self._break(series)
+            if series.points == self.horizon:
+                self._ignore(series.id)
+            else:
+                self._take(series, point.values, point.stamp)
+        if timeline.remarks:
+            for text in timeline.remarks:
+                self._warn(series, series.points, text)
+            timeline.remarks = ()
+
+    def _take(self, series: Kept, numbers: list[float], timestamp: Any) -> None:
         series.points += 1
         series.timestamp = timestamp
         self._add(series, numbers)
         if series.points == self.horizon:
-            self._finished[id] = self._open.pop(id).points
+            self._finished[series.id] = self._open.pop(series.id).points
             if len(self._finished) > REMEMBERED:
                 self._forget(next(iter(self._finished)))
 
@@ -241,6 +408,8 @@ class Session(ABC, Generic[Kept]):
 
     def _end_idle(self) -> None:
         for id in self.idle():
+            if id in self._open:
+                self._open[id].flagged += (SILENT,)
             self.end(id, ends="cut", defer=True)
 
     def _check_room(self, newcomers: int) -> None:
@@ -248,17 +417,26 @@ class Session(ABC, Generic[Kept]):
             raise InputError(f"too many open series: the limit is {self.max_open:,}. End some, or raise max_open")
 
     @cached_property
-    def _fingerprint(self) -> str:
-        return fingerprint(self._learned)
+    def _fingerprints(self) -> tuple[str, ...]:
+        return fingerprints(self._fitted)
 
     def _resume(self, path: session_file.FilePath) -> None:
-        with session_file.reading(path, self._fingerprint) as state:
-            for id, points, timestamp, flagged, dumped in state["open"]:
+        with session_file.reading(path, self._fingerprints) as state:
+            for id, points, timestamp, flagged, faults, dumped in state["open"]:
                 series = self._open[id] = self._start(id)
-                series.points, series.timestamp, series.flagged = points, timestamp, flagged
+                series.points, series.timestamp = points, timestamp
+                series.flagged, series.faults = flagged, faults
                 self._restore(series, dumped)
+            for id, dumped in state["timelines"].items():
+                timeline = self._open[id].timeline = Timeline(self.timing)
+                timeline.restore(dumped)
+            self.timing.is_paced = state["is_paced"]
             self._finished.update(state["finished"])
             self._events = [Event(*fields, flags=flags) for *fields, flags in state["events"]]
             self.attached = state["attached"]
         if self.idle_timeout:  # the time that the process was down is no silence of the series
             self._heard.update(dict.fromkeys([*self._open, *self._finished], time.monotonic()))
+
+
+def _channels_in(faults: tuple[str, ...]) -> list[str]:
+    return list(dict.fromkeys(flag.partition(":")[2] for flag in faults))

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.live.event import Event
-from agents.live.points import Channels
-from agents.live.session import Series, Session
+from agents.live.session import Extent, Series, Session
 from agents.model.stream_fitted import Fitted, window_flags
 from ecorev_env.classifiers.windows.trailing import trailing
 from ecorev_env.flags import SHORT
@@ -42,19 +41,27 @@ class MonitorSession(Session[_Stream]):
 
     It is used as `LiveSession` is. A stream has no horizon, and takes no more memory as it goes on. An event's `step`
     counts the ticks, and its `time` is None. Ending a stream decides nothing, unless it has had no tick yet.
+
+    Args:
+        model: a fitted `Monitor`.
+        max_open: how many streams may be open at once. By default a million, or as many as fit in 4 GB.
+        resume: a file that `save` wrote with the same model, to go on from.
+        idle_timeout: the seconds without a point after which a stream is ended.
+        events: more kinds of event. "final" gives the label that a stream held when it ended, and "flag" says that a
+            fault has begun or that a sensor has recovered.
     """
 
-    def __init__(self, model: Fitted, **settings: Any) -> None:
+    def _prepare(self, model: Fitted) -> Extent:
         self._model, self._classifier = model, model.classifier_
         self._stride, self._size = self._classifier.stride_, self._classifier.windows_[-1]
         self._labels, n_channels = self._classifier.classes_.tolist(), len(self._classifier.centre_)
         self._player = Player(model.agent_, table_for(model.costs_, self._classifier.classes_))
         self._new = self._player.start(1)
         self._due: dict[_Stream, list[_Tick]] = {}
+        self._ended: list[tuple[int, _Stream]] = []  # each with its place among the ticks
         self._n_due = 0
-        channels = Channels(n_channels, model.channels_, model.gap_values_)
         stream_bytes = 8 * n_channels * (self._size + self._stride) + sum(part.nbytes for part in self._new)
-        super().__init__([self._classifier, model.agent_, model.costs_], channels, None, stream_bytes, **settings)
+        return Extent(n_channels, None, stream_bytes)
 
     def _start(self, id: Hashable) -> _Stream:
         return _Stream(id, self._new)
@@ -67,13 +74,16 @@ class MonitorSession(Session[_Stream]):
     def _close(self, series: _Stream, ends: str | None) -> None:
         if series.points < self._stride:
             self._schedule(series)
+        if "final" in self._kinds:
+            self._ended.append((self._n_due, series))
+            self._n_due += 1
 
     def _schedule(self, stream: _Stream) -> None:
         self._due.setdefault(stream, []).append(_Tick(self._n_due, stream, stream.points, stream.timestamp))
         self._n_due += 1
 
     def _decide(self) -> list[Event]:
-        if not self._due:
+        if not self._n_due:
             return []
         due, self._due, self._n_due = self._due, {}, 0
         ticks = (tick for each in due.values() for tick in each)
@@ -82,7 +92,15 @@ class MonitorSession(Session[_Stream]):
             events += self._play(batch)
         for stream in due:
             del stream.values[: -self._size * self.channels.count]
+        events += [(order, self._final(stream)) for order, stream in self._ended]
+        self._ended = []
         return [event for _, event in sorted(events, key=lambda pair: pair[0])]
+
+    def _final(self, stream: _Stream) -> Event:
+        (held,) = self._player.held_labels(stream.state[0])
+        step = max(0, stream.points // self._stride - 1)
+        facts = self._labels[held], stream.points, None, step, None, None, stream.timestamp
+        return Event(stream.id, "final", *facts, flags=stream.flagged)
 
     def _play(self, batch: list[_Tick]) -> Iterator[tuple[int, Event]]:
         """Play ticks that are in order of stream, and then of time."""
@@ -100,13 +118,16 @@ class MonitorSession(Session[_Stream]):
             stream.state = seen[[row]], memory[[row]]
         for row, ((order, stream, points, timestamp), label) in enumerate(zip(batch, labels.tolist(), strict=True)):
             before, held[stream] = held[stream], label
-            faults = self._report(stream, tuple(flag for flag in flags[row] if flag != SHORT), points)
-            if label != before or (faults and "flag" in self._kinds):
-                kind = "flag" if label == before else "predict" if before < 0 else "revoke"
-                previous = self._labels[before] if kind == "revoke" else None
-                step, confidence = (points - 1) // self._stride, float(probas[row, label])
-                facts = self._labels[label], points, None, step, confidence, previous, timestamp
-                yield order, Event(stream.id, kind, *facts, flags=flags[row])
+            changes = self._report(stream, tuple(flag for flag in flags[row] if flag != SHORT), points)
+            if label == before and not changes:
+                continue
+            step, confidence = (points - 1) // self._stride, float(probas[row, label])
+            facts = self._labels[label], points, None, step, confidence
+            if label != before:
+                kind, previous = ("predict", None) if before < 0 else ("revoke", self._labels[before])
+                yield order, Event(stream.id, kind, *facts, previous, timestamp, flags=flags[row])
+            if changes and "flag" in self._kinds:
+                yield order, Event(stream.id, "flag", *facts, None, timestamp, flags=changes)
 
     def _windows(self, stream: _Stream, ends: np.ndarray) -> np.ndarray:
         values = np.frombuffer(stream.values).reshape(-1, self.channels.count).T

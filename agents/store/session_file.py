@@ -16,11 +16,12 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from agents.store.upgrades.sessions import upgraded
 from ecorev_env import InputError
 from ecorev_env.data.messages import shown
 from ecorev_env.files import atomic_write, is_full_disk
 
-VERSION = 1
+VERSION = 2
 _STATE, _ARRAYS = "session.json", "arrays.bin"
 _AS_TEXT: dict[str, tuple[type, Callable[[str], object]]] = {
     "timestamp": (pd.Timestamp, pd.Timestamp),
@@ -65,8 +66,8 @@ def locked(path: FilePath) -> Iterator[None]:
 
 
 @contextmanager
-def reading(path: FilePath, fingerprint: str) -> Iterator[dict[str, Any]]:
-    """The state that `write` was given. If the block cannot make sense of it, the file is called damaged."""
+def reading(path: FilePath, fingerprints: tuple[str, ...]) -> Iterator[dict[str, Any]]:
+    """The state saved under one of these. If the block cannot make sense of it, the file is called damaged."""
     name = os.fspath(path)
     if not Path(path).is_file():
         raise InputError(f"there is no saved session at {name}")
@@ -78,9 +79,9 @@ def reading(path: FilePath, fingerprint: str) -> Iterator[dict[str, Any]]:
             content = json.loads(archive.read(_STATE))
             if content["version"] > VERSION:
                 raise InputError(f"{name} was saved by a later release (format {content['version']}): upgrade ecorev")
-            if content["model"] != fingerprint:
+            if content["model"] not in fingerprints:
                 raise InputError(f"{name} was saved with another model. Use that one, or start anew with another file")
-            yield _decode(content["state"], archive.read(_ARRAYS))
+            yield upgraded(_decode(content["state"], archive.read(_ARRAYS)), content["version"])
     except InputError:
         raise
     except OSError as error:

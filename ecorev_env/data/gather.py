@@ -16,6 +16,7 @@ from ecorev_env.errors import InputError
 
 REMEMBERED = 256  # readings of a series, among which one that is sent again is known
 MOST_AT_ONE_STAMP = 1_000  # points that wait for a silent sensor while the clock stands still
+SLOWER = 2  # long waits in a row, after which another is the usual one, and no break
 ALL = -1  # stands for the sensor of a reading that gives every channel
 
 
@@ -25,6 +26,10 @@ class Repeat(InputError):
 
 class Late(InputError):
     """The reading belongs to a point that is decided already."""
+
+
+class SetBack(Late):
+    """The reading is too far behind its sensor's latest to be merely late: its stamp is wild, or the clock was set."""
 
 
 class Gathered(NamedTuple):
@@ -75,6 +80,7 @@ class _Open:
     counts: list[int]
     queues: list[list[float]]  # for a stamp: each channel's readings that are in no point yet
     points: int = 0  # made at this stamp so far
+    long_waits: int = 0  # in a row, up to this stamp
 
 
 class Gatherer:
@@ -110,11 +116,10 @@ class Gatherer:
             self._start = time
         at = clock.cell(time, self._start) if clock.every else time
         keeps_its_place = self.endless and not clock.every  # such a reading is a point wherever it comes
-        if last and at < last.at and not self.endless:
-            raise Late("its time is before that of the series' latest point")
-        set_back = self._arrivals.admit(clock, time, channels[0] if channels else ALL, values) and self.endless
-        if last and at < last.at and not set_back and not keeps_its_place:
-            raise Late("its cell is closed already")
+        set_back = self._arrivals.admit(clock, time, channels[0] if channels else ALL, values)
+        if last and at < last.at and not (keeps_its_place or (set_back and self.endless)):
+            raise (SetBack if set_back else Late)("its time is before that of the series' latest point")
+        set_back &= self.endless
         done = []
         if last is None or at != last.at or (set_back and not clock.every):
             done = self.close()
@@ -165,14 +170,15 @@ class Gatherer:
         self._arrivals = Arrivals(dict(latest), array("I", digests), repeating)
 
     def _opened(self, at: float, last: _Open | None, set_back: bool) -> _Open:
-        clock, gaps, is_break = self.clock, 0, set_back
+        clock, gaps, long_waits = self.clock, 0, 0
         if last and at > last.at:
             wait = (at - last.at) * (clock.every or 1)
             gaps = int(min(at - last.at - 1, 1e15)) if clock.every else clock.skipped(wait)
-            is_break = self.endless and (set_back or gaps > LONGEST_GAP or clock.is_break(wait, last.points))
-            gaps = 0 if self.endless and gaps > LONGEST_GAP else gaps
+            long_waits = last.long_waits + 1 if clock.is_break(wait, last.points) else 0
+        is_break = self.endless and (set_back or gaps > LONGEST_GAP or 0 < long_waits <= SLOWER)
+        gaps = 0 if self.endless and gaps > LONGEST_GAP else gaps
         size = self.n_channels if clock.every else 0
-        return _Open(at, None, gaps, is_break, [0.0] * size, [0] * size, [])
+        return _Open(at, None, gaps, is_break, [0.0] * size, [0] * size, [], long_waits=long_waits)
 
     def _next_in_queues(self, last: _Open) -> Gathered:
         return self._point(last, [queue.pop(0) if queue else math.nan for queue in last.queues], last.stamp)

@@ -28,12 +28,16 @@ def stream(
     ] = None,
     id_column: Annotated[str | None, _input(help="What names the series: a name, a position from 1, or none.")] = None,
     time_column: Annotated[str | None, _input(help="The time stamp, given likewise.")] = None,
+    channel_column: Annotated[str | None, _input(help="What names the sensor, with one sensor to a line.")] = None,
+    topic: Annotated[
+        str | None, _input(help="What a broker's topics name, such as plant/+/{id}/{sensor}. Others are left out.")
+    ] = None,
     ignore_columns: Annotated[str | None, _input(help="Columns to leave out, comma-separated.")] = None,
     delimiter: Annotated[str | None, _input(help="One character, tab or space.")] = None,
     decimal: Annotated[str | None, _input(help="The decimal mark: . or ,")] = None,
     encoding: Annotated[str | None, _input(help="Such as utf-8 or cp1250.")] = None,
     gap_values: Annotated[
-        str | None, _input(help="Numbers that mean no reading, comma-separated, beside the model's own.")
+        str | None, _input(help="Numbers or words for no reading, comma-separated, beside the model's own.")
     ] = None,
     ends: Annotated[
         str | None, typer.Option(help="What the end of a series means: cut or complete.", show_default="the model's")
@@ -50,11 +54,11 @@ def stream(
     """Decide live: a point per line comes in, as CSV or JSON, and each decision goes out at once as a JSON line.
 
     The line `ID,end` or {"id": ID, "end": true} ends a series, and `ID,abandon` drops it. The end of the input ends
-    them all, unless there is --state.
+    them all, unless there is --state. A line may begin with a topic, as `mosquitto_sub -v` prints it.
     """
     from agents.store import model_file, session_file
-    from ecorev_env.data import PointReader, Roles
     from ecorev_env.data.formats.lines import waiting_lines
+    from ecorev_env.data.options import Options
     from ecorev_env.errors import InputError, check_choice
     from experiments.live import process
     from experiments.live.stream import Stream
@@ -65,27 +69,29 @@ def stream(
     if ends is not None:
         check_choice("--ends", ends, ("cut", "complete"))
     fitted: Any = model_file.load(model)
-    try:
-        fitted.gap_values_ = (*fitted.gap_values_, *map(float, _items(gap_values)))
-    except ValueError:
-        raise InputError(f"--gap-values takes numbers, comma-separated; got {gap_values!r}") from None
+    added = Options(gap_values=gap_values)
+    fitted.gap_values_ = (*fitted.gap_values_, *added.gaps)
     if state is not None:
         context.with_resource(session_file.locked(state))
     resume = state if state and state.exists() and state.stat().st_size else None
     session = fitted.live(max_open=max_open, resume=resume, idle_timeout=idle_timeout, events=_items(events))
     if resume:
         _note(f"resumed {session.open_series:,} open series from {resume}")
-    roles = Roles.from_dict(fitted.roles_) if fitted.roles_ else Roles(session.channels.names, session.channels.count)
-    reader = partial(
-        PointReader,
-        roles,
+    feed = Stream(
+        session,
+        _note,
+        interval=interval,
+        ends=ends,
+        keeps_state=state is not None,
+        pattern=topic,
         id_column=id_column,
         time_column=time_column,
+        channel_column=channel_column,
         ignore_columns=_items(ignore_columns),
         delimiter=delimiter,
         decimal=decimal,
+        gap_values=(*session.roles.gap_words, *added.gap_words),
     )
-    feed = Stream(session, reader, _note, interval=interval, ends=ends, keeps_state=state is not None)
     if sys.stdin.isatty():
         _note("ready: type a point per line, and Ctrl-D to end")
     batches, stopped_by = waiting_lines(process.Unlocked(sys.stdin.buffer), encoding), None
@@ -93,9 +99,11 @@ def stream(
         process.run(feed, batches, _emit)
     else:
         stopped_by = process.run_with_state(feed, batches, _emit, state, save_every)
-    if feed.bad_lines and not (feed.points or feed.repeats or resume):
+    if (feed.bad_lines or feed.other_lines) and not (feed.points or feed.repeats or resume):
         raise InputError("no line held a point")
     _note(feed.summary() + (f"; {session.open_series:,} series left open in {state}" if state else ""))
+    if feed.blindness:
+        raise InputError(f"the stream was blind: {feed.blindness}")
     if stopped_by == signal.SIGINT:
         raise typer.Exit(128 + signal.SIGINT)
 

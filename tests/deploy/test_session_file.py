@@ -74,7 +74,7 @@ def test_damage_is_named_or_harmless(fitted, saved):
 
 def test_a_later_format_says_to_upgrade(fitted, saved):
     with zipfile.ZipFile(saved, "w") as archive:
-        archive.writestr("session.json", json.dumps({"version": 2}))
+        archive.writestr("session.json", json.dumps({"version": 3}))
     with pytest.raises(InputError, match="upgrade ecorev"):
         fitted().live(resume=saved)
 

@@ -1,19 +1,18 @@
 """Points from delimited lines. The first row of data settles the delimiter and the columns."""
 
-import csv
 import math
 import re
 from collections.abc import Callable, Iterator
 
-from ecorev_env.data import cells, names
+from ecorev_env.data import cells, names, times
+from ecorev_env.data.formats.delimited import cells_of, declared, marked
 from ecorev_env.data.messages import shown
 from ecorev_env.data.options import Options
-from ecorev_env.data.points.point import ENDINGS, Layout, Point, Unclear, checked_id
+from ecorev_env.data.points.point import ENDINGS, Layout, Point, Unclear, checked_id, is_gap
 from ecorev_env.errors import InputError
 
 MAX_PREAMBLE = 50
 _ENDS = ENDINGS | dict.fromkeys(("1", "true", "yes"), True) | dict.fromkeys(("0", "false", "no", ""), False)
-_DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _ID_OR_DECIMALS = re.compile(r"\d+,\d+")
 
 
@@ -30,11 +29,11 @@ class CsvPoints:
 
     def start(self, number: int, line: str, skip: Callable[[int, str], None]) -> Iterator[tuple[int, str]]:
         """Take a line while the layout is unknown. Yields the lines that are data, once it is known."""
-        if declared := _DECLARED.fullmatch(line):
-            self.delimiter = self.delimiter or declared[1]
+        if mark := declared(line):
+            self.delimiter = self.delimiter or mark
             return
         delimiter = self.delimiter or self._sniff(line, [text for _, text in self.preamble] or [self.header or ""])
-        row = _split(line, delimiter)
+        row = cells_of(line, delimiter)
         if len(row) > 1 and not any(row):
             return
         if not self._is_data(row) and not (self.header and not self.preamble and ENDINGS.keys() & row[-1:]):
@@ -46,8 +45,8 @@ class CsvPoints:
         if header_at:
             self.header = dict(self.preamble)[header_at]
         elif self.header:
-            heads = _split(self.header, delimiter := self.delimiter or self._sniff(line, [self.header]))
-            row = _split(line, delimiter)
+            heads = cells_of(self.header, delimiter := self.delimiter or self._sniff(line, [self.header]))
+            row = cells_of(line, delimiter)
             header = self._names_for(heads, row)
         try:
             self.layout = Layout(header, row + [""] * len(header), self.options)
@@ -55,6 +54,7 @@ class CsvPoints:
             if header_at:
                 raise
             raise InputError(str(error)) from None  # without a header, it may be this line alone that is bad
+        self.options = self.layout.pinned(self.options)
         self._units = {index: cells.quantity(text)[1] for index, text in enumerate(row)}
         self.delimiter, waiting, self.preamble = delimiter, self.preamble, []
         for at, text in waiting:
@@ -66,26 +66,41 @@ class CsvPoints:
 
     def read(self, line: str) -> Point | None:
         """The point on a line; None for an empty row or a repeated header."""
-        layout, row = self.layout, _split(line, self.delimiter or ",")
+        layout, row = self.layout, cells_of(line, self.delimiter or ",")
         assert layout is not None
         width, keyed = len(layout.header), layout.id or layout.time
         if (keyed and not any(row)) or (row[:width] == layout.header and any(row)):
             return None
+        if row[0] and row[0] in layout.header and sorted(row) == sorted(layout.header):
+            raise InputError("it is a header")  # whose names may be numbers
         if not ENDINGS.keys().isdisjoint(map(str.lower, row)) and (ending := self._ending(row, layout)):
             return ending
         if len(row) < width - (layout.end == width - 1) or any(row[width:]):
             raise InputError(f"it has {len(row)} cell{'s' * (len(row) > 1)}, and the stream has {width}")
         row += [""] * (width - len(row))
+        layout.places_of(row)  # another sensor's value need not be a number
         values = [self._number(row[index], index) for index in layout.channels if index is not None]
         ends = _ENDS.get("" if layout.end is None else row[layout.end].lower())
         if ends is None:
             raise InputError(
                 f"the end column takes 1, 0, cut, complete, abandon or nothing; got {shown(row[layout.end or 0])}"
             )
-        id, timestamp = layout.id_of(row), layout.time_of(row)
-        if timestamp == "" and not ends:
+        point = layout.point(row, values, ends)
+        if point.timestamp == "" and not ends:
             raise InputError("the time is missing")
-        return Point(id, None if ends and all(map(math.isnan, values)) else values, timestamp, ends)
+        return point
+
+    def is_header(self, line: str) -> bool:
+        """Whether a line that is no row of data names the columns anew. A stray word like `time` is not enough."""
+        row, old = cells_of(line, self.options.delimiter or marked(line) or " "), self.layout
+        known = {"id", *(old.header if old else ()), *(self.known.channels or ())} - {""}
+        if old and old.sensor is not None:
+            known = set(old.header) - {""}  # a channel's name is data here
+        places = names.positions(row, list(known))
+        count = sum(place is not None or names.role(cell) == "time" for cell, place in zip(row, places, strict=True))
+        if any(_is_value(cell) for cell, place in zip(row, places, strict=True) if place is None):
+            return False
+        return count > 1 or (count == 1 and old is not None and len(row) == len(old.header) > 1)
 
     def _ending(self, row: list[str], layout: Layout) -> Point | None:
         """A word like `end` alone, after an id, or in place of the values."""
@@ -104,7 +119,7 @@ class CsvPoints:
                 return float(cell)
             except ValueError:
                 pass
-        if cells.is_gap(cell):
+        if is_gap(cell, self.options):
             return math.nan
         bare, unit = cells.quantity(cell)
         if unit and self._units.get(column) == unit:
@@ -125,26 +140,28 @@ class CsvPoints:
         """A semicolon stands for no delimiter at all: a single column may have decimal commas."""
         for text in reversed(above):
             for mark in "\t;|,":
-                if mark in text and self._is_header(_split(text, mark)):
+                if mark in text and self._is_header(cells_of(text, mark)):
                     return mark
-        bare = re.sub(r'"[^"]*"', "x", _opened(line))
-        if found := next((mark for mark in "\t;|" if mark in bare), None):
+        if (found := marked(line)) not in (None, ","):
             return found
-        titled = any(len(_split(text, ",")) > 1 for text in above[-1:])
+        titled = any(len(cells_of(text, ",")) > 1 for text in above[-1:])
         single = self.known.n_channels == 1 and not titled and self.options.id_column in (None, "none")
-        if single and not self.options.time_column and "," in bare and cells.number(line, ",") is not None:
+        if (
+            single
+            and found
+            and not (self.options.time_column or self.options.by_name)
+            and cells.number(line, ",") is not None
+        ):
             if self.decimal == "," or any(above) or not _ID_OR_DECIMALS.fullmatch(line) or self.options.id_column:
                 return ";"
             if self.decimal is None:
                 raise Unclear(
                     f"{shown(line)} may be one number, or an id and a value. Give --decimal , or --id-column 1"
                 )
-        if "," in bare:
-            return ","
-        return " " if len(bare.split()) > 1 and cells.number(line) is None else ";"
+        return found or (" " if len(cells_of(line, " ")) > 1 and cells.number(line) is None else ";")
 
     def _is_data(self, row: list[str]) -> bool:
-        if all(map(cells.is_gap, row)):
+        if all(is_gap(cell, self.options) for cell in row):
             return True
         if self._is_header(row) or (
             self.known.channels and row[-len(self.known.channels) :] == list(self.known.channels)
@@ -154,8 +171,10 @@ class CsvPoints:
 
     def _is_header(self, row: list[str]) -> bool:
         """Whether a name shows it beyond doubt. `run` or `pump_no` does not: it may be an id."""
-        known = {names.key(name) for name in ("id", "time", "timestamp", *(self.known.channels or ()))}
-        return any(cells.is_word(cell) and names.key(cell) in known - {""} for cell in row)
+        words = {names.key(cell) for cell in row if cells.is_word(cell)} - {""}
+        channels = words & set(map(names.key, self.known.channels or ()))
+        is_one_sensor = any(map(_is_value, row))  # then one channel's name says whose reading this is
+        return bool(words & {"id", "time", "timestamp"}) or len(channels) > is_one_sensor
 
     def _names_for(self, header: list[str], row: list[str]) -> list[str]:
         """R's header has no name for the row numbers. It is given one if the training data began with such."""
@@ -166,7 +185,7 @@ class CsvPoints:
 
     def _find_header(self, delimiter: str, row: list[str]) -> tuple[int, list[str]]:
         """The number and names of the waiting line that heads `row`; or 0, and no names."""
-        lines = [(at, _split(text, delimiter)) for at, text in reversed(self.preamble)]
+        lines = [(at, cells_of(text, delimiter)) for at, text in reversed(self.preamble)]
         lines = [(at, self._names_for(header, row)) for at, header in lines]
         evident = [(at, header) for at, header in lines if self._is_header(header)][:1]
         for at, header in evident or lines:
@@ -178,19 +197,8 @@ class CsvPoints:
         return 0, [""] * _width(row, self.known.n_channels or 1)
 
 
-def _opened(line: str) -> str:
-    """A line without the lone semicolon that closes it."""
-    return line[:-1] if line.endswith(";") and line.count(";") == 1 and re.search(r"[,\t].*[,\t]", line) else line
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    line = line if delimiter == ";" else line.removesuffix(";")
-    if '"' not in line:
-        return [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)] or [""]
-    try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-    except (csv.Error, ValueError) as error:
-        raise InputError(f"it is not CSV: {error}") from None
+def _is_value(cell: str) -> bool:
+    return cells.number(cell) is not None or times.looks_like_date(cell)
 
 
 def _width(row: list[str], least: int) -> int:

@@ -1,0 +1,176 @@
+"""Lines that come from a broker: a topic that names the machine, or the machine and the sensor, and then a payload."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from ecorev_env.data import Point, PointReader, Roles, names, times
+from ecorev_env.data.formats.json_lines import is_json, parsed
+from ecorev_env.data.messages import shown
+from ecorev_env.data.points.point import checked_id, spread
+from ecorev_env.errors import InputError
+
+_MESSAGE = re.compile(
+    r'(?:(?P<stamp>\d[\d.:+TZ-]{7,})[ ,;\t])?(?P<topic>[^\s,;|"{\[]+)(?P<mark>[ ,;\t])(?P<payload>.*)'
+)
+_LEVELS = ("{id}", "{sensor}")
+_MOST_READERS = 1000  # one for each sensor and header
+
+
+class _Message(NamedTuple):
+    topic: str
+    payload: str
+    stamp: str | None  # when the subscriber got it
+
+
+class _Source(NamedTuple):
+    """What a topic names."""
+
+    machine: str | None
+    sensor: str | None
+
+
+class LineReader:
+    """Reads plain lines as `PointReader` does, and also what `mosquitto_sub` prints with `-v`, `-F %j` or `-F %J`.
+
+    Without a pattern, a level of the topic that is a channel's name is the sensor, and the others name the machine.
+
+    Args:
+        roles: how the model's training data were read.
+        note: is told what was settled.
+        skip: is told the number of each bad line, and the cause.
+        other: is told the name of each sensor or topic that the model has no use for.
+        headers: the `headers` of an earlier reader, for input that goes on without them.
+        pattern: the topics' levels, such as plant/+/{id}/{sensor}.
+        **options: those of `PointReader`, for the payloads.
+    """
+
+    def __init__(
+        self,
+        roles: Roles,
+        note: Callable[[str], None],
+        skip: Callable[[int, str], None],
+        other: Callable[[str], None],
+        *,
+        headers: dict[str | None, str | None],
+        pattern: str | None = None,
+        **options: Any,
+    ) -> None:
+        self._pattern = pattern.split("/") if pattern else None
+        if pattern and (not set(_LEVELS) & set(pattern.split("/")) or re.search(r"#|\{(?!id\}|sensor\})", pattern)):
+            raise InputError(f"--topic takes levels such as plant/+/{{id}}/{{sensor}}; got {shown(pattern)}")
+        self._roles, self._headers = roles, dict(headers)
+        self._note, self._skip, self._other = lru_cache(_MOST_READERS)(note), skip, other  # each note is given once
+        self._options = options | {"id_column": "none"} if options.get("id_column") == "topic" else options
+        self._plain = PointReader(roles, note, skip, other, header=headers.get(None), **options)
+        self._sensor_depths: set[int] = set()  # of the topics that named a channel
+        self._reader = lru_cache(_MOST_READERS)(self._new_reader)
+        self._source = lru_cache(100 * _MOST_READERS)(self._find_source)
+
+    @property
+    def headers(self) -> dict[str | None, str | None]:
+        """The CSV header of each topic that has sent one, and under None that of plain lines."""
+        return self._headers | {None: self._plain.header}
+
+    def read(self, number: int, line: str) -> Iterator[tuple[int, Point]]:
+        """The points that this line completes, each with its line's number. Raises only if no line could be read."""
+        message = None if self._plain.layout else self._message(line)
+        if message is None and self._pattern is None:
+            yield from self._plain.read(number, line)
+            return
+        try:
+            if message is not None:
+                yield from self._points(number, message)
+            elif line.strip():
+                raise InputError("it has no topic. Give mosquitto_sub -v")
+        except InputError as error:
+            self._skip(number, str(error).removeprefix(f"line {number}: "))
+
+    def finish(self) -> None:
+        """Report the lines that still wait for a row of data."""
+        self._plain.finish()
+
+    def _message(self, line: str) -> _Message | None:
+        if is_json(line):
+            return _unwrapped(line) if '"topic"' in line else None
+        if not (found := _MESSAGE.fullmatch(line)):
+            return None
+        topic, has_header = found["topic"], self._plain.header or self._plain.csv.preamble
+        is_cell = times.looks_like_date(topic) or topic in (self._roles.channels or ()) or topic.lower() == "date/time"
+        is_path = "/" in topic and found["mark"] == " " and not is_cell and not has_header
+        if is_path or self._pattern or (found["payload"].startswith("{") and not topic.startswith("#")):
+            return _Message(topic, found["payload"], found["stamp"])
+        return None
+
+    def _points(self, number: int, message: _Message) -> Iterator[tuple[int, Point]]:
+        topic, payload, stamp = message
+        source = self._source(topic)
+        if source is None or (source.sensor is None and topic.count("/") in self._sensor_depths):
+            return self._other(topic)
+        reader = self._reader(source.sensor, self._headers.get(topic), is_json(payload))
+        if not is_json(payload) and not payload[:1].isdigit() and reader.csv.is_header(payload):
+            self._headers[topic] = payload
+            return None
+        for place, point in reader.read(number, payload):
+            point = point._replace(id=self._id(source.machine, point.id, reader))
+            if point.timestamp is None:
+                point = point._replace(timestamp=stamp)
+            if source.sensor is not None and point.values is not None:
+                channels = self._roles.channels or ()
+                sensors = [channels.index(source.sensor)]
+                if len(point.values) != 1:
+                    raise InputError(f"its topic names one sensor, but it has {len(point.values)} values")
+                point = point._replace(values=spread(point.values, sensors, len(channels)), sensors=sensors)
+            yield place, point
+        return None
+
+    def _id(self, machine: str | None, own: Any, reader: PointReader) -> Any:
+        """An id that the payload names stands alone. One that is only guessed, from its tags, adds to the topic's."""
+        if machine is None or own is None:
+            return own if machine is None else checked_id(machine)
+        if self._pattern and not self._options.get("id_column"):
+            return machine
+        if reader.layout and any(use.role == "id" and use.rule != "leads" for use in reader.layout.roles.uses):
+            return own
+        return "/".join([machine, *(part for part in str(own).split("/") if part not in machine.split("/"))])
+
+    def _find_source(self, topic: str) -> _Source | None:
+        """None for a topic that is of no use."""
+        levels = topic.split("/")
+        known = dict(zip(levels, names.positions(levels, self._roles.channels or ()), strict=True))
+        pattern = self._pattern or ["{id}" if known[level] is None else "{sensor}" for level in levels]
+        pairs = list(zip(pattern, levels, strict=False))
+        if len(pattern) != len(levels) or any(part not in (level, "+", *_LEVELS) for part, level in pairs):
+            return None
+        machine, sensor = ("/".join(level for part, level in pairs if part == name) or None for name in _LEVELS)
+        if sensor is not None:
+            (place,) = names.positions([sensor], channels := self._roles.channels or ())
+            if place is None:
+                return None
+            sensor = channels[place]
+            self._sensor_depths.add(topic.count("/"))
+        if not self._source.cache_info().currsize:
+            said = f"the series {shown(machine)}" * bool(machine), f"the sensor {shown(sensor)}" * bool(sensor)
+            self._note(f"reading topics: {shown(topic)} names {' and '.join(filter(None, said))} (see --topic)")
+        return _Source(machine, sensor)
+
+    def _new_reader(self, sensor: str | None, header: str | None, _is_json: bool) -> PointReader:
+        """Payloads of one sensor, header and form are laid out alike."""
+        roles = self._roles if sensor is None else replace(self._roles, channels=(sensor,), layout=None, uses=())
+        return PointReader(roles, self._note, self._skip, self._other, header=header, by_name=("id",), **self._options)
+
+
+def _unwrapped(line: str) -> _Message | None:
+    """The message in what `-F %j` or `-F %J` prints. A line that is damaged is left to the plain reader to report."""
+    try:
+        record = parsed(line)
+    except InputError:
+        return None
+    if not (isinstance(record, dict) and isinstance(record.get("topic"), str) and "payload" in record):
+        return None
+    payload = record["payload"]
+    stamp = record.get("tst") if isinstance(record.get("tst"), str | int | float) else None
+    return _Message(record["topic"], payload if isinstance(payload, str) else json.dumps(payload), stamp)
