@@ -190,16 +190,19 @@ class Sensors:
         """
         values, state, lengths, raw = checked
         _, n_channels, length = values.shape
-        points, measured = lengths[:, None], length - np.isnan(values).sum(axis=-1)
+        low, high = values.min(axis=-1), values.max(axis=-1)
+        points = measured = lengths[:, None]
+        if np.isnan(low).any():
+            low, high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
+            measured = length - np.isnan(values).sum(axis=-1)
         gaps = points - measured
-        missing = flat = np.zeros(gaps.shape, dtype=bool)
+        missing = flat = np.zeros(low.shape, dtype=bool)
         if state.any():
             recent = state * (np.arange(length) >= length - np.reshape(since, (-1, 1, 1)))
             missing, flat = (recent == MISSING).any(axis=-1), (recent == FLAT).any(axis=-1)
-            gaps -= (state != SOUND).sum(axis=-1)
+            gaps = gaps - (state != SOUND).sum(axis=-1)
         is_patchy = (gaps > self.gap_run + self.gap_share * points) | (points == 0)
 
-        low, high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
         outside = (low < self.low) | (high > self.high)
         if flat.any():  # a channel that still moves, however faintly, may be in other units
             moves = flat & (np.fmin.reduce(raw[..., -2:], axis=-1) < np.fmax.reduce(raw[..., -2:], axis=-1))
@@ -278,10 +281,13 @@ class Sensors:
         """(series,) a quick test, which nearly all sound series pass."""
         with np.errstate(over="ignore"):
             size = np.abs(values[..., 1:] - values[..., :-1])
-        is_faint = size <= self.faint_step[:, None]
-        is_long = run_lengths(is_faint, ~is_faint) > np.minimum(self.repeat_run, self.faint_run)[:, None]
-        starts_still = (size[:, ~self.is_still, :1] == 0).any(axis=(1, 2)) & (starts >= 0)
-        return is_long.any(axis=(1, 2)) | starts_still | np.isnan(values).any(axis=(1, 2))
+        doubts = [np.isnan(values), (size[..., :1] == 0) & (starts >= 0)[:, None, None] & ~self.is_still[:, None]]
+        streak = is_faint = size <= self.faint_step[:, None]
+        for _ in range(FREE_REPEATS):  # far quicker than counting, and no limit is lower
+            streak = streak[..., 1:] & streak[..., :-1]
+        if streak.any():
+            doubts.append(run_lengths(is_faint, ~is_faint) > np.minimum(self.repeat_run, self.faint_run)[:, None])
+        return np.logical_or.reduce([each.any(axis=(1, 2)) for each in doubts])
 
 
 def _blanked(values: np.ndarray, state: np.ndarray, points: np.ndarray) -> Checked:
