@@ -3,11 +3,12 @@
 The agent plays the training ticks, whose probabilities are out of sample. The `Guard`'s level is raised for as long as
 an upper confidence limit of the rate stays within the target. Ticks are near copies, so the limit counts alarms, as
 Poisson events. They crowd on some machines, so where the groups differ by more than chance, a burst counts as one
-event of that weight (a quasi-Poisson model). Unlike the limit for series it is approximate, not exact.
+event of that weight (a quasi-Poisson model). Few groups tell that weight poorly, so the limit is widened as Student's
+interval is. Unlike the limit for series it is approximate, not exact.
 """
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, ndtr, stdtrit
 
 from agents.model.false_alarms import Target
 from agents.model.guard import Guard
@@ -28,8 +29,10 @@ MOST_LEVELS = 200  # that are tried
 def check_enough(target: Target, data: Recordings) -> None:
     """Raise unless the normal running lasts long enough to show the target, if no alarm is raised in it."""
     normal, unit = target.index_in(data.classes), rate_unit(data.interval)
-    have = sum(np.count_nonzero(labels == normal) for labels in data.labels)
-    lowest = upper_rate(np.zeros(1), np.array([have / unit.points]), target.confidence)
+    points = np.array([np.count_nonzero(labels == normal) for labels in data.labels])
+    have, n_groups = points.sum(), len(np.unique(data.units[points > 0]))
+    n_parts = n_groups if n_groups >= MIN_GROUPS else N_BLOCKS
+    lowest = upper_rate(np.zeros(n_parts), np.full(n_parts, have / n_parts / unit.points), target.confidence)
     if lowest > target.rate:
         raise InputError(
             f"too little time of {shown(target.normal)} to promise at most {target.rate:g} false alarms per "
@@ -65,11 +68,12 @@ def upper_rate(counts: np.ndarray, exposures: np.ndarray, confidence: float) -> 
     """The upper confidence limit of a rate, from each group's count of events and the time in which they came."""
     total, time = counts.sum(), exposures.sum()
     n_groups = np.count_nonzero(exposures)
-    if not time:
+    if n_groups < 2:
         return np.inf
-    variance = np.sum((counts - total * exposures / time) ** 2) * n_groups / max(n_groups - 1, 1)
+    variance = np.sum((counts - total * exposures / time) ** 2) * n_groups / (n_groups - 1)
     burst = max(1, variance / max(total, 1))
-    return float(burst * gammaincinv(total / burst + 1, confidence) / time)
+    widened = ndtr(stdtrit(n_groups - 1, confidence))
+    return float(burst * gammaincinv(total / burst + 1, widened) / time)
 
 
 class _Alarms:

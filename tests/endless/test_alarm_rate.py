@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.stats import chi2
+from scipy.stats import chi2, norm
 
 from agents import Monitor
 from agents.endless import Cusum, Follow
@@ -38,10 +38,13 @@ def test_a_false_alarm_is_a_label_that_is_never_true_while_held():
 
 
 def test_the_limit_is_poisson_s_unless_the_alarms_crowd_on_few_groups():
-    hours = np.full(4, 25.0)
-    assert alarm_rate.upper_rate(np.zeros(4), hours, 0.95) == pytest.approx(-np.log(0.05) / 100)
-    assert alarm_rate.upper_rate(np.full(4, 2), hours, 0.95) == pytest.approx(chi2.ppf(0.95, 18) / 200)
-    assert alarm_rate.upper_rate(np.array([8, 0, 0, 0]), hours, 0.95) == pytest.approx(8 * chi2.ppf(0.95, 4) / 200)
+    def limit(counts):
+        return alarm_rate.upper_rate(np.array(counts), np.full(len(counts), 100 / len(counts)), 0.95)
+
+    assert limit([0] * 10_000) == pytest.approx(-np.log(0.05) / 100, rel=1e-3)
+    widened = norm.cdf(2.3534)  # Student's quantile for four groups
+    assert limit([2, 2, 2, 2]) == pytest.approx(chi2.ppf(widened, 18) / 200, rel=1e-3)
+    assert limit([8, 0, 0, 0]) == pytest.approx(8 * chi2.ppf(widened, 4) / 200, rel=1e-3)
 
 
 def revoke_only(seen):
@@ -98,7 +101,7 @@ def test_a_target_that_holds_back_every_alarm_is_warned_of():
     ticks = machines(np.random.default_rng(0), 3, 0.0)
     ticks = Ticks(ticks.split(ticks.probas[:, ::-1]), ticks.split(ticks.labels))
     with pytest.warns(InputWarning, match="may never raise an alarm"):
-        alarm_rate.guard(Target(3.1, 0, 0.9), Follow().fit(ticks, COSTS), ticks, COSTS)
+        alarm_rate.guard(Target(5, 0, 0.9), Follow().fit(ticks, COSTS), ticks, COSTS)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +110,7 @@ def test_a_target_that_holds_back_every_alarm_is_warned_of():
         ({"max_false_alarms": 1}, "go together"),
         ({"max_false_alarms": -1, "normal_class": "ok"}, "above 0"),
         ({"max_false_alarms": 5, "normal_class": "fine"}, "not among the classes"),
-        ({"max_false_alarms": 1, "normal_class": "ok"}, "there are 200 such points, and 2,996 are needed.* 15.1 or"),
+        ({"max_false_alarms": 1, "normal_class": "ok"}, "there are 200 such points, and 3,399 are needed.* 17.2 or"),
     ],
 )
 def test_a_target_that_cannot_be_met_is_refused_before_training(settings, message):
