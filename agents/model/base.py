@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
@@ -10,7 +11,7 @@ from sklearn.base import BaseEstimator
 
 from agents.model.false_alarms import Target
 from agents.model.quality import Baselines, Quality
-from agents.model.settings import NotFitted, check_jobs, warn_if_unsavable
+from agents.model.settings import NotFitted, check_jobs, sentinels_from, warn_if_unsavable
 from agents.registry import make_agent
 from agents.store.model_file import Saved
 from ecorev_env import Costs, InputError
@@ -35,6 +36,9 @@ class Model(Saved, BaseEstimator, Generic[Live]):
 
     agent: Any
     classifier: Any
+    stage: Any
+    every: str | float | None
+    gap_values: Any
     max_false_alarms: float | None
     normal_class: Any
     confidence: float
@@ -78,6 +82,11 @@ class Model(Saved, BaseEstimator, Generic[Live]):
         """
         return self._session(self._fitted(), max_open=max_open, resume=resume, idle_timeout=idle_timeout, events=events)
 
+    def __sklearn_clone__(self) -> Self:
+        """A clone shares the user's `stage`, which would otherwise forget its training."""
+        without_stage = copy(self).set_params(stage=None)
+        return BaseEstimator.__sklearn_clone__(without_stage).set_params(stage=self.stage)
+
     def _plan(self) -> Plan:
         """Check the settings that both models have, so that none fails after training."""
         check_count("seed", self.seed, least=0)
@@ -86,6 +95,11 @@ class Model(Saved, BaseEstimator, Generic[Live]):
         target = Target.asked(self.max_false_alarms, self.normal_class, self.confidence, self.endless)
         warn_if_unsavable(self.classifier)
         return Plan(agent, target)
+
+    def _reading(self) -> dict[str, Any]:
+        """The settings that say how training data in memory are read, where they were given."""
+        given = {"every": self.every, "gap_values": sentinels_from(self.gap_values) or None}
+        return {name: value for name, value in given.items() if value is not None}
 
     def _learn_roles(self, roles: Roles, channels: Sequence[str] | None, **facts: Any) -> None:
         """Keep how new data are to be read."""

@@ -13,6 +13,7 @@ from agents.live.stream_session import MonitorSession
 from agents.model import alarm_rate
 from agents.model.assessment import Trial, ticks_to_keep
 from agents.model.base import Model
+from agents.model.presets import stage_asked
 from agents.model.quality import Baselines, Quality, StreamEvaluation
 from agents.model.settings import costs_from, sentinels_from
 from agents.model.stream_fitted import fit_ranges
@@ -20,6 +21,7 @@ from agents.model.stream_play import StreamPlay, as_read_by
 from agents.model.trade_off import TradeOff, over_beta
 from agents.registry import fit_each
 from ecorev_env import Costs, Recordings, rollout
+from ecorev_env.classifiers.own import Trained
 from ecorev_env.data import Roles
 from ecorev_env.data.messages import shown
 from ecorev_env.data.recordings import as_recordings
@@ -44,6 +46,10 @@ class Monitor(Model[MonitorSession]):
         windows: the trailing windows' lengths in points. By default they are chosen from the training data.
         agent: an agent as the command line names it, such as `"cusum"`, an unfitted agent, or your own policy.
         classifier: a scikit-learn classifier, which learns from the windows' summaries in place of the built-in trees.
+        features: what `classifier` reads of the windows, as in `WindowClassifier`.
+        stage: a classifier that you have trained, with `classes_` and a `predict_proba` of trailing windows. `fit` then
+            learns only the agent, so give it recordings that the stage has not seen.
+        every: puts the readings of DataFrames on a regular clock, such as `"1min"`. `Recordings` bring their own.
         gap_values: readings that mean "not measured", such as −9999.
         max_false_alarms: at most this many false alarms per hour of the normal class, or per 1,000 points of it if
             the training data have no clock. It holds on average over new groups like those in training.
@@ -86,6 +92,9 @@ class Monitor(Model[MonitorSession]):
         windows: Sequence[int] | None = None,
         agent: Any = "planner",
         classifier: Any = None,
+        features: str | None = None,
+        stage: Trained | None = None,
+        every: str | float | None = None,
         gap_values: Sequence[float] | None = None,
         max_false_alarms: float | None = None,
         normal_class: Any = None,
@@ -99,6 +108,9 @@ class Monitor(Model[MonitorSession]):
         self.windows = windows
         self.agent = agent
         self.classifier = classifier
+        self.features = features
+        self.stage = stage
+        self.every = every
         self.gap_values = gap_values
         self.max_false_alarms = max_false_alarms
         self.normal_class = normal_class
@@ -124,22 +136,20 @@ class Monitor(Model[MonitorSession]):
         """
         costs = stream_costs(self.costs, self.beta)
         agent, target = self._plan()
-        data = as_recordings(recordings, labels, groups)
-        roles = Roles.from_dict((data.roles or {}) | (data.reading or {}))
-        gap_values = sentinels_from(self.gap_values) or roles.gap_values
-        data = data.with_gaps(gap_values)
+        data = as_recordings(recordings, labels, groups, **self._reading())
         if len(data.classes):  # what does not suit these data fails now, not after training
             costs = costs_for(costs, data)
             if target is not None:
                 alarm_rate.check_enough(target, data)
 
-        classifier = WindowClassifier(self.stride, self.windows, seed=self.seed, n_jobs=self.n_jobs)
+        classifier = self._unfitted_stage()
         ticks = classifier.fit_ticks(data, progress=progress)
         policy = next(fit_each(agent, ticks, [costs]))
         self.agent_ = policy if target is None else alarm_rate.guard(target, policy, ticks, costs)
         self.classifier_ = classifier
         self.costs_ = costs
-        self._learn_roles(roles, data.channels, gap_values=gap_values)
+        roles = Roles.from_dict((data.roles or {}) | (data.reading or {}))
+        self._learn_roles(roles, data.channels, gap_values=roles.gap_values + sentinels_from(self.gap_values))
         self.ranges_ = fit_ranges(data.values, classifier.windows_[-1])
         self.baselines_ = Baselines(Constant().fit(ticks, costs).label_)
         self.kept_ticks_ = ticks_to_keep(ticks, self.seed)
@@ -190,7 +200,7 @@ class Monitor(Model[MonitorSession]):
             labels: the class at each point of each, if they do not bring it.
             groups: the machine or subject of each.
         """
-        return self._fitted().classifier_.ticks(as_read_by(self, as_recordings(recordings, labels, groups)))
+        return self._fitted().classifier_.ticks(as_read_by(self, self._recordings(recordings, labels, groups)))
 
     def evaluate(self, recordings: Any, labels: Any = None, groups: Any = None) -> StreamEvaluation:
         """The `StreamResult` on labelled recordings. Its `quality` has the measures of `quality_`, on these.
@@ -200,7 +210,7 @@ class Monitor(Model[MonitorSession]):
             labels: the class at each point of each, if they do not bring it.
             groups: the machine or subject of each, for the intervals.
         """
-        result = StreamPlay.of(self._fitted(), as_recordings(recordings, labels, groups)).result()
+        result = StreamPlay.of(self, self._recordings(recordings, labels, groups)).result()
         return StreamEvaluation(result, Quality.of_stream(result, self.costs_, self.baselines_))
 
     def score(self, recordings: Any, labels: Any = None) -> float:
@@ -226,7 +236,14 @@ class Monitor(Model[MonitorSession]):
         return over_beta(Trial.of(self).hastened(self.endless), training, new, self.costs_)
 
     def _play(self, recordings: Any) -> StreamPlay:
-        return StreamPlay.of(self._fitted(), as_recordings(recordings).without_labels())
+        return StreamPlay.of(self, self._recordings(recordings).without_labels())
+
+    def _recordings(self, recordings: Any, labels: Any = None, groups: Any = None) -> Recordings:
+        return as_recordings(recordings, labels, groups, roles=self.roles)
+
+    def _unfitted_stage(self) -> WindowClassifier:
+        _, own = stage_asked("paper", self.classifier, self.features, self.stage)
+        return WindowClassifier(self.stride, self.windows, **own, seed=self.seed, n_jobs=self.n_jobs)
 
     def _verify(self) -> None:
         stage = self.classifier_

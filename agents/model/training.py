@@ -29,12 +29,12 @@ class Trained(NamedTuple):
 
 
 def training_set(
-    X: Any, y: Any, groups: Any, sample_weight: Any, axes: str | None, gap_values: tuple[float, ...]
+    X: Any, y: Any, groups: Any, sample_weight: Any, **reading: Any
 ) -> tuple[SeriesSet, np.ndarray | None]:
-    """The labelled series that have a value and a weight, and their weights."""
+    """The labelled series that have a value and a weight, and their weights. `reading` goes to `as_series`."""
     if isinstance(groups, str) and groups != "time":
         raise InputError(f'groups must hold a group for each series, or be "time"; got {shown(groups)}')
-    data = as_series(X, y, groups=None if isinstance(groups, str) else groups, axes=axes, gap_values=gap_values or None)
+    data = as_series(X, y, groups=None if isinstance(groups, str) else groups, **reading)
     if data.labels is None:
         raise InputError("the series have no labels: fit requires y to be passed, but the target y is None")
     data = replace(data, labels=checked_labels(data.labels, len(data)), groups=checked_groups(data.groups, len(data)))

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.naive_bayes import GaussianNB
@@ -209,3 +210,9 @@ def test_classes_of_one_series_give_no_flattering_quality():
     with pytest.warns(InputWarning, match="quality is unknown.*needs two series"):
         model = EarlyClassifier(n_checkpoints=2, n_jobs=1).fit(values, np.arange(8))
     assert model.quality_ is None
+
+
+def test_a_clone_keeps_the_training_of_a_user_s_stage():
+    trained = DummyClassifier().fit([[0], [1]], ["a", "b"])
+    twin = clone(EarlyClassifier(stage=trained, alpha=0.3))
+    assert twin.stage is trained and twin.alpha == 0.3
