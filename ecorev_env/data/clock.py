@@ -24,6 +24,7 @@ from ecorev_env.errors import InputError
 LONG_WAIT = 10  # a wait of more than this many usual ones is a break: the logger was off
 UNEVEN_WAIT = 3  # on an uneven clock, a break is also this many times the longest wait of a usual block
 BLOCK = 16  # steps of the clock, over which coarse stamps and bursts of readings even out
+SLOWER = 2  # after so many long waits in a row, the next is no break: the data just come at a slower pace
 LATEST = 600  # seconds: no reading is later than this, so the end of daylight saving sets the clock back
 OTHER_PACE = 1.5  # the ratio from which two paces differ
 LONGEST_GAP = 10_000  # empty cells in a row. More would let one wild stamp fill the memory
@@ -48,6 +49,7 @@ ELAPSED = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d))?
 _AMOUNT = re.compile(r"\s*(\d*\.?\d+(?:e-?\d+)?)?\s*([^\W\d]*)\s*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:(?P<between>[T ])\d\d:\d\d(?P<seconds>:\d\d(?:\.\d+)?)?)?(?P<zone> ?[Z+-].*)?")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_UNIX_UNITS = (1, 10**3, 10**6, 10**9)  # in a second
 _MICROSECOND = timedelta(microseconds=1)
 _STAMPS = (datetime, int, float, date, timedelta, np.datetime64, np.timedelta64, Real)
 _EXCEL_EPOCH = 25569  # 1 January 1970, in its days
@@ -80,7 +82,7 @@ def rounded(width: float) -> float:
 
 def unix_unit(number: float) -> int | None:
     """How many of its units make a second, if this number can be a Unix time."""
-    return next((unit for unit in (1, 10**3, 10**6, 10**9) if UNIX[0] < number / unit < UNIX[1]), None)
+    return next((unit for unit in _UNIX_UNITS if UNIX[0] < number / unit < UNIX[1]), None)
 
 
 def from_unix(numbers: Any, unit: int) -> Any:
@@ -95,7 +97,18 @@ def from_excel(days: Any, pattern: str) -> Any:
 
 def from_dates(dates: Any) -> Any:
     """datetime64, one or an array, as times."""
-    return dates.astype("M8[us]").astype(np.int64) / 1e6
+    return dates.astype("M8[us]", copy=False).view(np.int64) / 1e6
+
+
+def times_of(stamps: np.ndarray, dated: bool) -> np.ndarray:
+    """An array of numbers or dates as times. Numbers are taken for Unix times only if the clock is `dated`."""
+    if stamps.dtype.kind == "M":
+        return np.asarray(from_dates(stamps))
+    times = stamps.astype(float)
+    for unit in _UNIX_UNITS[1:] if dated else ():
+        inside = (stamps > UNIX[0] * unit) & (stamps < UNIX[1] * unit)
+        times[inside] = from_unix(stamps[inside], unit)
+    return times
 
 
 def elapsed(text: str, pattern: str | None = None) -> float | None:
@@ -141,7 +154,7 @@ class Clock:
     def _parsed(self, text: str) -> datetime | float | None:
         if (seconds := elapsed(text, self.time_format)) is not None:
             return seconds
-        if self.time_format:
+        if self.time_format and self.time_format not in EXCEL:
             with suppress(ValueError, re.error):
                 return datetime.strptime(text, self.time_format)
         if len(text) < 20 and text.isdecimal():

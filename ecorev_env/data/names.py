@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from ecorev_env.data.clock import SECONDS
 from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError
 
@@ -17,8 +18,32 @@ _WORDS = {
     "time": "time t times timestamp timestamps datetime date step timestep timepoint timepoints timeindex timeidx ds "
     "tick frame seconds sec ms millis elapsed zeit datum zeitstempel temps horodatage tiempo fecha tempo время "
     "时间 時刻",
-    "channel": "channel variable sensor dim dimension signal metric tag axis",
+    "channel": "channel variable sensor dim dimension signal metric tag axis parameter param channelname variablename "
+    "sensorname signalname metricname tagname tagid parametername pointname",
 }
+_HINTS = {
+    "machine": "recording file filename series run machine subject device turbine unit asset equipment station pump "
+    "motor engine well vehicle host node patient participant user trial session meter robot inverter rig plant site",
+    "value": "value values val v reading measurement result wert messwert valeur valor",
+    "date": "date datetime datum fecha serial excel",
+    "count": "time elapsed uptime runtime clock epoch timer tick ticks counter seq sample record packet",
+}
+_MACHINES, _VALUES, _DATES, _COUNTS = (set(words.split()) for words in _HINTS.values())
+_DATE_PARTS = {
+    word: directive
+    for directive, words in {
+        "%Y": "year yr yyyy yy jahr annee ano anio",
+        "%m": "month mon mo monat mois mes",
+        "%j": "doy dayofyear julianday jday",
+        "%d": "day dd dy dayofmonth jour dia tag",
+        "%H": "hour hr hh stunde heure hora",
+        "%H%M": "hhmm hourminute",
+        "%M": "minute min mm mn minuto",
+        "%S": "second sec ss sekunde seconde segundo",
+    }.items()
+    for word in words.split()
+}
+DATE_ORDER = list(dict.fromkeys(_DATE_PARTS.values()))
 _LABEL_ENDINGS = {"label", "labels", "class", "target", "outcome"}
 _CONDITIONS = ("anomal", "attack", "defect", "diagnos", "failure", "fault", "groundtruth", "truth")
 _POINT_STEMS = {"t", "time", "step", "point", "h", "hour", "day", "ms", "att", "value"}
@@ -80,6 +105,37 @@ def may_be_label(name: str) -> bool:
 def names_a_condition(name: str) -> bool:
     """Whether a name like anomaly or faultNumber says what is to be detected."""
     return any(word.startswith(_CONDITIONS) for word in words(name))
+
+
+def names_a_machine(name: str) -> bool:
+    """Whether a name like turbine or unit_no says whose readings a row holds."""
+    return not _MACHINES.isdisjoint(words(name))
+
+
+def names_any_value(name: str) -> bool:
+    """Whether a name like value does not say what was measured, so that another column may."""
+    return key(name) in _VALUES
+
+
+def names_a_date(name: str) -> bool:
+    return not _DATES.isdisjoint(words(name))
+
+
+def names_a_count(name: str) -> bool:
+    """Whether a name like seconds_elapsed or sample_count fits a clock or a count of rows."""
+    return not _COUNTS.isdisjoint(words(name)) or seconds_in(name) is not None
+
+
+def date_part(name: str) -> str | None:
+    """The `strptime` directive for a column with a name like year or hour."""
+    return "%m" if name == "MM" else _DATE_PARTS.get(key(name))
+
+
+def seconds_in(name: str) -> float | None:
+    """The seconds in the unit of a name like time_ms or elapsed (s)."""
+    parts = words(name)
+    found = [word for word in parts if word in SECONDS and word not in ("m", "w", "d") and parts != ["s"]]
+    return SECONDS[found[-1]] if found else None
 
 
 def numbered(name: str) -> tuple[str, float] | None:

@@ -22,7 +22,10 @@ _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon"
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `load_series`, which documents them. `by_name` are roles that no pattern of cells may give."""
+    """The arguments of `load_series`, which documents them.
+
+    `by_name` are roles that no pattern of cells may give. With `endless`, the table holds recordings.
+    """
 
     label_column: Spec | None = None
     id_column: Spec | None = None
@@ -47,6 +50,7 @@ class Options:
     group_pattern: str | None = None
     roles: Roles | None = None
     by_name: tuple[str, ...] = ()
+    endless: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "delimiter", _DELIMITERS.get(self.delimiter or "", self.delimiter))
@@ -109,6 +113,8 @@ def _items(given: str | float | Sequence[float | str]) -> list[float | str]:
             items.append(float(item) if isinstance(item, Real) else float(text.replace("−", "-")))
         except ValueError:
             items += [text] * bool(text)
-    if not all(_WORD.search(item) if isinstance(item, str) else math.isfinite(item) for item in items):
+    if items == ["none"] or not all(
+        _WORD.search(item) if isinstance(item, str) else math.isfinite(item) for item in items
+    ):
         raise InputError(f"--gap-values takes finite numbers or words, such as -9999,Bad Input; got {shown(given)}.")
     return items

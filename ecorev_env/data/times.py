@@ -1,21 +1,30 @@
-"""Time stamps: their order, and the points that a regular clock skipped."""
+"""A column of time stamps, read as numbers or dates. The pattern of its dates is guessed once."""
 
 import re
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Protocol
+from functools import cached_property, lru_cache
+from itertools import product
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ecorev_env.data import cells as cell
+from ecorev_env.data import clock, names
 from ecorev_env.data.messages import shown
 from ecorev_env.data.options import Options
 from ecorev_env.errors import InputError, printable
 
-_DURATION = re.compile(r"(\d+ days?,? )?\d+:\d\d:\d\d(\.\d+)?")
-_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|(\d+ days?,? )?\d\d?:\d\d")
+_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|(\d+ days?,? )?\d+:\d\d")
 _YEAR_FIRST = re.compile(r"\d{4}")
+_ISO = "ISO8601"
+_TRIED = 200  # stamps on which a pattern is tried before it is given all of them
+_FAR_CLOSER = 10  # how much closer together dates must lie with the year first, for that to be beyond doubt
+_SERIAL_DAYS = (30_000, 60_000)  # a spreadsheet's dates from 1982 to 2064
+_LOGGERS_WAITS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200)  # seconds
 
 
 def looks_like_date(text: str) -> bool:
@@ -27,130 +36,227 @@ class Stamps(Protocol):
 
     values: list[str] | np.ndarray
     codes: np.ndarray
+    example: str | None
 
     @property
     def distinct(self) -> list[str]: ...
 
 
-def of(column: Stamps, series: np.ndarray | None, options: Options, place: cell.Place) -> np.ndarray:
-    """(rows,) a column's times, whose order must be certain within each of `series`, or throughout."""
-    values = column.values
-    is_typed = isinstance(values, np.ndarray) and values.dtype.kind in ("M" if options.time_format else "iufM")
+@dataclass(frozen=True)
+class Times:
+    """The times of a table's rows.
+
+    Attributes:
+        stamps: (rows,) numbers, or datetime64, which is in UTC where the file gives a zone.
+        kind: "date", "unix", "elapsed" or "number".
+        unit: the seconds in one of the clock's own units, where that is known.
+        pattern: how to read a single stamp, unless it is a number or an ISO 8601 date.
+    """
+
+    stamps: np.ndarray
+    kind: str
+    unit: float | None = 1.0
+    pattern: str | None = None
+
+    @property
+    def dated(self) -> bool:
+        return self.kind != "number"
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """(rows,) the times, as `clock` defines them."""
+        return clock.times_of(self.stamps, self.dated)
+
+    def at(self, values: np.ndarray) -> "Times":
+        """Other times on the same clock."""
+        if self.kind == "date":
+            return replace(self, stamps=(values * 1e6).round().astype("M8[us]"))
+        return replace(self, stamps=values / (self.unit or 1) if self.kind == "unix" else values)
+
+
+class _Reading(NamedTuple):
+    """The distinct stamps under one pattern, and which of them do not fit it."""
+
+    times: np.ndarray
+    bad: np.ndarray
+    pattern: str | None = None
+
+
+def of(
+    column: Stamps, series: np.ndarray | None, options: Options, place: cell.Place, heads: Sequence[str] = ("",)
+) -> Times:
+    """A column's times, whose order must be certain within each of `series`, or throughout.
+
+    `heads` are the names of the columns that were joined into it.
+    """
+    values, patterned = column.values, options.time_format not in (None, *clock.EXCEL)
+    is_typed = isinstance(values, np.ndarray) and values.dtype.kind in ("M" if patterned else "iufM")
     if is_typed and np.isfinite(values).all():
-        return np.asarray(values)[column.codes]
-    return parse(
-        column.distinct, column.codes, np.zeros(len(column.codes)) if series is None else series, options, place
-    )
+        found = _Reading(np.asarray(values), np.zeros(0))
+    else:
+        found = _read(column.distinct, column.codes, series, options, place, heads)
+    stamps = found.times[column.codes]
+    if stamps.dtype.kind == "M":
+        return Times(stamps, "date", pattern=found.pattern)
+    first = "" if is_typed else column.distinct[0]
+    if ":" in first:
+        return Times(stamps, "elapsed", pattern=found.pattern)
+    if pattern := _serial_pattern(found.times, heads[0], options):
+        return Times((clock.from_excel(stamps, pattern) * 1e3).round().astype("M8[ms]"), "date", 86400.0, pattern)
+    counts_otherwise = options.known.pace and not options.known.dated
+    if (unit := clock.unix_unit(stamps[len(stamps) // 2])) and not counts_otherwise:
+        return Times(stamps, "unix", 1 / unit)
+    return Times(stamps, "number", clock.SECONDS.get(cell.quantity(first)[1]) or names.seconds_in(heads[0]))
 
 
 def parse(
     distinct: list[str], codes: np.ndarray, series: np.ndarray, options: Options, place: cell.Place
 ) -> np.ndarray:
     """(rows,) numbers or datetime64, from the distinct stamps and each row's code. Durations are seconds."""
+    return _read(distinct, codes, series, options, place, ("",)).times[codes]
 
+
+def _serial_pattern(days: np.ndarray, head: str, options: Options) -> str | None:
+    """The pattern of a spreadsheet's dates, if these distinct numbers are such: by their name, or by their steps."""
+    given = options.time_format or options.known.time_format
+    if not _SERIAL_DAYS[0] < days[0] < _SERIAL_DAYS[1] and options.time_format not in clock.EXCEL:
+        return None
+    wait = 86400 * float(np.median(np.diff(np.sort(days[:_TRIED])))) if len(days) > 1 else 1.0
+    as_loggers_wait = any(abs(wait - usual) < min(0.5, usual / 5) for usual in _LOGGERS_WAITS)
+    if given in clock.EXCEL or names.names_a_date(head) or (as_loggers_wait and not names.seconds_in(head)):
+        return "excel-ms" if wait < 0.8 or given == "excel-ms" else "excel"
+    return None
+
+
+def _read(
+    distinct: list[str],
+    codes: np.ndarray,
+    series: np.ndarray | None,
+    options: Options,
+    place: cell.Place,
+    heads: Sequence[str],
+) -> _Reading:
     def first_place(index: int) -> str:
         return place(int(np.argmax(codes == index)))
 
-    if unit := "" if options.time_format else cell.common_unit(distinct[:20]):
+    given, trained = (None if one in clock.EXCEL else one for one in (options.time_format, options.known.time_format))
+    if unit := "" if given else cell.common_unit(distinct[:20]):
         distinct = [cell.without_unit(stamp, unit) for stamp in distinct]
-    trained = _dates(distinct, options.known.time_format) if options.known.time_format else []
-    if trained and not options.time_format and not trained[0][1].any():
-        readings = trained
-    elif not options.time_format and cell.number(distinct[0]) is not None:
-        if all(re.fullmatch(r"\d{1,19}", stamp) and int(stamp) < 2**63 for stamp in distinct):
-            return np.array([int(stamp) for stamp in distinct])[codes]  # nanoseconds would not fit a float
-        times = cell.floats(distinct, options.decimal or _decimal_mark(distinct, first_place), first_place)
-        readings = [(times, np.isnan(times))]
-    else:
-        readings = _dates(distinct, options.time_format)
-    valid = [times[codes] for times, bad in readings if not bad.any()]
+    readings = _dates(distinct, given or trained, heads) if given or trained else []
+    if not given and (not readings or readings[0].bad.any()):
+        is_number = len(heads) == 1 and cell.number(distinct[0]) is not None
+        readings = [_numbers(distinct, options, first_place)] if is_number else _dates(distinct, None, heads)
+    valid = _year_settled([reading for reading in readings if not reading.bad.any()])
     if not valid:
-        index = max(int(bad.argmax()) for _, bad in readings)
-        raise InputError(
-            f"{first_place(index)}: {shown(distinct[index])} is not a time like the others. Correct it, give its "
-            "pattern with --time-format (such as '%d/%m/%Y %H:%M'), or keep the rows' order with --time-column none."
+        index = max(int(reading.bad.argmax()) for reading in readings)
+        cause = (
+            "the time is missing" if not distinct[index] else f"{shown(distinct[index])} is not a time like the others"
         )
-    if any((np.lexsort((times, series)) != np.lexsort((valid[0], series))).any() for times in valid[1:]):
+        remedy = "If the times have an unusual pattern, give it with --time-format, such as '%d/%m/%Y %H:%M'."
         raise InputError(
-            f"{first_place(0)}: dates like {shown(distinct[0])} may have the day or the month first, and the order of "
-            "the points depends on it. Give the pattern with --time-format, such as '%d/%m/%Y' or '%m/%d/%Y'."
+            f"{first_place(index)}: {cause}. Correct it, or remove the row. {remedy * (not index)}".strip()
         )
-    return min(valid, key=np.ptp)  # read the wrong way round, days become months
+    orders = [
+        np.lexsort((one.times[codes], 0 * codes if series is None else series)) for one in valid * (len(valid) > 1)
+    ]
+    if any((order != orders[0]).any() for order in orders):
+        raise InputError(
+            f"{first_place(0)}: dates like {shown(distinct[0])} can be read in several ways, such as with the day or "
+            "the month first, and the order of the points depends on it. Give the pattern with --time-format, such "
+            f"as {' or '.join(dict.fromkeys(shown(one.pattern) for one in valid[:3]))}."
+        )
+    return min(valid, key=_span)  # read the wrong way round, days become months
 
 
-def _decimal_mark(stamps: list[str], place: cell.Place) -> str:
-    return cell.decimal_mark(stamps, place) if any("," in stamp for stamp in stamps) else "."
+def _span(reading: _Reading) -> float:
+    return float(np.ptp(reading.times).astype(float))
 
 
-def _dates(stamps: list[str], pattern: str | None) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each way to read the stamps: the times, and which stamps do not fit."""
+def _year_settled(readings: list[_Reading]) -> list[_Reading]:
+    """25/07/26 has the year first only if the dates then lie closer together: otherwise, days would be years."""
+    first = [reading for reading in readings if (reading.pattern or "").startswith("%y")]
+    last = [reading for reading in readings if not (reading.pattern or "").startswith("%y")]
+    if not first or not last or _span(first[0]) >= min(map(_span, last)):
+        return last or first
+    return first if _FAR_CLOSER * _span(first[0]) < min(map(_span, last)) else readings
+
+
+def _numbers(stamps: list[str], options: Options, place: cell.Place) -> _Reading:
+    if all(stamp.isdecimal() and len(stamp) < 20 and int(stamp) < 2**63 for stamp in stamps):
+        times = np.array([int(stamp) for stamp in stamps])  # nanoseconds would not fit a float
+    else:
+        mark = options.decimal or (cell.decimal_mark(stamps, place) if any("," in stamp for stamp in stamps) else ".")
+        times = cell.floats(stamps, mark, place)
+    return _Reading(times, np.isnan(times))
+
+
+def _dates(stamps: list[str], pattern: str | None, heads: Sequence[str]) -> list[_Reading]:
+    """Each way to read the stamps as dates or as elapsed times."""
+    if clock.elapsed(stamps[0]) is not None and not set(re.findall("%(.)", pattern or "")) - set("HMSf"):
+        seconds = np.array([clock.elapsed(stamp, pattern) for stamp in stamps], dtype=float)
+        return [_Reading(seconds, np.isnan(seconds), pattern)]
+    if pattern:
+        return [_under(pattern, stamps)]
+    iso = [] if any(map(names.date_part, heads)) else [_under(_ISO, stamps)]
+    if iso and _YEAR_FIRST.match(stamps[0]) and not iso[0].bad.any():
+        return iso
+    first, tried = " ".join(stamps[0][:100].split()), stamps[:: len(stamps) // _TRIED + 1]
+    patterns = _patterns(first) if iso else _patterns_of_parts(first, heads)
+    fitting = [one for one in patterns if not _under(one, tried).bad.any()]
+    return [_under(one, stamps) for one in fitting or patterns] + iso * (not fitting) or [_under(_ISO, stamps)]
+
+
+def _under(pattern: str, stamps: list[str]) -> _Reading:
     import pandas as pd
-    from pandas.tseries.api import guess_datetime_format
 
-    stamps = [" ".join(stamp[:100].split()) for stamp in stamps]
     with warnings.catch_warnings(action="ignore"):
         try:
-            if not pattern and _DURATION.fullmatch(stamps[0]):
-                found = [pd.to_timedelta(stamps, errors="coerce")]
-            else:
-                orders = [False] if _YEAR_FIRST.match(stamps[0]) else [False, True]
-                guesses = [guess_datetime_format(stamps[0], dayfirst=order) for order in orders]
-                patterns = [pattern] if pattern else ["ISO8601", *filter(None, guesses), *_patterns(stamps[0])]
-                found = [
-                    pd.to_datetime(stamps, format=one, errors="coerce", utc=True) for one in dict.fromkeys(patterns)
-                ]
+            times = pd.to_datetime(stamps, format=pattern, errors="coerce", utc=True, cache=False).tz_localize(None)
         except (ValueError, OverflowError, re.error) as error:
             raise InputError(f"cannot read the times: {printable(str(error)[:200])}. Check --time-format.") from None
-    plain = [one.total_seconds() if isinstance(one, pd.TimedeltaIndex) else one.tz_localize(None) for one in found]
-    return [(times.to_numpy(), np.asarray(times.isna())) for times in plain]
+    return _Reading(times.to_numpy(), np.asarray(times.isna()), None if pattern == _ISO else pattern)
+
+
+def _patterns_of_parts(stamp: str, heads: Sequence[str]) -> list[str]:
+    """The patterns of a date that is split over columns. Their names tell, but for one that holds several parts."""
+    choices = []
+    for head, text in zip(heads, stamp.split(" ", len(heads) - 1), strict=False):
+        part = names.date_part(head) if text.isdigit() else None
+        choices.append(["%y" if part == "%Y" and len(text) < 4 else part] if part else _patterns(text))
+    return [" ".join(parts) for parts in product(*choices)]
 
 
 def _patterns(stamp: str) -> list[str]:
-    """Patterns that pandas does not guess: two-digit years, 12-hour clocks and times of day."""
-    days = ["%d/%m/%y", "%m/%d/%y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%y"]
-    days += ["%d-%b-%Y", "%d %b %Y", "%b-%Y", "%b %Y", ""]
-    clocks = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H:%M:%S,%f", "%I:%M %p", "%I:%M:%S %p", "%M:%S.%f", ""]
-    fitting = []
-    for pattern in (f"{day} {clock}".strip() for day in days for clock in clocks if day or clock):
-        with suppress(ValueError):
-            datetime.strptime(stamp, pattern)
-            fitting.append(pattern)
-    return fitting
+    from pandas.tseries.api import guess_datetime_format
+
+    with warnings.catch_warnings(action="ignore"):
+        orders = [False] if _YEAR_FIRST.match(stamp) else [False, True]
+        guessed = [guess_datetime_format(stamp, dayfirst=order) for order in orders]
+    return list(dict.fromkeys([*filter(None, guessed), *_unusual_patterns(re.sub(r"\d", "1", stamp))]))
 
 
-def _order(series: np.ndarray, times: np.ndarray) -> np.ndarray | slice:
-    """The rows by series and then by time. Most tables have each series' rows together and in order already."""
-    same = series[1:] == series[:-1]
-    together = len(series) - np.count_nonzero(same) == np.count_nonzero(np.bincount(series))
-    return slice(None) if together and not (same & (times[1:] < times[:-1])).any() else np.lexsort((times, series))
+@lru_cache(maxsize=64)
+def _unusual_patterns(shape: str) -> list[str]:
+    """Those that pandas does not guess: two-digit years, 12-hour clocks and times of day."""
+
+    def fitting(text: str, patterns: list[str]) -> list[str]:
+        found = []
+        for pattern in patterns:
+            with suppress(ValueError):
+                datetime.strptime(text, pattern)
+                found.append(pattern)
+        return found
+
+    orders = ["%d/%m/%y", "%m/%d/%y", "%y/%m/%d", "%d/%m/%Y", "%m/%d/%Y"]
+    days = [order.replace("/", mark) for mark in "/-." for order in orders if mark != "." or order[1] != "m"]
+    days += ["%d-%b-%y", "%d-%b-%Y", "%d %b %Y", "%b-%Y", "%b %Y", ""]
+    hours = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H:%M:%S,%f", "%I:%M %p", "%I:%M:%S %p", "%I:%M:%S.%f %p", ""]
+    day, between, hour = re.split(r"([ T]?)(\d+:.*|$)", shape, maxsplit=1)[:3]
+    return [one + between + other for one in fitting(day, days) for other in fitting(hour, hours)]
 
 
 def points(series: np.ndarray, times: np.ndarray, notes: list[str]) -> np.ndarray:
-    """(rows,) each row's point in its series, counted from the series' own first time.
+    """(rows,) each row's point in its series, as for a long table."""
+    from ecorev_env.data.assembly.timeline import of_series
 
-    Where the clock is regular, a tick without a row is a gap. Otherwise each distinct time is one point. No value is
-    moved earlier, merged or interpolated.
-    """
-    times = times.view(np.int64) if times.dtype.kind == "M" else times
-    order = _order(series, times)
-    starts = np.r_[True, np.diff(series[order]) != 0]
-    steps = _steps(np.diff(times[order], prepend=times[:1]).astype(float) * ~starts, notes)
-    total = steps.cumsum(dtype=np.int32)
-    result = np.empty(len(series), dtype=np.int32)
-    result[order] = total - np.maximum.accumulate(total * starts)
-    return result
-
-
-def _steps(waits: np.ndarray, notes: list[str]) -> np.ndarray:
-    """How many points each wait spans."""
-    moves = waits != 0
-    if moves.any() and waits.max() > 1.5 * (tick := waits.min(where=moves, initial=np.inf)):
-        if _is_regular(waits[moves] / tick):
-            return (waits / tick).round().astype(np.int32)
-        notes.append("times are unevenly spaced, and each is taken as one point")
-    return moves
-
-
-def _is_regular(ticks: np.ndarray) -> bool:
-    """Whether waits, in units of the shortest, are whole, mostly single, and leave no more gaps than points."""
-    return bool(np.abs(ticks - ticks.round()).max() < 0.01 and np.median(ticks) < 1.6 and ticks.mean() <= 2)
+    return of_series(series, series, Times(times, "number"), Options(), notes, str).point

@@ -36,6 +36,7 @@ class EndlessOptions:
     interval_columns: Annotated[
         str | None, _endless("The columns of --labels: start,end and, if it has them, label,recording.")
     ] = None
+    interval_unit: Annotated[str | None, _endless("What their plain numbers count: rows, or s, ms and so on.")] = None
     interval: Annotated[float | None, _endless("The seconds between points, if no dates tell.")] = None
 
     def chosen(self) -> bool:

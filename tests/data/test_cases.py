@@ -2,6 +2,10 @@
 
 import gzip
 import json
+import runpy
+import shutil
+from contextlib import nullcontext
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +14,27 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.io import arff
 
-from ecorev_env import InputError, InputWarning, load_series
+from ecorev_env import InputError, InputWarning, load_recordings, load_series
+from experiments.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
 
-CASES = sorted((Path(__file__).parent / "cases").iterdir())
+FOLDER = Path(__file__).parent / "cases"
+EXPECTED = {case.name: json.loads((case / "expected.json").read_text()) for case in sorted(FOLDER.iterdir())}
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
-def test_each_case_gives_its_expected_result(case):
-    expected = json.loads((case / "expected.json").read_text())
-    source = case / expected["args"][0]
+def cases(kind):
+    kinds = {
+        name: next((key for key in ("run", "commands", "endless") if key in one), "series")
+        for name, one in EXPECTED.items()
+    }
+    return [name for name in EXPECTED if kinds[name] == kind]
+
+
+@pytest.mark.parametrize("name", cases("series"))
+def test_each_case_gives_its_expected_result(name):
+    expected = EXPECTED[name]
+    source = FOLDER / name / expected["args"][0]
     if "error_must_name" in expected:
         with pytest.raises(InputError, match=expected["error_must_name"]):
             load_series(source, **expected["kwargs"])
@@ -31,6 +45,57 @@ def test_each_case_gives_its_expected_result(case):
     assert data.values.sum() == pytest.approx(expected["sum"], abs=0.06)
     if "first_series" in expected:
         assert data.values[0, 0].tolist() == expected["first_series"]
+
+
+def runs_of(labels):
+    starts = [0, *np.flatnonzero(labels[1:] != labels[:-1]) + 1, len(labels)]
+    return [[labels[start], start, stop - 1] for start, stop in pairwise(starts)]
+
+
+@pytest.mark.parametrize("name", cases("endless"))
+def test_each_log_is_read_rightly_even_where_a_question_would_do(name, monkeypatch):
+    expected = EXPECTED[name]
+    monkeypatch.chdir(FOLDER / name)
+    data = load_recordings(*expected["args"], **expected["kwargs"])
+    assert [each.shape for each in data.values] == [(expected["channels"], length) for length in expected["points"]]
+    assert data.classes.tolist() == expected["classes"]
+    assert sum(map(np.nansum, data.values)) == pytest.approx(expected["sum"], abs=0.06)
+    assert [runs_of(data.classes[each]) for each in data.labels] == expected["label_runs"]
+    assert list(data.channels) == expected.get("channel_names", list(data.channels))
+    assert str(data.stamps[0][0]).startswith(expected.get("first_stamp", ""))
+
+
+@pytest.mark.parametrize("name", cases("commands"))
+def test_each_case_of_commands_says_what_it_must(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(FOLDER / name, tmp_path / name))
+    for line in EXPECTED[name]["commands"]:
+        command, _, source = line.partition(" < ")
+        quick = ["--jobs", "1", "--agent", "follow"] * (" fit " in command)
+        with Path(source or "expected.json").open() as lines, pytest.raises(SystemExit) as stop:
+            monkeypatch.setattr("sys.stdin", lines)
+            main([*command.split()[1:], *quick])
+        assert not stop.value.code
+    said, expected = capsys.readouterr().err, EXPECTED[name]
+    assert any(expected[key] in said for key in ("stderr_must_name", "or_warning_must_name") if key in expected)
+
+
+PRINTED = {
+    "py-bytes-labels": lambda out: out == "saved\n",
+    "py-empty-series": lambda out: "missing" in out,
+    "py-one-series-as-column": lambda out: out == "(1,)\n",
+    "py-labels-by-index": lambda out: float(out) > 0.9,
+    "py-wide-columns-reordered": lambda out: len(set(out.split())) == 1,
+}
+
+
+@pytest.mark.parametrize("name", cases("run"))
+def test_each_script_ends_as_it_must(name, capsys):
+    """Those that print nothing to check make their own assertions."""
+    for module in EXPECTED[name].get("needs", ()):
+        pytest.importorskip(module)
+    runpy.run_path(FOLDER / name / EXPECTED[name]["run"])
+    if name in PRINTED:
+        assert PRINTED[name](capsys.readouterr().out)
 
 
 def test_plain_arff(shared):

@@ -10,6 +10,7 @@ from ecorev_env.data.formats.shapes import blank
 from ecorev_env.data.messages import Doubt, listed, shown, told
 from ecorev_env.data.options import Options
 from ecorev_env.data.series import SeriesSet
+from ecorev_env.errors import InputError
 
 
 def finished(found: Found, options: Options, name: str = "series") -> SeriesSet:
@@ -20,6 +21,8 @@ def finished(found: Found, options: Options, name: str = "series") -> SeriesSet:
     if labels is not None:
         labels = cells.typed(labels)
         limits.check("classes", len(np.unique(labels)))
+    if options.every is not None and not found.roles.every:
+        raise InputError("--every needs a long table, with a row for each reading and its time.")
     values = blank(found.values, options.gaps)
     if found.roles.layout == "long" and not options.known.n_channels:
         _point_out_constants(values, found)
@@ -31,6 +34,7 @@ def finished(found: Found, options: Options, name: str = "series") -> SeriesSet:
         classes=() if labels is None else tuple(np.unique(labels)),
         last_label=options.last_label,
         gap_values=options.gaps,
+        gap_words=options.gap_words,
     )
     return SeriesSet(
         values,
@@ -47,10 +51,14 @@ def finished(found: Found, options: Options, name: str = "series") -> SeriesSet:
 
 
 def _point_out_constants(values: np.ndarray, found: Found) -> None:
-    """A column that never changes within a series is a fact about it. A classifier would learn it by heart."""
+    """A column that never changes within a series is a fact about it. A classifier would learn it by heart.
+
+    One that is given just once, such as an age, is meant as a covariate.
+    """
     if len(values) < 2 or values.shape[2] < 2 or found.roles.at("channel"):
         return
     constant = ~(np.fmax.reduce(values, axis=2) > np.fmin.reduce(values, axis=2)).any(axis=0)
+    constant &= (np.count_nonzero(~np.isnan(values), axis=2) > 1).any(axis=0) if constant.any() else False
     spelled = list(map(shown, found.channels)) if found.channels else [str(at + 1) for at in found.roles.at("values")]
     if names := [name for name, is_constant in zip(spelled, constant, strict=False) if is_constant]:
         found.notes.append(

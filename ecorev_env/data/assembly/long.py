@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ecorev_env.data import cells as cell
-from ecorev_env.data import limits, names, times
-from ecorev_env.data.assembly.rows import start_times, times_of
+from ecorev_env.data import limits
+from ecorev_env.data.assembly import timeline
+from ecorev_env.data.assembly.rows import Unstacked, read_times, series_of, start_times, unstack
+from ecorev_env.data.clock import Clock
 from ecorev_env.data.formats.column import Column, combined, first_rows
 from ecorev_env.data.formats.found import Found
+from ecorev_env.data.formats.shapes import blank
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.messages import Doubt, shown
 from ecorev_env.data.options import Options
@@ -18,6 +21,7 @@ from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError
 
 _BLOCK = 100_000  # rows placed at a time, since NumPy copies the indices
+_COARSE = 0.4  # the share of rows with the stamp of the row before, from which stamps are coarser than the rate
 _REMEDIES = {
     "label": "Give --last-label to take each series' last one, or --endless to treat the data as a stream with a "
     "label for each point. If a new label starts a new series, add its column to --id-column (a,b for two together). "
@@ -27,31 +31,38 @@ _REMEDIES = {
 
 
 def assemble(table: Table, roles: Roles, options: Options) -> Found:
-    ids, series = _series(table, roles.at("id"), by_blank_lines=options.file_per == "class")
-    columns = roles.at("values")
-    channels = list(roles.measured) or [""] * len(columns)
-    kinds, track = np.arange(1), series
-    if roles.at("channel"):
-        stacked = table.joined(roles.at("channel"))
-        kinds, ranks = np.unique(cell.typed(stacked.distinct), return_inverse=True)
-        limits.check("channels", len(kinds) * len(channels))
-        channels = [f"{one} {name}" if len(channels) > 1 else str(one) for one in kinds for name in channels]
-        track = series * len(kinds) + ranks[stacked.codes]
-    point, starts = _points(table, roles, options, series, track)
+    ids, series = series_of(table, roles.at("id"))
+    if ids is None and options.file_per == "class":
+        series = _parted_by_blank_lines(table)
+    count, columns = int(series.max()) + 1, roles.at("values")
+    unstacked = unstack(table, roles, options)
+    sensors, n_tags = unstacked.of_rows, len(unstacked.tags) or 1
+    track = series if sensors is None else np.where(sensors < 0, count * n_tags, series * n_tags + sensors)
+    point, clock, starts = _points(table, roles, options, series, track)
+    shared = bool(clock.every) or np.bincount(_slots(track, point, count, unstacked)).max() > 1
+    if shared and not clock.every:
+        point, clock = _on_one_stamp(table, roles, options, (track, series, point), sensors, clock)
     length = int(point.max()) + 1
-    limits.check_shape(len(ids), len(channels), length)
-    places = _Places(ids, series, point)
+    limits.check_shape(count, len(unstacked.channels), length)
+    places = _Places(np.arange(count) if ids is None else ids, series, point)
     labels, groups = (_fact(role, table, roles, options, places) for role in ("label", "group"))
-    if np.bincount(track * length + point).max() > 1:
-        _refuse_clashes(table, track * length + point, table.floats(columns, options.decimal))
-    values = np.full((len(ids), len(channels), length), np.nan)
-    tracks = values.reshape(len(ids) * len(kinds), len(columns), length)
+    tracks = np.full((count * n_tags + (sensors is not None), len(columns), length), np.nan)  # the last takes strays
     for batch in table.batches(len(columns)):
-        _place(table.floats(columns[batch], options.decimal), tracks[:, batch], track, point)
-    found = Found(
-        values, labels, ids if roles.at("id") else None, tuple(channels) if table.names else None, groups, starts
-    )
-    return replace(found, rows=first_rows(series), roles=roles, notes=table.notes)
+        measured = table.floats(columns[batch], options.decimal)
+        if shared:
+            timeline.place(tracks[:, batch], blank(measured, options.gaps), track, point, mean=bool(clock.every))
+        else:
+            _place(measured, tracks[:, batch], track, point)
+    values = tracks[: count * n_tags].reshape(count, -1, length)
+    channels = unstacked.channels if any(unstacked.channels) else None
+    found = Found(values, labels, ids, channels, groups, starts)
+    return replace(found, rows=first_rows(series), roles=replace(roles, **vars(clock)), notes=table.notes)
+
+
+def _slots(track: np.ndarray, point: np.ndarray, count: int, unstacked: Unstacked) -> np.ndarray:
+    """(rows,) a number for each pair of a track and a point. Their array must be one that can be made."""
+    limits.check_shape(count, len(unstacked.channels), int(point.max()) + 1)
+    return np.asarray(track * (point.max() + 1) + point)
 
 
 def _place(measured: np.ndarray, tracks: np.ndarray, track: np.ndarray, point: np.ndarray) -> None:
@@ -63,15 +74,21 @@ def _place(measured: np.ndarray, tracks: np.ndarray, track: np.ndarray, point: n
 
 def _points(
     table: Table, roles: Roles, options: Options, series: np.ndarray, track: np.ndarray
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """(rows,) each row's point, and (series,) the start times."""
-    stamps = times_of(table, roles.at("time"), series, options)
-    if stamps is None and options.time_column is None:
-        table.notes.append("no time column, so points are in the rows' order")
-    point = _ranks(track) if stamps is None else times.points(series, stamps, table.notes)
-    dates = start_times(table, roles, options)
-    clock, opening = stamps if dates is None else dates, np.flatnonzero(point == 0)
-    return point, None if clock is None else clock[opening[first_rows(series[opening])]]
+) -> tuple[np.ndarray, Clock, np.ndarray | None]:
+    """(rows,) each row's point, the clock, and (series,) the start times."""
+    stamps = start_times(table, roles, options)
+    if roles.at("time"):
+        times = read_times(table, roles.at("time"), series, options)
+        point, clock = timeline.of_series(series, track, times, options, table.notes, table.row)
+        stamps = times.stamps if stamps is None else stamps
+    else:
+        point, clock = timeline.ranks(track), timeline.clock_for(None, options, table.notes)
+        table.notes += ["no time column, so points are in the rows' order"] * (options.time_column is None)
+    if stamps is None:
+        return point, clock, None
+    opening = np.flatnonzero(point == 0)
+    opening = opening[np.argsort(stamps[opening], kind="stable")] if clock.every else opening
+    return point, clock, stamps[opening[first_rows(series[opening])]]
 
 
 class _Places(NamedTuple):
@@ -82,47 +99,55 @@ class _Places(NamedTuple):
     point: np.ndarray
 
 
-def _series(table: Table, keys: list[int], by_blank_lines: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The ids, and each row's index among them. They are sorted, s2 before s10, so the rows' order does not matter."""
-    if not keys:
-        parted = np.diff(table.lines) > 1 if by_blank_lines else np.zeros(len(table) - 1, dtype=bool)
-        series = np.r_[0, np.cumsum(parted & ~parted.all())]  # a blank line after every row parts nothing
-        if (sizes := np.bincount(series)).min() < np.median(sizes) / 4:
-            where = table.row(np.argmax(series == sizes.argmin()))
-            table.notes.append(Doubt(f"blank lines part the series, and that at {where} is far shorter than most."))
-        return np.arange(len(sizes)), series
-    for index in keys:
-        if "" in (column := table[index]).distinct:
-            where = table.place([index])(int(np.argmax(column.codes == column.distinct.index(""))))
-            raise InputError(f"{where}: the id is missing. Every row needs one.")
-    column = table.joined(keys)
-    ids, ranks = np.unique(cell.typed(column.distinct), return_inverse=True)
-    if ids.dtype.kind != "U":
-        return ids, ranks.astype(np.int32)[column.codes]
-    order = np.array(sorted(range(len(ids)), key=lambda index: names.natural(ids[index])))
-    return ids[order], np.argsort(order)[ranks].astype(np.int32)[column.codes]
+def _parted_by_blank_lines(table: Table) -> np.ndarray:
+    """(rows,) each row's series, in a file that has no ids."""
+    parted = np.diff(table.lines) > 1
+    series = np.r_[0, np.cumsum(parted & ~parted.all())]  # a blank line after every row parts nothing
+    if (sizes := np.bincount(series)).min() < np.median(sizes) / 4:
+        where = table.row(np.argmax(series == sizes.argmin()))
+        table.notes.append(Doubt(f"blank lines part the series, and that at {where} is far shorter than most."))
+    return series
 
 
-def _ranks(groups: np.ndarray) -> np.ndarray:
-    """Each row's position among its group's rows."""
-    order = np.argsort(groups, kind="stable")
-    return np.argsort(order) - np.searchsorted(groups[order], groups)
-
-
-def _refuse_clashes(table: Table, slots: np.ndarray, measured: np.ndarray) -> None:
-    """Two rows for one point must agree."""
+def _on_one_stamp(
+    table: Table,
+    roles: Roles,
+    options: Options,
+    places: tuple[np.ndarray, np.ndarray, np.ndarray],
+    sensors: np.ndarray | None,
+    clock: Clock,
+) -> tuple[np.ndarray, Clock]:
+    """The points and the clock, where rows share a stamp. They must agree, unless stamps are coarser than the rate."""
+    track, series, point = places
+    slots, length = track.astype(np.int64) * (point.max() + 1) + point, point.max() + 1
     order = np.argsort(slots, kind="stable")
-    repeats = np.flatnonzero(np.diff(slots[order]) == 0)
+    repeats = np.flatnonzero((np.diff(slots[order]) == 0) & (True if sensors is None else sensors[order][1:] >= 0))
     earlier, later = order[repeats], order[repeats + 1]
-    differ = ~np.isclose(measured[earlier], measured[later], rtol=0, atol=0, equal_nan=True).all(axis=1)
+    measured = blank(table.floats(roles.at("values"), options.decimal), options.gaps)
+    differ = (np.abs(measured[earlier] - measured[later]) > 0).any(axis=1)
+    waits = timeline.waits_within(track, point)
+    is_coarse = differ.any() and len(repeats) > _COARSE * len(table) and (waits >= 0).all() and waits.any()
+    if is_coarse or clock.spacing == "coarse":
+        if clock.spacing != "coarse":
+            remedy = "If they are of several machines or sensors, name those with --id-column or --channel-column."
+            table.notes.append(Doubt(f"rows share their stamps, and each is taken as a point. {remedy}"))
+        rank, sizes = timeline.spread(series.astype(np.int64) * length + point, sensors)
+        sizes = np.pad(sizes, (0, -len(sizes) % length)).reshape(-1, length)
+        return (sizes.cumsum(axis=1) - sizes)[series, point] + rank, replace(clock, spacing="coarse")
     if differ.any():
-        row = table.row
-        raise InputError(
-            f"{row(earlier[differ][0])} and {row(later[differ][0])} give different values for one series at one time. "
-            "Remove one, or name the right --id-column (a,b for two together) and --time-column (none keeps the rows' "
-            "order)."
+        proposal = timeline.proposal(
+            timeline.waits_within(track, read_times(table, roles.at("time"), series, options).values), clock.dated
         )
-    table.notes.append(f"repeated rows read once: {len(repeats)}")
+        remedies = [f"If a series is read more than once at a time, --every {proposal} takes the means"]
+        remedies += ["--time-column none keeps each row as a point"] * (sensors is None)
+        raise InputError(
+            f"{table.row(earlier[differ][0])} and {table.row(later[differ][0])} give different values for one series "
+            f"at one time. {', and '.join(remedies)}. If they are of different series, name the right --id-column (a,b "
+            "for two together)."
+        )
+    if twice := np.count_nonzero((measured[earlier] == measured[later]).any(axis=1)):
+        table.notes.append(f"repeated rows read once: {twice}")
+    return point, clock
 
 
 def _fact(role: str, table: Table, roles: Roles, options: Options, places: _Places) -> np.ndarray | None:
@@ -131,7 +156,8 @@ def _fact(role: str, table: Table, roles: Roles, options: Options, places: _Plac
         return None
     column, (ids, series, point) = table.joined(roles.at(role)), places
     if takes_last := role == "label" and (options.last_label or options.known.last_label):
-        rows = np.argsort(-point, kind="stable")
+        within = read_times(table, roles.at("time"), series, options).stamps if roles.at("time") else point
+        rows = np.lexsort((within, point))[::-1]
     else:  # the first row with each of a series' values
         rows = np.sort(first_rows(combined([Column(ids, series), column])))
     rows = rows[~cell.unlabelled(column.distinct)[column.codes[rows]]]

@@ -1,51 +1,119 @@
-"""A table's columns, as arrays with an entry for each row."""
+"""A long table taken apart: whose each row is, of which sensor, and of when. Series and recordings both start here."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ecorev_env.data import times
+from ecorev_env.data import cells as cell
+from ecorev_env.data import limits, names, times
+from ecorev_env.data.formats.column import Column, combined, first_rows
 from ecorev_env.data.formats.table import Table
+from ecorev_env.data.messages import Doubt, listed
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles
+from ecorev_env.data.times import Times
 from ecorev_env.errors import InputError
+
+_TIMES: WeakKeyDictionary[Table, dict[tuple[int, ...], Times]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
-class Rows:
-    """A long table in the file's order, before its rows are gathered into series.
+class Unstacked:
+    """The channels of a long table.
 
     Attributes:
-        values: float64 (rows, channels), with NaN for gaps.
-        labels, ids, groups: (rows,) text, or None. A missing label is "".
-        times: (rows,) numbers or datetime64, or None.
-        place: names a row's place in the file.
+        channels: their names, which are empty without a header.
+        tags: the sensors, if a column names each row's. Each has a channel for every column of values.
+        of_rows: (rows,) each row's sensor, or −1 if its reading is left out. None without tags.
     """
 
-    values: np.ndarray
-    channels: tuple[str, ...] | None
-    labels: np.ndarray | None
-    times: np.ndarray | None
-    ids: np.ndarray | None
-    groups: np.ndarray | None
-    roles: Roles
-    notes: tuple[str, ...]
-    place: Callable[[int], str]
+    channels: tuple[str, ...]
+    tags: tuple[str, ...] = ()
+    of_rows: np.ndarray | None = None
+
+
+def unstack(table: Table, roles: Roles, options: Options) -> Unstacked:
+    """A model's sensor that has no row is there too, as gaps: a short log may well lack one."""
+    heads = roles.measured or ("",) * len(roles.at("values"))
+    if not roles.at("channel"):
+        return Unstacked(heads)
+    column = table.joined(roles.at("channel"))
+
+    def channels_of(tag: str) -> list[str]:
+        return [f"{tag} {head}" if len(heads) > 1 else tag for head in heads]
+
+    spelled = [str(tag) for tag in cell.typed([text or "?" for text in column.distinct])]
+    unused = [
+        tag for tag in spelled if tag == "?" or (names.role(tag) in ("id", "index") and names.key(tag)[-2:] == "id")
+    ]
+    if unused:
+        table.notes.append(f"rows left out, as they name no sensor: {listed(unused).replace('?', 'those left blank')}")
+    kept = [tag for tag in dict.fromkeys(spelled) if tag not in unused]
+    if not kept:
+        raise InputError(f"column {table.spell(*roles.at('channel'))} names no sensor. Check --channel-column.")
+    tags = [str(tag) for tag in np.unique(cell.typed(kept))]
+    wanted = [name.removesuffix(f" {heads[0]}") for name in (options.known.channels or ())[:: len(heads)]]
+    absent = [tag for tag, at in zip(wanted, names.positions(wanted, tags), strict=True) if at is None]
+    if 0 < len(absent) < len(wanted):
+        table.notes.append(Doubt(f"no row has a reading of {listed(absent)}, so those channels are all gaps."))
+        tags += absent
+    limits.check("channels", len(tags) * len(heads))
+    index = {tag: at for at, tag in enumerate(tags)}
+    of_rows = np.array([index.get(tag, -1) for tag in spelled], dtype=np.int32)[column.codes]
+    return Unstacked(tuple(name for tag in tags for name in channels_of(tag)), tuple(tags), of_rows)
+
+
+def series_of(table: Table, keys: list[int]) -> tuple[np.ndarray | None, np.ndarray]:
+    """The ids in the columns `keys`, and (rows,) each row's series. No series reaches from one file into the next.
+
+    Series are in the order of their files and then of their ids, s2 before s10, so the rows' order does not matter.
+    """
+    ids, series = None, np.zeros(len(table), dtype=np.int32)
+    for index in keys:
+        if "" in (column := table[index]).distinct:
+            where = table.place([index])(int(np.argmax(column.codes == column.distinct.index(""))))
+            raise InputError(f"{where}: the id is missing. Every row needs one.")
+    if keys:
+        column = table.joined(keys)
+        ids, ranks = np.unique(cell.typed(column.distinct), return_inverse=True)
+        if ids.dtype.kind == "U":
+            sortable = list(map(names.natural, ids))
+            order = np.array(sorted(range(len(ids)), key=lambda index: sortable[index]))
+            ids, ranks = ids[order], np.argsort(order)[ranks]
+        series = ranks.astype(np.int32)[column.codes]
+    if table.parts is None:
+        return ids, series
+    within = combined([table.parts, Column(np.zeros(1) if ids is None else ids, series)])
+    rows = first_rows(within)
+    order = np.lexsort((series[rows], table.parts.codes[rows]))
+    return None if ids is None else ids[series[rows[order]]], np.argsort(order).astype(np.int32)[within]
 
 
 def text_of(table: Table, columns: list[int]) -> np.ndarray | None:
     return table.joined(columns).text() if columns else None
 
 
-def times_of(table: Table, columns: list[int], series: np.ndarray | None, options: Options) -> np.ndarray | None:
-    return times.of(table.joined(columns, " "), series, options, table.place(columns[:1])) if columns else None
+def read_times(table: Table, columns: list[int], series: np.ndarray | None, options: Options) -> Times:
+    """The times in some columns together. They are read once for each table, since dates take long."""
+    read = _TIMES.setdefault(table, {})
+    if tuple(columns) not in read:
+        heads = [table.names[index] if table.names else "" for index in columns]
+        read[tuple(columns)] = times.of(table.joined(columns, " "), series, options, table.place(columns[:1]), heads)
+    return read[tuple(columns)]
 
 
 def start_times(table: Table, roles: Roles, options: Options) -> np.ndarray | None:
     """The dates beside the series or their clock. They are not needed, so ones that cannot be read are only noted."""
     try:
-        return times_of(table, roles.at("start"), None, options)
+        return read_times(table, roles.at("start"), None, options).stamps if roles.at("start") else None
     except InputError:
         table.notes.append(f"column {table.spell(*roles.at('start'))} is not read as start times (see --time-format)")
         return None
+
+
+def times_of(table: Table, columns: list[int], series: np.ndarray | None, options: Options) -> np.ndarray:
+    return read_times(table, columns, series, options).stamps
+
+
+Rows = tuple

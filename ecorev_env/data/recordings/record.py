@@ -2,12 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
+from ecorev_env.data import limits
+from ecorev_env.data.clock import Clock
 from ecorev_env.data.messages import listed
+from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError, printable
 
 UNLABELLED = -1
@@ -69,7 +74,18 @@ class Recordings:
             row: the recording's position.
             point: the point's position in it, from 0.
         """
-        return str(self.stamps[row][point]).replace("T", " ") if self.stamps else None
+        if not self.stamps:
+            return None
+        clock, stamp = self._clock, self.stamps[row][point]
+        like = self.written[row][point] if self.written else str(stamp).replace("T", " ")
+        time, written_time = clock.time_of(stamp), clock.time_of(like)
+        if time is None or written_time is None or (time == written_time and not clock.every):
+            return str(like if written_time is not None or not clock.every else stamp)
+        return str(clock.stamp_at(time, like))
+
+    @cached_property
+    def _clock(self) -> Clock:
+        return Roles.from_dict(self.roles or {}).clock
 
     def take(self, rows: Any) -> Self:
         """The recordings at an array of indices, or a mask."""
@@ -144,3 +160,25 @@ class Recordings:
         if self.interval:
             facts.append(f"a point every {self.interval:.4g} s")
         return printable("; ".join([f"{self.name}: {', '.join(facts)}", *self.notes]))
+
+
+def coded(columns: Sequence[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
+    """Each recording's labels as indices into the sorted classes, and those. 1.0 is 1, as a NaN beside it makes it."""
+    codes, found = zip(*map(pd.factorize, columns), strict=True)
+    spelled = [[_class_name(label) for label in each.tolist()] for each in found]
+    distinct = {name for each in spelled for name in each} - {None}
+    limits.check("classes", len(distinct))
+    spell: Any = str if any(isinstance(name, str) for name in distinct) else lambda name: name
+    classes = sorted({spell(name) for name in distinct})
+    index = {name: classes.index(spell(name)) for name in distinct}
+    lookups = [np.array([*(index.get(name, UNLABELLED) for name in each), UNLABELLED], np.int16) for each in spelled]
+    return [lookup[each] for lookup, each in zip(lookups, codes, strict=True)], np.array(classes)
+
+
+def _class_name(label: Any) -> Any:
+    label = label.item() if isinstance(label, np.generic) else label
+    if isinstance(label, float) and not label.is_integer():
+        raise InputError(f"labels must name classes, by text or whole numbers; got {label}")
+    if isinstance(label, int | float):
+        return label if isinstance(label, bool) else int(label)
+    return None if label in ("", "nan") else str(label)  # NumPy turns a NaN among text into "nan"

@@ -38,6 +38,11 @@ class Columns:
         taken = set(indices)
         self.free = [index for index in self.free if index not in taken]
 
+    def regive(self, role: str, index: int, rule: str) -> None:
+        """Give a role to a column that may have been left out."""
+        self.uses = [use for use in self.uses if use.position != index]
+        self.give(role, [index], rule)
+
     def of(self, role: str) -> list[int]:
         return [use.position for use in self.uses if use.role == role]
 

@@ -17,7 +17,7 @@ def gather(table: Table, options: Options) -> tuple[Columns, str | None]:
     columns = Columns(table, options)
     columns.give("left out", _empty(table), "empty")
     _take_options(columns)
-    layout = options.layout or ("long" if columns.of("time") else None)
+    layout = options.layout or ("long" if columns.of("time") or columns.of("channel") or options.every else None)
     stored = _take_stored(columns) if layout in (None, options.known.layout) else None
     layout = layout or stored
     for index in columns.free if table.names else ():
@@ -43,7 +43,7 @@ def _empty(table: Table) -> list[int]:
 
 def _take_options(columns: Columns) -> None:
     options, used = columns.options, list(columns.free)
-    given = {role: getattr(options, f"{role}_column") for role in ("label", "id", "time", "group")}
+    given = {role: getattr(options, f"{role}_column") for role in ("label", "id", "time", "group", "channel")}
     columns.settled |= {role for role, spec in given.items() if spec is not None}
     for role, spec in given.items():
         if spec not in (None, "none"):

@@ -33,6 +33,8 @@ def find_roles(table: Table, options: Options) -> Roles:
         layout = "long" if not lists and is_long(columns, keys) else "wide"
     if layout == "long":
         long.assign(columns, keys)
+    elif options.every or columns.of("channel"):
+        raise InputError(f"--{'every' if options.every else 'channel-column'} is for long tables, not wide ones.")
     elif not (columns.known.layout == "wide" and {"label", "id", "time"} <= columns.settled):
         wide.assign(columns)
     n_series = columns.count(columns.of("id")) if layout == "long" else len(table)
@@ -74,7 +76,7 @@ def _check_label(columns: Columns, use: Use, n_series: int) -> None:
 def _looks_measured(columns: Columns, use: Use) -> bool:
     """Whether a column has numbers, lists or truth values, and no name that explains them."""
     column = columns[use.position]
-    if names.role(use.name) or use.rule in ("dates", "counter") or (column.numeric and column.epochs):
+    if names.role(use.name) or use.rule in ("dates", "counter", "keeps time") or (column.numeric and column.epochs):
         return False
     if column.kind == "text":
         return any(_NEARLY_A_VALUE.fullmatch(text) for text in column.sample)

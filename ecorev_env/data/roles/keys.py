@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecorev_env.data import names, times
+from ecorev_env.data import clock, names
+from ecorev_env.data.assembly.rows import read_times
 from ecorev_env.data.formats.column import BY_CHANCE
 from ecorev_env.data.roles.columns import Columns
 from ecorev_env.errors import InputError
@@ -36,7 +37,8 @@ class Keys:
 def find_keys(columns: Columns) -> Keys:
     ids = columns.of("id") or (_named_ids(columns) if columns.open("id") else [])
     stacks = [index for index in columns.named("channel") if columns[index].coded and not columns[index].unique]
-    channel = columns.of("channel") or stacks[:1]
+    stacks.sort(key=lambda index: columns[index].count == 1)
+    channel = columns.of("channel") or stacks[: columns.open("channel")]
     time = columns.of("time") or (_named_time(columns, ids + channel) if columns.open("time") else [])
     keys = Keys(ids, time, channel)
     _guess_id_and_time(columns, keys)
@@ -45,7 +47,10 @@ def find_keys(columns: Columns) -> Keys:
             keys.found("id", keys.id + columns.of("label"), "restarts")
             return keys
         words = [index for index in columns.free[:EDGE] if columns[index].kind == "text" and not columns[index].unique]
-        keys.found("channel", [i for i in words if _tell_rows_apart(columns, [*keys.id, *keys.time, i])][:1], "stacks")
+        words = [index for index in words if _tell_rows_apart(columns, [*keys.id, *keys.time, index])]
+        keys.found("channel", words[: columns.open("channel") and not columns.options.endless], "stacks")
+    if columns.options.endless:  # `interleaved` tells their sensors from their machines
+        keys.channel = columns.of("channel")
     if keys.channel and not _stacks(columns, keys):
         keys.channel = []
     elif keys.channel and not keys.id and columns.may_guess("id") and not _are_the_channels(columns, keys.channel[0]):
@@ -67,9 +72,31 @@ def _named_time(columns: Columns, others: list[int]) -> list[int]:
     found = columns.named("time")
     choices = [[index] for index in found]
     if len(found) > 1 and not any(columns[index].numeric for index in found[:2]):
-        choices.insert(0, found[:2])
+        choices.insert(0, sorted(found[:2], key=lambda index: ":" in columns[index].sample[0]))
+    choices += [parts] if (parts := _date_parts(columns)) else []
     best = max(choices, key=lambda choice: columns.count(others + choice), default=[])
     return best if columns.count(others + best) > columns.count(others) else []  # not the day of each recording
+
+
+def _date_parts(columns: Columns) -> list[int]:
+    """The columns over which a date is split, from the year down, if they make one: such as a date and an hour."""
+    named = {names.date_part(columns.names[index]): index for index in columns.free if index not in columns.wanted}
+    parts = {part: named[part] for part in names.DATE_ORDER if part in named and columns[named[part]].complete}
+    if "%H" not in parts:  # min may be a minimum
+        parts = {part: index for part, index in parts.items() if part not in ("%M", "%S")}
+    if not parts:
+        return []
+    dates = [index for index in columns.free[:FEW] if columns[index].kind == "date"]
+    days = [index for index in dates if ":" not in columns[index].sample[0]][:1]
+    hours = [index for index in dates if clock.elapsed(columns[index].sample[0]) is not None][:1]
+    hours = hours or [index for part, index in parts.items() if part[1] in "HMS"]
+    for split in (("%Y", "%m", "%d"), ("%Y", "%j"), ("%Y", "%m"), ("%m", "%d")):
+        days = days or [parts[part] for part in split if parts.keys() >= set(split)]
+    found = days + hours if days or "%d" not in parts else []
+    with suppress(InputError):
+        if len(found) > 1 and read_times(columns.table, found, None, columns.options):
+            return found
+    return []
 
 
 def _guess_id_and_time(columns: Columns, keys: Keys) -> None:
@@ -88,18 +115,18 @@ def _guess_id_and_time(columns: Columns, keys: Keys) -> None:
         found = [index for index in suspects if _parts_the_times(columns, index, keys)]
         keys.found("id", [index for index in found if columns.steady(found[0], [index])][-1:], "parts the times")
     for ids in [] if keys.time else [keys.id] if keys.id else [[index] for index in suspects]:
-        if clock := next(([i] for i in clocks if [i] != ids and _is_clock(columns, i, ids, keys.channel)), None):
+        if ticks := next(([i] for i in clocks if [i] != ids and _is_clock(columns, i, ids, keys.channel)), None):
             if not keys.id and not columns.table.names and not all(columns.steady(i, ids) for i in codes if i < ids[0]):
                 break  # it is only a part of the id
             keys.found("id", [] if keys.id else ids, "restarts")
-            return keys.found("time", clock, "clock")
-    for clock in [] if keys.id and keys.time else [keys.time] if keys.time else [[index] for index in clocks]:
-        before = [index for index in codes if index < clock[0]]
-        for others in (before, [index for index in codes if index not in clock]):
+            return keys.found("time", ticks, "clock")
+    for ticks in [] if keys.id and keys.time else [keys.time] if keys.time else [[index] for index in clocks]:
+        before = [index for index in codes if index < ticks[0]]
+        for others in (before, [index for index in codes if index not in ticks]):
             ids = sorted({*keys.id, *columns.of("label"), *others})
-            if len(ids) > 1 and _restarts_with(columns, clock, ids):
+            if len(ids) > 1 and _restarts_with(columns, ticks, ids):
                 keys.found("id", ids if columns.open("id") else [], "restarts")
-                return keys.found("time", [] if keys.time else clock, "clock")
+                return keys.found("time", [] if keys.time else ticks, "clock")
     if not keys.id and not keys.time:
         suspects = [index for index in suspects if index not in columns.of("group")]
         if suspects and len(columns.free) <= FEW and _comes_in_blocks(columns, suspects[0], slice(None)):
@@ -129,7 +156,7 @@ def _parts_the_times(columns: Columns, index: int, keys: Keys) -> bool:
         return columns[index].count <= 2 * np.bincount(columns[keys.time[0]].codes).max()
     order: np.ndarray | slice = slice(None)
     with suppress(InputError):
-        order = np.argsort(times.of(columns.table.joined(keys.time, " "), None, columns.options, str), kind="stable")
+        order = np.argsort(read_times(columns.table, keys.time, None, columns.options).stamps, kind="stable")
     return _comes_in_blocks(columns, index, order)
 
 
@@ -154,9 +181,9 @@ def _is_clock(columns: Columns, index: int, ids: list[int], channel: list[int]) 
     return spare and not columns.table.names and index == max(ids) + 1 and longest > BY_CHANCE and column.rises
 
 
-def _restarts_with(columns: Columns, clock: list[int], ids: list[int]) -> bool:
+def _restarts_with(columns: Columns, ticks: list[int], ids: list[int]) -> bool:
     """Whether several columns together, such as a fault and a run, name blocks of rows that share one clock."""
-    if any(map(names.is_point, columns.names)) or not _is_clock(columns, clock[0], ids, clock[1:]):
+    if any(map(names.is_point, columns.names)) or not _is_clock(columns, ticks[0], ids, ticks[1:]):
         return False
     return int(np.count_nonzero(np.diff(columns.table.joined(ids).codes))) < columns.count(ids)
 

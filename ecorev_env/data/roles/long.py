@@ -4,6 +4,7 @@ import numpy as np
 
 from ecorev_env.data import limits, names
 from ecorev_env.data.formats.column import BY_CHANCE
+from ecorev_env.data.roles import clocks, interleaved
 from ecorev_env.data.roles.columns import Columns
 from ecorev_env.data.roles.keys import Keys
 from ecorev_env.errors import InputError
@@ -18,10 +19,12 @@ def assign(columns: Columns, keys: Keys) -> None:
     columns.give("left out", columns.named("id", "index", "time"), "second")
     if columns.open("label") and len(columns.free) > 1:
         _take_label(columns)
+    interleaved.take_keys(columns)
     for index in list(columns.free):
         if index not in columns.wanted and len(columns.free) > 1 and (rule := _not_measured(columns, index)):
             names_the_series = index == columns.free[0] and columns[index].count == 1 and columns.may_guess("id")
             columns.give("id" if names_the_series else "left out", [index], rule)
+    clocks.leave_out(columns)
 
 
 def _take_label(columns: Columns) -> None:

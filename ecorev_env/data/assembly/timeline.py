@@ -1,0 +1,257 @@
+"""From the times of a table's rows to their points. `gather` does the same for a stream, a reading at a time."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ecorev_env.data import limits
+from ecorev_env.data.clock import LONG_WAIT, LONGEST_GAP, SLOWER, Clock, parse_every, rounded
+from ecorev_env.data.gather import ALL, Arrivals, Repeat
+from ecorev_env.data.messages import Doubt
+from ecorev_env.data.options import Options
+from ecorev_env.data.times import Times
+from ecorev_env.errors import InputError
+
+_MEASURED = 100_000  # waits that tell a table's pace
+_EVEN = 1.5  # the most by which the waits of an even clock differ
+_ROUND_WAITS = {"ms": (1e-3, 1, 2, 5, 10, 20, 50, 100, 200, 500), "s": (1, 1, 2, 5, 10, 15, 30)}
+_ROUND_WAITS |= {"min": (60, 1, 2, 5, 10, 15, 30), "h": (3600, 1, 2, 3, 6, 12), "d": (86400, 1, 2, 7, 14, 30, 365)}
+
+
+def clock_for(times: Times | None, options: Options, notes: list[str]) -> Clock:
+    """The model's clock, if there is one, for these times and with the `every` that was given."""
+    if times is None:
+        if options.every:
+            raise InputError("--every needs the time of each reading, and none was found. Name it with --time-column.")
+        return replace(options.known.clock, every=None)
+    every = options.known.every
+    if options.every is not None:
+        every, timed = parse_every(options.every)
+        if timed and not times.unit:
+            remedy = "If they are not, give --every as a number in their own units."
+            notes.append(Doubt(f"the times are plain numbers, and are taken as seconds. {remedy}"))
+        if timed != times.dated:
+            every = rounded(every / (times.unit or 1) if timed else every * (times.unit or 1))
+    return replace(options.known.clock, every=every, dated=times.dated, time_format=times.pattern)
+
+
+def warn_of_pace(options: Options, pace: float | None, notes: list[str]) -> None:
+    if warning := options.known.clock.differs_from(pace):
+        notes.append(Doubt(warning))
+
+
+def uneven(waits: np.ndarray, dated: bool) -> str:
+    return (
+        f"times are unevenly spaced, and each is taken as one point (--every {proposal(waits, dated)} evens them out)"
+    )
+
+
+def proposal(waits: np.ndarray, dated: bool) -> str:
+    """A round `every` within which most of a sensor's waits fall."""
+    wait = 0.95 * np.median(waits[waits > 0]) if (waits > 0).any() else 1.0
+    if dated:
+        choices = {size * count: f"{count}{unit}" for unit, (size, *counts) in _ROUND_WAITS.items() for count in counts}
+    else:
+        choices = {width: f"{width:g}" for width in np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(wait))}
+    width = min((width for width in choices if width >= wait), default=max(choices))
+    return choices[width]
+
+
+def waits_within(tracks: np.ndarray | None, times: np.ndarray) -> np.ndarray:
+    """The steps from row to row, among the rows of each track."""
+    if tracks is None:
+        return np.diff(times)
+    order = np.argsort(tracks, kind="stable")
+    return np.asarray(np.diff(times[order])[np.diff(tracks[order]) == 0])
+
+
+def ranks(groups: np.ndarray) -> np.ndarray:
+    """Each row's position among its group's rows."""
+    order = np.argsort(groups, kind="stable")
+    found = np.empty(len(groups), dtype=np.int64)
+    found[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return found
+
+
+def spread(moments: np.ndarray, sensors: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Where rows share a stamp, each sensor's k-th is in its k-th point.
+
+    Returns each row's k, and how many points each of the `moments`, which number the stamps, has.
+    """
+    rank = ranks(moments if sensors is None else moments.astype(np.int64) * (sensors.max() + 2) + sensors)
+    sizes = np.zeros(moments.max() + 1, dtype=np.int64)
+    np.maximum.at(sizes, moments, rank + 1)
+    return rank, sizes
+
+
+class SeriesPoints(NamedTuple):
+    point: np.ndarray  # (rows,) counted from the series' own first time
+    clock: Clock
+
+
+def of_series(
+    series: np.ndarray, track: np.ndarray, times: Times, options: Options, notes: list[str], row: Callable[[int], str]
+) -> SeriesPoints:
+    """Each row's point. No value is moved earlier or interpolated.
+
+    With `every` a point is a cell. Otherwise each distinct time is one, and on a regular clock so is a tick that has no
+    row. A track is a series, or one of its sensors.
+    """
+    clock, stamps = clock_for(times, options, notes), times.stamps
+    scale = clock.every or (times.unit if times.kind == "unix" else None) or 1.0
+    if clock.every:
+        first = np.full(series.max() + 1, np.inf)
+        np.minimum.at(first, series, times.values)
+        stamps = clock.cell(times.values, first[series])
+    elif stamps.dtype.kind == "M":
+        scale = np.timedelta64(1, np.datetime_data(stamps.dtype)[0]) / np.timedelta64(1, "s")
+        stamps = stamps.view(np.int64)
+    order = _order(series, stamps)
+    starts = np.r_[True, np.diff(series[order]) != 0]
+    waits = np.diff(stamps[order], prepend=stamps[:1]).astype(float) * ~starts
+    own = Clock().measured(scale * waits[np.flatnonzero(waits)[:_MEASURED]])
+    if clock.every:
+        steps = waits
+    else:
+        steps, own = _ticks(waits, scale, own, clock)
+    if own.spacing == "uneven" and not clock.pace:
+        sample = np.arange(len(series))[order][:_MEASURED]
+        notes.append(uneven(waits_within(track[sample], times.values[sample]), times.dated))
+    if horizon := options.known.length:  # a longer leap is a clock that was set, or reaches past the horizon anyway
+        steps = np.minimum(steps, horizon + 1) if clock.every else np.where(steps > horizon, 1, steps)
+    elif clock.every and steps.max() > LONGEST_GAP:
+        after = np.arange(len(series))[order][steps.argmax() - 1 :][:2]
+        raise InputError(
+            f"{steps.max() - 1:,.0f} empty cells would lie between {row(after[0])} and {row(after[1])}, and the limit "
+            f"is {LONGEST_GAP:,}. Correct the time if it is wrong, or give a longer --every."
+        )
+    total = steps.cumsum(dtype=np.int64 if clock.every else np.int32)
+    point = np.empty(len(series), dtype=total.dtype)
+    point[order] = total - np.maximum.accumulate(total * starts)
+    warn_of_pace(options, own.pace, notes)
+    return SeriesPoints(point, clock if clock.pace else replace(clock, pace=own.pace, spacing=own.spacing))
+
+
+def _order(series: np.ndarray, times: np.ndarray) -> np.ndarray | slice:
+    """The rows by series and then by time. Most tables have each series' rows together and in order already."""
+    same = series[1:] == series[:-1]
+    together = len(series) - np.count_nonzero(same) == np.count_nonzero(np.bincount(series))
+    return slice(None) if together and not (same & (times[1:] < times[:-1])).any() else np.lexsort((times, series))
+
+
+def _ticks(waits: np.ndarray, scale: float, own: Clock, model: Clock) -> tuple[np.ndarray, Clock]:
+    """How many points each wait spans, and the data's own clock with its spacing."""
+    moves = waits != 0
+    if not moves.any():
+        return moves, own
+    tick = waits.min(where=moves, initial=np.inf)
+    is_even = waits.max() <= _EVEN * tick
+    is_regular = is_even or _is_regular(waits[moves] / tick)
+    own = replace(own, spacing="regular" if is_regular else "uneven")
+    own = replace(own, pace=rounded(tick * scale)) if is_regular and not is_even else own
+    if model.spacing == "regular" and model.pace and not model.differs_from(tick * scale):
+        ticks = np.maximum((waits * scale / model.pace - 1).round() + 1, moves)
+        return ticks, replace(own, pace=model.pace, spacing="regular")
+    fills = is_regular and not is_even and model.spacing in (None, "regular")
+    return (waits / tick).round() if fills else moves, own
+
+
+def _is_regular(ticks: np.ndarray) -> bool:
+    """Whether waits, in units of the shortest, are whole, mostly single, and leave no more gaps than points."""
+    return bool(np.abs(ticks - ticks.round()).max() < 0.01 and np.median(ticks) < 1.6 and ticks.mean() <= 2)
+
+
+def arrival(times: np.ndarray, sensors: np.ndarray | None, dated: bool) -> np.ndarray | None:
+    """The order in which a recording's rows were taken, or None if it is the file's.
+
+    Rows are sorted by time, unless the clock was set back: sorting would then shuffle two stretches together.
+    """
+    waits = waits_within(sensors, times)
+    forward, back = np.count_nonzero(waits > 0), np.count_nonzero(waits < 0)
+    if not back:
+        return np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else None
+    if not forward:
+        return len(times) - 1 - np.argsort(times[::-1], kind="stable")
+    order = np.argsort(times, kind="stable")
+    repeats = not waits_within(None if sensors is None else sensors[order], times[order]).all()
+    if back >= forward / (2 if repeats else LONG_WAIT):
+        return order
+    if sensors is None or np.count_nonzero(np.diff(sensors)) >= len(np.unique(sensors)):
+        return None
+    # An export that gives one sensor after another has each setting of the clock once for every sensor.
+    begins = np.r_[True, np.diff(sensors) != 0]
+    count = np.cumsum(np.r_[False, Clock(dated=dated).measured(waits).is_set_back(np.diff(times))] & ~begins)
+    stretches = count - np.maximum.accumulate(count * begins)
+    return np.lexsort((times, stretches)) if np.ptp(stretches[np.roll(begins, -1)]) == 0 else order
+
+
+class RecordingPoints(NamedTuple):
+    rows: np.ndarray  # those that are used, in the order of their points
+    point: np.ndarray  # of each of them
+    breaks: np.ndarray  # the points that come first after one
+    cells: np.ndarray | None  # with `every`, each point's
+
+
+def of_recording(times: np.ndarray, sensors: np.ndarray | None, values: np.ndarray, clock: Clock) -> RecordingPoints:
+    """The points of rows that are in the order of their arrival. `values` are (rows, columns)."""
+    rows, stretches = _admitted(times, sensors, values, clock)
+    if clock.every:
+        late = np.lexsort((times[rows], stretches))  # a file has room for a late reading in its own cell
+        rows, stretches = rows[late], stretches[late]
+    at = clock.cell(times[rows], times[0]) if clock.every else times[rows]
+    set_back = np.diff(stretches) != 0
+    begins = np.r_[True, (np.diff(at) != 0) | (set_back & (not clock.every))]
+    moments, steps = np.cumsum(begins) - 1, np.diff(at[begins])
+    is_break = set_back[begins[1:]]
+    if not clock.every:
+        rank, sizes = spread(moments, None if sensors is None else sensors[rows])
+        first = np.cumsum(sizes) - sizes
+        is_break |= _outages(clock.is_break(steps, sizes[:-1]))
+        return RecordingPoints(rows, first[moments] + rank, first[1:][is_break], None)
+    left_out = steps - 1 > LONGEST_GAP
+    first = np.r_[0, np.cumsum(np.where(left_out | (steps < 0), 1, steps))].astype(np.int64)
+    is_break |= left_out | _outages(clock.is_break(steps * clock.every))
+    limits.check("rows", first[-1])
+    cells = np.repeat(at[begins] - first, np.diff(first, prepend=-1)) + np.arange(first[-1] + 1)
+    return RecordingPoints(rows, first[moments], first[1:][is_break], cells)
+
+
+def _admitted(
+    times: np.ndarray, sensors: np.ndarray | None, values: np.ndarray, clock: Clock
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that were not sent twice, and how often the clock has been set back before each."""
+    waits = waits_within(sensors, times)
+    if ((waits >= 0) if clock.every or clock.spacing == "coarse" else (waits > 0)).all():
+        return np.arange(len(times)), np.zeros(len(times), dtype=np.int64)
+    arrivals, set_backs = Arrivals(), {}
+    for row, time in enumerate(times.tolist()):
+        with suppress(Repeat):
+            set_backs[row] = arrivals.admit(clock, time, ALL if sensors is None else sensors[row], values[row].tolist())
+    return np.array(list(set_backs)), np.cumsum(list(set_backs.values()))
+
+
+def _outages(is_long: np.ndarray) -> np.ndarray:
+    """Which long waits are breaks: not those that follow several others."""
+    before = np.r_[np.zeros(SLOWER, dtype=bool), is_long]
+    follows_others = np.logical_and.reduce([before[back : back + len(is_long)] for back in range(SLOWER)])
+    return np.asarray(is_long & ~follows_others)
+
+
+def place(out: np.ndarray, measured: np.ndarray, track: np.ndarray, point: np.ndarray, mean: bool) -> None:
+    """Put (rows, columns) into (tracks, columns, length), where several rows may belong to one point.
+
+    With `mean` their values are averaged. Otherwise they agree, or fill each other's gaps.
+    """
+    slots = track.astype(np.int64) * out.shape[2] + point
+    for column, values in enumerate(measured.T):
+        present = ~np.isnan(values)
+        if mean:
+            sums, counts = (np.bincount(slots[present], one, out[:, 0].size) for one in (values[present], None))
+            out[:, column] = np.divide(sums, counts, where=counts > 0, out=np.full(len(sums), np.nan)).reshape(
+                len(out), -1
+            )
+        else:
+            out[track[present], column, point[present]] = values[present]

@@ -1,3 +1,0 @@
-"""What the commands do with endless streams."""
-
-__all__: list[str] = []

@@ -1,0 +1,10 @@
+import numpy as np
+import pandas as pd
+
+from agents import EarlyClassifier
+
+r = np.random.default_rng(0)
+y = np.arange(60) % 2
+model = EarlyClassifier(n_checkpoints=3, n_jobs=1)
+X = r.normal(size=(60, 30)) + 2 * y[:, None]
+print(model.fit(X, y).predict(pd.DataFrame({"flow": X[1]})).shape)
