@@ -4,7 +4,6 @@ import gzip
 import json
 import runpy
 import shutil
-from contextlib import nullcontext
 from itertools import pairwise
 from pathlib import Path
 

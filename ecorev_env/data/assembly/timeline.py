@@ -51,7 +51,7 @@ def uneven(waits: np.ndarray, dated: bool) -> str:
 
 def proposal(waits: np.ndarray, dated: bool) -> str:
     """A round `every` within which most of a sensor's waits fall."""
-    wait = 0.95 * np.median(waits[waits > 0]) if (waits > 0).any() else 1.0
+    wait = 0.9 * np.median(waits[waits > 0]) if (waits > 0).any() else 1.0
     if dated:
         choices = {size * count: f"{count}{unit}" for unit, (size, *counts) in _ROUND_WAITS.items() for count in counts}
     else:

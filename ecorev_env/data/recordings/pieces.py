@@ -13,7 +13,7 @@ import pandas as pd
 from ecorev_env.data import cells, limits, names
 from ecorev_env.data.assembly import timeline
 from ecorev_env.data.assembly.rows import Unstacked, read_times, series_of, text_of, unstack
-from ecorev_env.data.clock import Clock
+from ecorev_env.data.clock import UNEVEN_WAIT, Clock
 from ecorev_env.data.formats.column import as_text
 from ecorev_env.data.formats.shapes import blank
 from ecorev_env.data.formats.table import Table
@@ -30,6 +30,7 @@ from ecorev_env.errors import InputError, warn
 SAME_PACE = 1.2  # the most by which the recordings' usual waits may differ
 _COARSE = 0.2  # the share of rows with the stamp of the row before, from which stamps are coarser than the rate
 _UNEVEN = 0.05  # the share of waits that are not within a half of the usual one, from which a clock is uneven
+_RARE = 0.99  # on such a clock, a break is far longer than this share of the waits
 
 
 @dataclass
@@ -146,13 +147,13 @@ def assembled(
     channels = _channels(pieces, known)
     pieces = [_as_they_came(piece, notes) for piece in pieces]
     groups = _from_names("group", pieces, options) or [piece.keys[0] for piece in pieces if piece.keys]
-    for piece, label in zip(pieces, _from_names("label", pieces, options), strict=False):
-        piece.labels[:] = label
     clock = _clock(pieces, options, notes)
     found = [_Points.of(piece, id, clock, channels, notes) for piece, id in zip(pieces, ids, strict=True)]
     limits.check("values", sum(each.values.size for each in found))
     clock, seconds = _paced(found, clock, options, notes)
-    if intervals is None:
+    if intervals is None and (named := _from_names("label", pieces, options)):
+        labels = [np.full(each.values.shape[1], label, dtype=object) for each, label in zip(found, named, strict=True)]
+    elif intervals is None:
         labels = [each.labels(piece, background) for each, piece in zip(found, pieces, strict=True)]
     else:
         aliases = [[id, *piece.keys, *piece.constants] for id, piece in zip(ids, pieces, strict=True)]
@@ -259,9 +260,10 @@ def _clock(pieces: list[Piece], options: Options, notes: list[str]) -> Clock:
     measured = clock.measured(waits)
     is_coarse = np.count_nonzero(own == 0) > _COARSE * len(own)
     moves = waits[(waits > 0) & ~measured.is_break(waits)]
-    if len(moves) and not clock.every and (np.abs(moves / np.median(moves) - 1) > 0.5).mean() > _UNEVEN:
-        notes.append(timeline.uneven(own, clock.dated))
-        measured = replace(measured, spacing="uneven")
+    if len(moves) and (np.abs(moves / np.median(moves) - 1) > 0.5).mean() > _UNEVEN:
+        longest = max(measured.longest_wait or 0, UNEVEN_WAIT * float(np.quantile(waits, _RARE, method="lower")))
+        measured = replace(measured, longest_wait=longest, spacing="uneven")
+        notes += [] if clock.every else [timeline.uneven(np.maximum(own, measured.pace or 0), clock.dated)]
     return replace(measured, spacing="coarse") if is_coarse else measured
 
 
