@@ -27,18 +27,23 @@ MOST_LEVELS = 200  # that are tried
 
 
 def check_enough(target: Target, data: Recordings) -> None:
-    """Raise unless the normal running lasts long enough to show the target, if no alarm is raised in it."""
-    normal, unit = target.index_in(data.classes), rate_unit(data.interval)
-    points = np.array([np.count_nonzero(labels == normal) for labels in data.labels])
-    have, n_groups = points.sum(), len(np.unique(data.units[points > 0]))
-    n_parts = n_groups if n_groups >= MIN_GROUPS else N_BLOCKS
-    lowest = upper_rate(np.zeros(n_parts), np.full(n_parts, have / n_parts / unit.points), target.confidence)
+    """Raise unless the normal running lasts long enough to show the target."""
+    lowest = lowest_rate(data, target.index_in(data.classes), target.confidence)
     if lowest > target.rate:
         raise InputError(
-            f"too little time of {shown(target.normal)} to promise at most {target.rate:g} false alarms per "
-            f"{unit.name} with confidence {target.confidence:g}: there are {have:,} such points, and "
-            f"{have * lowest / target.rate:,.0f} are needed. Add recordings, or ask for {1.01 * lowest:.3g} or more"
+            f"too little time of {shown(target.normal)} to promise {target.rate:g} false alarms per "
+            f"{rate_unit(data.interval).name} with confidence {target.confidence:g}: it takes "
+            f"{lowest / target.rate:,.2f} times as much. Add recordings, or ask for {1.01 * lowest:.3g} or more"
         )
+
+
+def lowest_rate(data: Recordings, normal: int, confidence: float) -> float:
+    """What the recordings can promise if no alarm is raised in their normal running."""
+    points = np.array([np.count_nonzero(labels == normal) for labels in data.labels])
+    n_groups = len(np.unique(data.units[points > 0]))
+    n_parts = n_groups if n_groups >= MIN_GROUPS else N_BLOCKS
+    time = points.sum() / rate_unit(data.interval).points
+    return upper_rate(np.zeros(n_parts), np.full(n_parts, time / n_parts), confidence)
 
 
 def guard(target: Target, agent: PolicyLike, ticks: Ticks, costs: Costs) -> Guard:

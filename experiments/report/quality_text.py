@@ -104,8 +104,8 @@ def _alarm_rate(guard: Guard, quality: Quality) -> Iterator[str]:
     normal, unit = quality.classes[guard.normal], rate_unit(quality.pace)
     parts = "new groups" if guard.by_group else "later stretches of time"
     yield (
-        f"promised with about {_percent(guard.confidence)} confidence: at most {guard.rate:g} false alarms per "
-        f"{guard.unit} of {normal}, on average over {parts} like the {guard.n_set_aside:,} in training"
+        f"promised with about {_percent(guard.confidence)} confidence: false alarms during {normal} average at most "
+        f"{guard.rate:g} per {guard.unit}, over {parts} like the {guard.n_set_aside:,} in training"
     )
     if points := quality.points[guard.normal]:
         alarms = quality.misled[guard.normal]

@@ -110,7 +110,7 @@ def test_a_target_that_holds_back_every_alarm_is_warned_of():
         ({"max_false_alarms": 1}, "go together"),
         ({"max_false_alarms": -1, "normal_class": "ok"}, "above 0"),
         ({"max_false_alarms": 5, "normal_class": "fine"}, "not among the classes"),
-        ({"max_false_alarms": 1, "normal_class": "ok"}, "there are 200 such points, and 3,399 are needed.* 17.2 or"),
+        ({"max_false_alarms": 1, "normal_class": "ok"}, "it takes 17.00 times as much.* 17.2 or"),
     ],
 )
 def test_a_target_that_cannot_be_met_is_refused_before_training(settings, message):

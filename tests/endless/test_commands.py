@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 from agents import Monitor
+from ecorev_env import __version__, load_recordings
 from experiments.cli import main
 
 ROOT, FROZEN = Path(__file__).parents[2], Path(__file__).with_name("frozen")
@@ -130,3 +131,21 @@ def test_a_frozen_monitor_with_texture_and_an_offset_decides_as_it_did():
     expected = json.loads((FROZEN / "expected.json").read_text())
     decisions = monitor.decisions([np.array(expected["points"]).T])
     assert decisions[["event", "label", "points"]].to_numpy().tolist() == expected["textured"]
+
+
+def test_fit_and_predict_report_a_monitor_and_its_target(ecorev, logs):
+    target = "--max-false-alarms 90 --normal-class ok --interval 1"
+    status, out, err = ecorev(
+        f"fit logs --endless --stride 8 --windows 8 --agent cusum {target} --out m --report fit.html"
+    )
+    assert (status, "at most 90 per hour, over new groups like the 4" in out) == (0, True), err
+    status, _, err = ecorev("predict m logs/c1.csv --report new.html")
+    assert (status, "has no interval" in err) == (0, True)
+    monitor = Monitor.load("m")
+    new = monitor.evaluate(load_recordings("logs/c1.csv", roles=monitor.roles)).quality
+    for text, name, quality in ((out, "fit.html", monitor.quality_), (err, "new.html", new)):
+        page = Path(name).read_text(encoding="utf-8")
+        for said in (text, page):
+            assert f"AvgCost {quality.avg_cost:.4f}" in said and "per hour" in said
+            assert f"{quality['classes']['hum']['held_wrongly']:.1%}" in said
+        assert page.count('<img src="data:image/svg+xml') == 2 and f"ecorev {__version__}" in page
