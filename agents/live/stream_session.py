@@ -9,21 +9,22 @@ import numpy as np
 
 from agents.live.event import Event
 from agents.live.session import Extent, Series, Session
-from agents.model.stream_fitted import Fitted, window_flags
+from agents.model.stream_fitted import Fitted
 from ecorev_env.classifiers.windows.trailing import trailing
-from ecorev_env.flags import SHORT
+from ecorev_env.flags import SHORT, findings
 from ecorev_env.problem.stream_rules import table_for
-from ecorev_env.scoring.stream_harness import Player
+from ecorev_env.scoring.stream_harness import Player, PlayState
 
 
 class _Stream(Series):
-    """All that is kept of a stream: the points of its longest window, its observation, and the agent's memory."""
+    """All that is kept of a stream: its latest points, its observation, and the agent's memory."""
 
-    __slots__ = ("state", "values")
+    __slots__ = ("last_break", "state", "values")
 
-    def __init__(self, id: Hashable, state: tuple[np.ndarray, np.ndarray]) -> None:
+    def __init__(self, id: Hashable, state: PlayState) -> None:
         super().__init__(id)
         self.values = array("d")  # (points, channels), with the gaps still NaN
+        self.last_break = 0  # the points before it
         self.state = state
 
 
@@ -53,10 +54,11 @@ class MonitorSession(Session[_Stream]):
 
     def _prepare(self, model: Fitted) -> Extent:
         self._model, self._classifier = model, model.classifier_
-        self._stride, self._size = self._classifier.stride_, self._classifier.windows_[-1]
-        self._labels, n_channels = self._classifier.classes_.tolist(), len(self._classifier.centre_)
-        self._player = Player(model.agent_, table_for(model.costs_, self._classifier.classes_))
-        self._new = self._player.start(1)
+        stage, n_channels = self._classifier, self._classifier.n_channels
+        self._stride, self._labels = stage.stride_, stage.classes_.tolist()
+        self._size = stage.windows_[-1] + stage.sensors_.reach  # the points that a stream keeps
+        self._player = Player(model.agent_, table_for(model.costs_, stage.classes_), hold=stage.hold_)
+        self._new = self._player.start(1, n_channels)
         self._due: dict[_Stream, list[_Tick]] = {}
         self._ended: list[tuple[int, _Stream]] = []  # each with its place among the ticks
         self._n_due = 0
@@ -70,6 +72,12 @@ class MonitorSession(Session[_Stream]):
         series.values.fromlist(numbers)
         if not series.points % self._stride:
             self._schedule(series)
+
+    def _break(self, series: _Stream) -> None:
+        if series in self._due:  # its ticks still need the points from before
+            self._events += self._decide()
+        del series.values[:]
+        series.last_break = series.points
 
     def _close(self, series: _Stream, ends: str | None) -> None:
         if series.points < self._stride:
@@ -97,51 +105,56 @@ class MonitorSession(Session[_Stream]):
         return [event for _, event in sorted(events, key=lambda pair: pair[0])]
 
     def _final(self, stream: _Stream) -> Event:
-        (held,) = self._player.held_labels(stream.state[0])
+        (held,) = self._player.held_labels(stream.state)
         step = max(0, stream.points // self._stride - 1)
         facts = self._labels[held], stream.points, None, step, None, None, stream.timestamp
         return Event(stream.id, "final", *facts, flags=stream.flagged)
 
     def _play(self, batch: list[_Tick]) -> Iterator[tuple[int, Event]]:
         """Play ticks that are in order of stream, and then of time."""
-        ends = np.array([tick.points for tick in batch])
+        stage = self._classifier
+        ends = np.array([tick.points - tick.stream.last_break for tick in batch])
         starts: dict[_Stream, int] = {}
         for row, tick in enumerate(batch):
             starts.setdefault(tick.stream, row)
         parts = np.split(ends, list(starts.values())[1:])
         raw = np.concatenate(list(map(self._windows, starts, parts)))
-        probas, flags = self._classifier.probas(raw), window_flags(self._model, raw, ends)
-        seen, memory = map(np.concatenate, zip(*(stream.state for stream in starts), strict=True))
-        held = dict(zip(starts, self._player.held_labels(seen).tolist(), strict=True))
-        labels, _ = self._player.play(probas, np.array(list(map(len, parts))), seen, memory)
+        checked = stage.sensors_.check(raw, ends, stage.windows_[-1])
+        probas = stage.answer(checked)
+        found = findings(stage, checked, self._stride, self._model.channels_, short=ends < stage.warm_up_)
+        state = PlayState(*map(np.concatenate, zip(*(stream.state for stream in starts), strict=True)))
+        held = dict(zip(starts, self._player.held_labels(state).tolist(), strict=True))
+        labels, _ = self._player.play(probas, stage.left_out(checked), np.array(list(map(len, parts))), state)
         for row, stream in enumerate(starts):
-            stream.state = seen[[row]], memory[[row]]
+            stream.state = state.at([row])
         for row, ((order, stream, points, timestamp), label) in enumerate(zip(batch, labels.tolist(), strict=True)):
             before, held[stream] = held[stream], label
-            changes = self._report(stream, tuple(flag for flag in flags[row] if flag != SHORT), points)
+            changes = self._report(stream, tuple(flag for flag in found[row].ongoing if flag != SHORT), points)
             if label == before and not changes:
                 continue
             step, confidence = (points - 1) // self._stride, float(probas[row, label])
             facts = self._labels[label], points, None, step, confidence
             if label != before:
                 kind, previous = ("predict", None) if before < 0 else ("revoke", self._labels[before])
-                yield order, Event(stream.id, kind, *facts, previous, timestamp, flags=flags[row])
+                yield order, Event(stream.id, kind, *facts, previous, timestamp, flags=found[row].flags)
             if changes and "flag" in self._kinds:
                 yield order, Event(stream.id, "flag", *facts, None, timestamp, flags=changes)
 
     def _windows(self, stream: _Stream, ends: np.ndarray) -> np.ndarray:
+        """The kept points before each of `ends`, which count from the last break."""
         values = np.frombuffer(stream.values).reshape(-1, self.channels.count).T
-        return trailing(values, ends - (stream.points - values.shape[1]), self._size)
+        forgotten = stream.points - stream.last_break - values.shape[1]
+        return trailing(values, ends - forgotten, self._size)
 
     def _dump(self, series: _Stream) -> Any:
-        return [np.array(series.values), *series.state]
+        return [np.array(series.values), series.last_break, *series.state]
 
     def _restore(self, series: _Stream, dumped: Any) -> None:
-        values, *state = dumped
-        points = len(values) / self.channels.count
-        if points % 1 or not min(series.points, self._size) <= points <= series.points:
+        values, series.last_break, *state = dumped
+        points, unbroken = len(values) / self.channels.count, series.points - series.last_break
+        if points % 1 or not min(unbroken, self._classifier.windows_[-1]) <= points <= unbroken <= series.points:
             raise ValueError("a stream's points do not add up")
         if [part.shape for part in state] != [part.shape for part in self._new]:
             raise ValueError("a stream's state is not that of this model")
         series.values.frombytes(values.astype(np.float64).tobytes())
-        series.state = state[0], state[1]
+        series.state = PlayState(*state)

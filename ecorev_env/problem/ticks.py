@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ecorev_env.errors import InputError, check_count
 from ecorev_env.problem.episodes import Episodes
+from ecorev_env.problem.hold import Hold
 from ecorev_env.problem.rules import NOTHING
 
 
@@ -21,10 +22,18 @@ class Ticks:
         groups: one for each recording. By default each is its own. No policy sees them.
         stride: the points from one tick to the next.
         interval: the seconds from one point to the next, if known.
+        dead: (ticks, channels) for each recording: the channels that its probabilities do without.
+        hold: a monitor's rule for ticks with dead channels. `rollout` applies it, and the environments do not.
 
     Attributes:
-        probas, labels: those of all the recordings, one after another.
-        starts, lengths: (recordings,) where each recording lies in them.
+        probas: those of all the recordings, one after another.
+        labels: likewise.
+        starts: (recordings,) where each recording begins in them.
+        lengths: (recordings,) how many ticks each has.
+
+    Example:
+        >>> Ticks([[[0.9, 0.1], [0.2, 0.8]]], [[0, 1]], classes=["ok", "leak"])
+        Ticks(1 recordings, 2 ticks, 2 classes)
     """
 
     def __init__(
@@ -36,6 +45,8 @@ class Ticks:
         groups: ArrayLike | None = None,
         stride: int = 1,
         interval: float | None = None,
+        dead: Sequence[np.ndarray] | None = None,
+        hold: Hold | None = None,
     ) -> None:
         check_count("stride", stride)
         self.groups = np.arange(len(probas)) if groups is None else np.array(groups)
@@ -49,12 +60,20 @@ class Ticks:
         self.lengths = np.array([len(each) for each in checked])
         self.starts = np.cumsum(self.lengths) - self.lengths
         self.classes, self.stride, self.interval = checked[0].classes, stride, interval
-        for array in (self.probas, self.labels, self.lengths, self.starts, self.groups):
+        self.dead = np.zeros((len(self.labels), 0), dtype=bool) if dead is None else np.concatenate(dead, dtype=bool)
+        self.hold = hold
+        if self.dead.ndim != 2 or len(self.dead) != len(self.labels):
+            raise InputError("dead must have the shape (ticks, channels) for every recording")
+        for array in (self.probas, self.labels, self.dead, self.lengths, self.starts, self.groups):
             array.flags.writeable = False
 
     @classmethod
     def joined(cls, parts: Sequence["Ticks"]) -> Self:
-        """The recordings of all the `parts`, which have the same classes and stride."""
+        """The recordings of all the `parts`, which have the same classes and stride. No `hold` is kept.
+
+        Args:
+            parts: the ticks to join.
+        """
         first = parts[0]
         if any(part.stride != first.stride or not np.array_equal(part.classes, first.classes) for part in parts):
             raise InputError("ticks can only be joined if they have the same classes and the same stride")
@@ -73,7 +92,11 @@ class Ticks:
         return np.repeat(np.arange(len(self)), self.lengths)
 
     def split(self, per_tick: np.ndarray) -> list[np.ndarray]:
-        """An array with a row for every tick, cut into the recordings."""
+        """An array with a row for every tick, cut into the recordings.
+
+        Args:
+            per_tick: such as `probas`.
+        """
         return np.split(per_tick, self.starts[1:])
 
     def __len__(self) -> int:

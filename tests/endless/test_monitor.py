@@ -107,7 +107,7 @@ def test_a_single_recording_is_cut_into_blocks_that_share_no_point(monkeypatch):
         lows, highs = np.rint(table[:, 2:4] * stage.spread_ + stage.centre_).astype(int).T
         return {point for low, high in zip(lows, highs, strict=True) for point in range(low, high + 1)}
 
-    assert (len(fits), ticks.lengths.tolist()) == (5, [300])
+    assert (len(fits), ticks.lengths.tolist()) == (4, [300])
     for training, *scored in fits[:-1]:
         assert not points(training) & points(np.vstack(scored))
     assert set().union(*(points(np.vstack(scored)) for _, *scored in fits[:-1])) == set(range(600))
@@ -122,10 +122,11 @@ def test_a_file_for_each_class_and_unlabelled_stretches():
     assert model.predict([np.repeat([0.0, 6, 3], 60) + rng.normal(size=180)])[0][[55, 115, 175]].tolist() == [0, 2, 1]
 
 
-def test_defaults_follow_the_events_durations():
+def test_the_stride_follows_the_events_and_the_windows_follow_the_stride():
     labels = [np.tile(np.repeat([0, -1, 0, 1], [3000, 50, 3000, 300]), 3)]
     assert (windows.default_stride(labels), windows.default_windows(labels, 16)) == (8, (16, 64, 256))
-    assert windows.default_windows([np.repeat([0, 1], 100)], 1) == (2, 8, 32)  # a quarter of the recording at most
+    assert windows.default_windows([np.repeat([0, 1], 100)], 1) == (4, 16, 64)
+    assert windows.default_windows([np.repeat([0, 1], 60)], 1) == (4, 16, 40)  # a third of the recording at most
 
 
 def test_events_that_no_tick_sees_are_pointed_out(monitor):

@@ -1,4 +1,4 @@
-"""Trailing windows: where they end, how long they should be, and what they are summarised by.
+"""Trailing windows: where they end, how long they should be, and what stands in for the points that they lack.
 
 A window depends on its own points alone. So once it is full, nothing in it tells the time since the start.
 """
@@ -8,15 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ecorev_env.classifiers.sensors import SOUND, Checked
 from ecorev_env.problem.prefixes import hold_last
 from ecorev_env.problem.ticks import runs
 
 TICKS_PER_EVENT = 32
-MOST_WINDOWS, WINDOW_RATIO = 4, 4
-MOST_STRIDES, AFFORDABLE_POINTS = 32, 256  # a window may span this many strides, or this many points if that is more
-SHORTEST_SPECTRUM, OCTAVES = 32, 6
-LEAST_SHARE = 0.003  # of a channel's energy: shares below this are all alike
-QUIET = 1e-3  # in standard deviations of a channel: spreads below this are all alike
+SHORTEST_WINDOW, WINDOW_RATIO = 4, 4  # fewer points have no spread to speak of
+AFFORDABLE_POINTS = 256  # a fourth window is added only within these, since every tick pays for it
+YOUNG_SHARE = 1 / 3  # of a recording may pass before its longest window is full
 
 
 def tick_ends(length: int, stride: int) -> np.ndarray:
@@ -49,13 +48,13 @@ def default_stride(labels: Sequence[np.ndarray]) -> int:
 
 
 def default_windows(labels: Sequence[np.ndarray], stride: int) -> tuple[int, ...]:
-    """From about an event's length down to the stride. The longest must be full for most of a recording."""
+    """One, 4 and 16 strides, however brief the events are: slow wear shows only against a long history."""
     lengths = np.array([len(each) for each in labels])
-    affordable = max(MOST_STRIDES * stride, AFFORDABLE_POINTS)
-    wanted = max(typical_duration(labels), WINDOW_RATIO * stride)
-    longest = max(2, _power_of_two(min(wanted, affordable, np.average(lengths, weights=lengths) / 4)))
-    shorter = (longest // WINDOW_RATIO**k for k in range(1, MOST_WINDOWS))
-    return tuple(sorted({longest, *(size for size in shorter if size >= max(2, _power_of_two(stride)))}))
+    room = max(2, int(YOUNG_SHARE * np.average(lengths, weights=lengths)))
+    sizes = [max(stride, SHORTEST_WINDOW) * WINDOW_RATIO**k for k in range(4)]
+    if sizes[-1] > min(AFFORDABLE_POINTS, room, typical_duration(labels)):
+        sizes.pop()
+    return tuple(sorted({min(size, room) for size in sizes}))
 
 
 def trailing(values: np.ndarray, ends: np.ndarray, size: int) -> np.ndarray:
@@ -63,6 +62,17 @@ def trailing(values: np.ndarray, ends: np.ndarray, size: int) -> np.ndarray:
     if ends.min() < size:
         values, ends = np.hstack([np.full((len(values), size), np.nan), values[:, : ends.max()]]), ends + size
     return np.ascontiguousarray(sliding_window_view(values, size, axis=1).swapaxes(0, 1)[ends - size])
+
+
+def spliced(checked: Checked) -> np.ndarray:
+    """The windows with their dead stretches cut out, so that a channel that is back is judged on readings alone."""
+    broken = checked.state.any(axis=-1)
+    if not broken.any():
+        return checked.values
+    values = checked.values.copy()
+    dead_first = np.argsort(checked.state[broken] == SOUND, axis=-1, kind="stable")
+    values[broken] = np.take_along_axis(values[broken], dead_first, axis=-1)
+    return values
 
 
 def filled(windows: np.ndarray) -> np.ndarray:
@@ -78,70 +88,6 @@ def filled(windows: np.ndarray) -> np.ndarray:
         mirrored = size - 1 - np.minimum(back, 2 * count - 1 - back)
         windows[which] = np.take_along_axis(hold_last(windows[which], size), mirrored, axis=-1)
     return windows
-
-
-def summaries(windows: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
-    """Gapless, standardised (ticks, channels, longest size) → (ticks, features).
-
-    The last point; each window's mean, extremes, spread, mean absolute difference, trend, energy by octave and texture;
-    and how each shorter window's mean and spread differ from the longest's, which holds where levels differ between
-    machines.
-    """
-    columns, means, spreads = [windows[..., -1]], [], []
-    for size in sizes:
-        window = windows[..., -size:]
-        mean = window.mean(axis=-1)
-        centred = window - mean[..., None]
-        spread, roughness = np.sqrt(np.square(centred).mean(axis=-1)), np.abs(np.diff(window)).mean(axis=-1)
-        columns += [mean, window.min(axis=-1), window.max(axis=-1), _log(spread), _log(roughness)]
-        columns.append(_signed_log(centred[..., size // 2 :].mean(axis=-1)))
-        if size >= SHORTEST_SPECTRUM:
-            columns += _octaves(centred) + _texture(centred, spread)
-        means.append(mean)
-        spreads.append(_log(spread))
-    columns += [_signed_log(mean - means[-1]) for mean in means[:-1]]
-    columns += [spread - spreads[-1] for spread in spreads[:-1]]
-    return np.hstack([column.reshape(len(windows), -1) for column in columns], dtype=np.float32)
-
-
-def _octaves(centred: np.ndarray) -> list[np.ndarray]:
-    """The energy in each octave, by channel and over all the channels; each octave's share of the latter; and the
-    share of each channel's energy that lies below each octave, which does not depend on how strongly it moves."""
-    energy = _energies(centred, np.hanning(size := centred.shape[-1]), size // 2 >> np.arange(1, OCTAVES + 1))
-    overall, below = energy.mean(axis=1), energy.cumsum(axis=-1)
-    shares = overall / (overall.sum(axis=-1, keepdims=True) + QUIET**2)
-    return [_log(np.sqrt(energy)), _log(np.sqrt(overall)), shares, below[..., :-1] / (below[..., -1:] + QUIET**2)]
-
-
-def _texture(centred: np.ndarray, spread: np.ndarray) -> list[np.ndarray]:
-    """What depends neither on a channel's level nor on its gain: each half octave's share of the energy, mostly of the
-    newest points; skewness and kurtosis; how often it is above its mean and crosses it; and its relative roughness."""
-    size = centred.shape[-1]
-    taper = np.sin(np.pi * (np.arange(1, size + 1) / (size + 1)) ** 2.5)
-    energy = _energies(centred, taper, np.rint(size // 2 / 2 ** (np.arange(1, 2 * OCTAVES + 1) / 2)))
-    shares = np.log(energy / (energy.sum(axis=-1, keepdims=True) + QUIET**2) + LEAST_SHARE)
-    standard, above = centred / (spread[..., None] + QUIET), centred > 0
-    squares = np.square(standard)
-    moments = [np.arcsinh((squares * standard).mean(axis=-1)), np.log(np.square(squares).mean(axis=-1) + 0.1)]
-    return [shares, *moments, *(each.mean(axis=-1) for each in (above, np.diff(above), np.abs(np.diff(standard))))]
-
-
-def _energies(centred: np.ndarray, taper: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """(ticks, channels, bands), from each of `edges` up to the next. They count cycles per window."""
-    from scipy import fft
-
-    spectrum = fft.rfft(centred * (taper / len(taper)).astype(centred.dtype))
-    starts = np.unique(np.maximum(1, edges).astype(int))
-    return np.add.reduceat(np.square(spectrum.real) + np.square(spectrum.imag), starts, axis=-1)
-
-
-def _log(spread: np.ndarray) -> np.ndarray:
-    """Extra trees cut at random between the extremes, so they need a scale without long tails."""
-    return np.log(spread + QUIET)
-
-
-def _signed_log(difference: np.ndarray) -> np.ndarray:
-    return np.arcsinh(10 * difference)
 
 
 def _power_of_two(most: float) -> int:
