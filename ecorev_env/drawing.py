@@ -79,20 +79,24 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
 
 
 def cost_parts(parts: pd.DataFrame, oracle_cost: float, ax: Axes | None) -> Axes:
-    """A bar of AvgCost for each row of `parts`, whose columns are named as a result's measures."""
+    """A bar of AvgCost for each row of `parts`, whose columns are named as a result's measures.
+
+    They go below any bars that `ax` has already.
+    """
     axes = axes_or_new(ax, height_for_bars(len(parts)))
-    name_rows(axes, list(parts.index))
-    total = np.zeros(len(parts))
+    earlier = [label.get_text() for label in axes.get_yticklabels()] if axes.containers else []
+    name_rows(axes, [*earlier, *parts.index])
+    rows, total = len(earlier) + np.arange(len(parts)), np.zeros(len(parts))
     for measure, (label, colour, hatch) in _COST_PARTS.items():
         if measure in parts:
-            look: dict[str, Any] = {"label": label, "color": colour, "hatch": hatch, "ec": "white", "lw": 0}
-            bars = axes.barh(range(len(parts)), parts[measure], 0.65, total, **look)
+            bars = axes.barh(rows, parts[measure], 0.65, total, label=label, color=colour, hatch=hatch, ec="w", lw=0)
             total = total + parts[measure].to_numpy()
     axes.bar_label(bars, [f"{cost:.4f}" for cost in total], padding=4)
     axes.axvline(oracle_cost, color="white", linewidth=3)
     axes.axvline(oracle_cost, color="black", linestyle="--", label=f"oracle: {oracle_cost:.4f}")
-    axes.set(xlabel="mean AvgCost", xlim=(0, 1.15 * total.max() or 1))
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    axes.set(xlabel="mean AvgCost", xlim=(0, 1.15 * axes.dataLim.x1 or 1))
+    keys = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    axes.legend(keys.values(), keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     return axes
 
 

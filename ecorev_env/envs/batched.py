@@ -50,6 +50,7 @@ class BatchedEnv(VectorEnv, ABC):
         self._n_classes, self._blank = n_classes, observations.low
         self._episode = np.zeros(num_envs, np.intp)  # the index of each environment's episode
         self._elapsed = np.zeros(num_envs, np.intp)  # its steps so far, counted only under a limit
+        self._everyone = np.ones(num_envs, dtype=bool)
         self._generators: dict[int, np.random.Generator] = {}  # of the environments that were given a seed each
         self._attributes: dict[str, tuple[Any, ...]] = {}
         self._over: np.ndarray | None = None  # which environments await a reset; None until the first
@@ -103,7 +104,8 @@ class BatchedEnv(VectorEnv, ABC):
             restart, self._over = self._over, ended
         if np.count_nonzero(restart):
             self._restart(restart, None)
-        info |= _marked(np.ones(self.num_envs, dtype=bool), self._usual_info())
+        for key, rows in self._usual_info().items():
+            info[key], info[f"_{key}"] = rows, self._everyone.copy()
         info["invalid_action"], info["_invalid_action"] = invalid, ~restart
         return self._observe(), rewards, terminated, truncated, info
 
@@ -122,7 +124,13 @@ class BatchedEnv(VectorEnv, ABC):
         return self._mask().astype(bool)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """For each environment, its attribute `name`, or what its method `name` returns."""
+        """For each environment, its attribute `name`, or what its method `name` returns.
+
+        Args:
+            name: that of the attribute or method.
+            *args: for the method.
+            **kwargs: for the method.
+        """
         if name in self._attributes:
             return self._attributes[name]
         found = getattr(self, f"single_{name}" if name in ("observation_space", "action_space") else name)
@@ -130,11 +138,20 @@ class BatchedEnv(VectorEnv, ABC):
         return tuple(answer) if name in self._ROW_METHODS and answer is not None else (answer,) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """The same as `call` without arguments."""
+        """The same as `call` without arguments.
+
+        Args:
+            name: that of the attribute or method.
+        """
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Attach a value to all environments, or a list of one to each. Their own settings cannot be changed."""
+        """Attach a value to the environments. Their own settings cannot be changed.
+
+        Args:
+            name: a new attribute's.
+            values: one value for all, or a list of one for each.
+        """
         if hasattr(self, name):
             raise InputError(f"{name} is fixed when the environment is made: make a new one")
         values = values if isinstance(values, list | tuple) else [values] * self.num_envs

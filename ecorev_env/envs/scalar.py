@@ -38,7 +38,20 @@ class EcoRevEnv(gym.Env[np.ndarray, Any]):
     series' last step, where h_t is forced if nothing is held; with `revocable=False`, at the first decision. Only then
     does `info` hold `true_label`, `decision`, `decision_step`, `forced` and `cost`.
 
-    Without `episodes`, a small generated problem is played. Without `costs`, α is 0.1 and β is 0.01.
+    Args:
+        episodes: what to play. By default, a small generated problem.
+        costs: what it costs. By default, α is 0.1 and β is 0.01.
+        reward: "terminal" or "incremental".
+        revocable: if false, an episode ends at its first decision.
+        observe_prefix: add the raw series so far to the observation. The episodes need `series`.
+        actions: "trigger", or "labels" for actions that name the class.
+        render_mode: "ansi" or "rgb_array". A frame shows neither the future nor the true class.
+
+    Example:
+        >>> env = gym.make("ecorev_env:EcoRev-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> info["action_mask"].tolist()  # it may wait or predict
+        [1, 1, 0]
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
@@ -108,7 +121,11 @@ class EcoRevEnv(gym.Env[np.ndarray, Any]):
         return self._mask().astype(bool)
 
     def view(self, observation: np.ndarray) -> Observation:
-        """An observation with its parts named."""
+        """An observation with its parts named.
+
+        Args:
+            observation: one that this environment gave.
+        """
         return Observation(observation, self.episodes.n_classes)
 
     def render(self) -> Any:

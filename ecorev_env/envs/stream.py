@@ -19,7 +19,16 @@ RENDER_MODES = ["ansi"]
 
 
 class EcoRevStreamVectorEnv(BatchedEnv):
-    """`num_envs` copies of `EcoRevStreamEnv`, stepped as arrays. Resets are as in `EcoRevVectorEnv`."""
+    """`num_envs` copies of `EcoRevStreamEnv`, stepped as arrays. Resets are as in `EcoRevVectorEnv`.
+
+    Args:
+        num_envs: how many copies.
+        ticks: what to play. By default, a small generated problem.
+        costs: what it costs. By default, β is 4.
+        render_mode: "ansi", for a line of text.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: an episode is `truncated` after so many steps, as under Gymnasium's `TimeLimit`.
+    """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
@@ -112,7 +121,10 @@ class EcoRevStreamEnv(gym.Env[np.ndarray, Any]):
     `reset` draws a recording at random, or takes `options={"episode": index}`. A stream never terminates: the end of
     its recording is `truncated`, and `info` then holds the `cost`.
 
-    Without `ticks`, a small generated problem is played. Without `costs`, β is 4.
+    Args:
+        ticks: what to play. By default, a small generated problem.
+        costs: what it costs. By default, β is 4.
+        render_mode: "ansi", for a line of text.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012

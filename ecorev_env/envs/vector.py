@@ -15,11 +15,23 @@ from ecorev_env.problem.observation import LABEL
 
 
 class EcoRevVectorEnv(BatchedEnv):
-    """`num_envs` copies of `EcoRevEnv`, stepped as arrays. It takes the same arguments.
+    """`num_envs` copies of `EcoRevEnv`, stepped as arrays.
 
     `options={"episode": ...}` on reset takes one index, or one per environment. An episode that has ended is followed
     by a random one: on the next step; with `autoreset_mode="SameStep"` at once, its last observation and info then
     being in `info["final_obs"]` and `info["final_info"]`; with `"Disabled"` at `reset(options={"reset_mask": ...})`.
+
+    Args:
+        num_envs: how many copies.
+        episodes: what to play. By default, a small generated problem.
+        costs: what it costs. By default, α is 0.1 and β is 0.01.
+        reward: "terminal" or "incremental".
+        revocable: if false, an episode ends at its first decision.
+        observe_prefix: add the raw series so far to the observation. The episodes need `series`.
+        actions: "trigger", or "labels" for actions that name the class.
+        render_mode: "ansi" or "rgb_array". A frame shows neither the future nor the true class.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: an episode is `truncated` after so many steps, as under Gymnasium's `TimeLimit`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -53,7 +65,9 @@ class EcoRevVectorEnv(BatchedEnv):
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
-        places = zip(self._episode, self._row % self._problem.n_steps, map(self.view, self._observe()), strict=True)
+        places = zip(
+            self._episode.tolist(), self._row % self._problem.n_steps, map(self.view, self._observe()), strict=True
+        )
         return tuple(render_frame(self.render_mode, self.episodes, *place) for place in places)
 
     def _begin(self, envs: np.ndarray, rng: np.random.Generator, options: Info | None) -> None:

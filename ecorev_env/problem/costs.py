@@ -74,6 +74,14 @@ class Costs:
         delay: a number α for α·t/L, a non-decreasing function of t/L, or one value per checkpoint.
         change: one number for any change, a matrix `[from, to]` with a zero diagonal, or a mapping by class name.
             Changes that a mapping leaves out cost its `default`, or 0.
+
+    In a mapping, "<rarest>" stands for the class with the fewest series, and "<others>" for each of the rest.
+
+    Example:
+        >>> costs = Costs(misclassification={"fault": {"ok": 20}}, delay=0.1, change=0.01)
+        >>> table = costs.table([0.5, 1.0], ["fault", "ok"])
+        >>> table.misclassification.tolist(), table.delay.tolist()
+        ([[0.0, 20.0], [1.0, 0.0]], [0.05, 0.1])
     """
 
     def __init__(self, misclassification: MatrixSpec = 1.0, delay: DelaySpec = 0.0, change: MatrixSpec = 0.0) -> None:
@@ -88,7 +96,12 @@ class Costs:
 
     @classmethod
     def linear(cls, alpha: float, beta: float = 0.0) -> Self:
-        """The paper's costs: 1 for an error, `alpha`·t/L for delay and `beta` for each change."""
+        """The paper's costs, in which an error costs 1.
+
+        Args:
+            alpha: a decision at t/L pays `alpha`·t/L for its delay.
+            beta: what each change of mind costs.
+        """
         return cls(1.0, _checked_amount("alpha", alpha), _checked_amount("beta", beta))
 
     @classmethod
@@ -135,15 +148,25 @@ class Costs:
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
-        """Read costs by class name from a TOML file."""
+        """Read costs by class name from a TOML file.
+
+        Args:
+            path: the file, in the format that the manual's page on costs describes.
+        """
         from ecorev_env.problem.cost_file import read_cost_file
 
         return read_cost_file(path, cls)
 
-    def table(self, times: np.ndarray, classes: np.ndarray) -> CostTable:
-        """These costs as arrays, for checkpoints at `times` and the classes named `classes`."""
-        names = [str(name) for name in classes]
-        delay = _delays_at(self.delay, np.asarray(times)) if callable(self.delay) else self.delay
+    def table(self, times: ArrayLike, classes: ArrayLike) -> CostTable:
+        """These costs as arrays: `misclassification` [true, predicted], `delay` by step, and `change` [from, to].
+
+        Args:
+            times: t/L at each checkpoint.
+            classes: the names of the classes, by index.
+        """
+        times = np.asarray(times)
+        names = [str(name) for name in np.asarray(classes, dtype=object)]
+        delay = _delays_at(self.delay, times) if callable(self.delay) else self.delay
         if len(delay) != len(times):
             raise InputError(f"delay has {len(delay)} values, but there are {len(times)} checkpoints")
         misclassification = _matrix_for("misclassification", self.misclassification, names)

@@ -44,6 +44,12 @@ class Episodes:
 
     Attributes:
         last_steps: (episodes,) the slot at which each episode stops. Later slots are overwritten with it.
+
+    Example:
+        >>> probas = [[[0.6, 0.4], [0.3, 0.7], [0.1, 0.9]]]  # one series, at three checkpoints
+        >>> episodes = Episodes(probas, labels=[1], times=[0.2, 0.5, 1.0], classes=["ok", "fault"])
+        >>> episodes + episodes
+        Episodes(2 episodes, 3 steps, 2 classes)
     """
 
     probas: np.ndarray
@@ -103,8 +109,19 @@ class Episodes:
     ) -> Self:
         """Episodes with no classifier, for policies that read the raw prefix and name the class themselves.
 
-        Every class has the same probability throughout. `labels` are names, among `classes` if that is given. A
-        series ends at its last value.
+        Every class has the same probability throughout.
+
+        Args:
+            series: (series, length) or (series, channels, length). A series ends at its last value.
+            labels: each series' class, by name.
+            n_checkpoints: how many checkpoints to spread evenly over the longest series.
+            classes: all the classes. By default, those in `labels`.
+            complete: whether an early end means that the thing is over, as for `Episodes`.
+            groups: the machine, subject or place of each series.
+
+        Example:
+            >>> Episodes.from_series([[0, 1, 2, 3], [3, 2, 1, 0]], ["up", "down"], n_checkpoints=2).times.tolist()
+            [0.5, 1.0]
         """
         check_count("n_checkpoints", n_checkpoints)
         values = as_values(series)
@@ -116,10 +133,12 @@ class Episodes:
 
     @property
     def n_steps(self) -> int:
+        """The number of checkpoints."""
         return self.probas.shape[1]
 
     @property
     def n_classes(self) -> int:
+        """The number of classes."""
         return self.probas.shape[2]
 
     @property
@@ -135,12 +154,21 @@ class Episodes:
         return self.times_at(np.arange(len(self))[:, None], np.arange(self.n_steps))
 
     def times_at(self, rows: Any, steps: Any) -> np.ndarray:
-        """`step_times[rows, steps]`, without laying out the rest."""
+        """`step_times[rows, steps]`, without laying out the rest.
+
+        Args:
+            rows: indices of episodes.
+            steps: indices of steps, which broadcast against `rows`.
+        """
         times, ends = self.times[steps], self.ends[rows]
         return np.where(ends + ROUNDING < times, ends, times)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed.
+
+        Args:
+            **changes: the new values, such as `series=None`.
+        """
         return type(self)(**{name: getattr(self, name) for name in FIELDS} | changes)
 
     def __len__(self) -> int:
@@ -188,19 +216,31 @@ class Episodes:
         return drawing.evidence(self.times, by_class, ax)
 
     def check_alike(self, other: "Episodes") -> None:
-        """Raise unless `other` has the same checkpoints and classes."""
+        """Raise unless `other` has the same checkpoints and classes.
+
+        Args:
+            other: the episodes to compare with.
+        """
         if not (np.array_equal(self.times, other.times) and np.array_equal(self.classes, other.classes)):
             raise InputError(f"{self} and {other} must have the same checkpoint times and the same classes")
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one versioned `.npz` file, atomically."""
+        """Write one versioned `.npz` file, atomically. `ecorev compare` and `ecorev sweep` take it as DATA.
+
+        Args:
+            path: the file, which is replaced if it exists.
+        """
         arrays: dict[str, Any] = {name: part for name in FIELDS if (part := getattr(self, name)) is not None}
         with atomic_write(path) as file:
             np.savez(file, allow_pickle=False, ecorev_episodes=FORMAT_VERSION, **arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a file written by `save`. No code from the file is run."""
+        """Read a file written by `save`. No code from the file is run.
+
+        Args:
+            path: the file.
+        """
         if not Path(path).is_file():
             raise InputError(f"{path}: no such file")
         try:

@@ -47,14 +47,29 @@ class _Play(NamedTuple):
 class RolloutResult:
     """A policy's decisions on a set of episodes, and what they cost. Made by `rollout`.
 
+    Args:
+        episodes: what was played.
+        table: the costs, from `Costs.table`.
+        offered: (steps, episodes) h_t.
+        announced: (steps, episodes) whether a label was announced.
+        invalid_actions: how many actions were invalid.
+        forced: (episodes,) whether the rules made the last decision.
+        named: (steps, episodes) the labels announced, if the policy named them itself.
+
     Attributes:
         costs: (episodes,) the cost of each episode.
         labels: (episodes,) the class index of each episode's last decision.
         steps: (episodes,) the step of each episode's last decision.
-        times: (episodes,) its t/L. That of a forced decision is the series' end.
         forced: (episodes,) whether the rules made it, because nothing was held at the end.
         truth: (episodes,) the index of each episode's true class.
         invalid_actions: how many actions were invalid, and so taken as WAIT.
+
+    Example:
+        >>> from ecorev_env import rollout, tasks
+        >>> task = tasks.load("OSULeaf")
+        >>> result = rollout(lambda seen: 0, task.test[:20], task.costs)  # it waits until the end
+        >>> result.earliness, result.revocations
+        (1.0, 0)
     """
 
     def __init__(
@@ -68,10 +83,6 @@ class RolloutResult:
         forced: np.ndarray | None = None,
         named: np.ndarray | None = None,
     ) -> None:
-        """`offered` is h_t and `announced` is whether a label was announced, both (steps, episodes).
-
-        That label is h_t, or under label actions the one in `named`, of the same shape.
-        """
         forced = np.zeros(len(episodes), dtype=bool) if forced is None else forced
         clock = episodes.step_times.T, table.step_delays(episodes).T
         play = _Play(episodes.labels, episodes.groups, forced, *clock, offered, announced, named)
@@ -95,7 +106,11 @@ class RolloutResult:
 
     @classmethod
     def pooled(cls, results: Sequence["RolloutResult"]) -> Self:
-        """One result for the episodes of all `results` in turn, such as folds. Their checkpoints may differ."""
+        """One result for the episodes of all `results` in turn, such as folds. Their checkpoints may differ.
+
+        Args:
+            results: results with the same classes and costs.
+        """
         if not results:
             raise InputError("there are no results to pool")
         table = results[0]._table
@@ -113,6 +128,7 @@ class RolloutResult:
 
     @property
     def times(self) -> np.ndarray:
+        """(episodes,) t/L at the last decision. That of a forced one is the series' end."""
         return self._play.times[self._charged[self._last], self._episode[self._last]]
 
     @property
@@ -133,18 +149,22 @@ class RolloutResult:
 
     @property
     def misclassification_cost(self) -> float:
+        """The mean cost of the last decisions' errors."""
         return float(self._table.misclassification[self.truth, self.labels].mean())
 
     @property
     def delay_cost(self) -> float:
+        """The mean cost of the last decisions' delay."""
         return float(self._delay[self._last].mean())
 
     @property
     def change_cost(self) -> float:
+        """What an episode pays for revocations, on average."""
         return float(self._fee.sum() / len(self.costs))
 
     @property
     def accuracy(self) -> float:
+        """The share of last decisions that are right."""
         return float((self.labels == self.truth).mean())
 
     @property
@@ -161,6 +181,7 @@ class RolloutResult:
 
     @property
     def revocations(self) -> int:
+        """How many decisions replaced an earlier one."""
         return len(self._episode) - len(self.costs)
 
     @property
@@ -181,10 +202,12 @@ class RolloutResult:
 
     @property
     def oracle_cost(self) -> float:
+        """The mean of `oracle_costs`."""
         return float(self.oracle_costs.mean())
 
     @property
     def regret(self) -> float:
+        """AvgCost minus the oracle's."""
         return self.avg_cost - self.oracle_cost
 
     def interval(self, against: "RolloutResult | None" = None, level: float = 0.95) -> tuple[float, float]:
@@ -192,6 +215,10 @@ class RolloutResult:
 
         It covers the draw of the test series, not that of the training series. If the episodes have groups, it
         covers the draw of the groups, by leaving each out in turn. With one episode or one group it is unbounded.
+
+        Args:
+            against: another policy's result on the same episodes.
+            level: the confidence level.
         """
         if against is not None and not np.array_equal(self.truth, against.truth):
             raise InputError("a paired interval needs two results on the same episodes")
@@ -222,7 +249,8 @@ class RolloutResult:
         """Draw AvgCost in its three parts beside the oracle's, as a sweep's report does, and return the axes.
 
         Args:
-            ax: the Matplotlib axes to draw on. By default, those of a new figure.
+            ax: the Matplotlib axes to draw on. By default, those of a new figure. Results that share axes get a
+                bar each.
             label: what to call the policy.
         """
         from ecorev_env import drawing

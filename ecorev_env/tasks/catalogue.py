@@ -24,7 +24,7 @@ ALPHA, BETA = 0.1, 0.01
 class Task:
     """A problem on which any two people get comparable scores. Made by `load`.
 
-    Attributes:
+    Args:
         name: such as "Late".
         costs: what its decisions cost.
         revocable: whether `optimum` and `optimal_policy` may revoke.
@@ -51,7 +51,7 @@ class Task:
         A score on `test` is a mean over a sample, and can fall below it by chance. For an exact comparison, play
         `optimal_policy` on the same episodes.
         """
-        return self.optimal_policy and self.optimal_policy.expected_cost
+        return None if self.optimal_policy is None else self.optimal_policy.expected_cost
 
     @cached_property
     def optimal_policy(self) -> OptimalPolicy | None:

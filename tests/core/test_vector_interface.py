@@ -75,3 +75,34 @@ def test_misuse_is_named(random_episodes):
     envs.reset(options={"reset_mask": first})
     with pytest.raises(gym.error.ResetNeeded, match="environment 1 has ended"):
         envs.step([0] * 4)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+@pytest.mark.parametrize(("name", "settings"), [(ID, {"revocable": False}), ("ecorev_env:EcoRevStream-v0", {})])
+def test_a_limit_on_steps_acts_as_gymnasiums_own(name, settings, mode):
+    settings, rng, cut = settings | {"max_episode_steps": 3}, np.random.default_rng(0), 0
+    native = gym.make_vec(name, 4, autoreset_mode=mode, **settings)
+    pair = native, gym.make_vec(name, 4, "sync", {"autoreset_mode": mode}, **settings)
+    assert_same(*(envs.reset(seed=SEEDS) for envs in pair))
+    for actions in (rng.random((12, 4)) < 0.3).astype(int):
+        ours, theirs = (envs.step(actions) for envs in pair)
+        assert_same(ours, theirs)
+        cut += ours[3].sum()
+        if mode == "Disabled" and (ended := ours[2] | ours[3]).any():
+            assert_same(*(envs.reset(options={"reset_mask": ended}) for envs in pair))
+    assert cut >= 4
+    with pytest.raises(InputError, match="max_episode_steps"):
+        gym.make_vec(name, 4, max_episode_steps=0)
+
+
+@pytest.mark.parametrize("name", [ID, "ecorev_env:EcoRevStream-v0"])
+def test_same_step_resets_give_what_outside_learners_need(name):
+    """TorchRL takes the keys of `info` from a reset, and looks for them in each step and in `final_info`."""
+    envs = gym.make_vec(name, 3, autoreset_mode="SameStep", max_episode_steps=2)
+    envs.reset(seed=0)
+    envs.step([0] * 3)
+    keys = envs.reset(options={"reset_mask": np.arange(3) == 0})[1].keys()
+    first, second = (envs.step([0] * 3)[4] for _ in range(2))
+    assert keys <= first.keys() & second.keys() & second["final_info"].keys()
+    assert second["final_info"]["episode_index"][0] == first["episode_index"][0]
+    assert envs.view(second["final_obs"]).probas.sum(axis=1) == pytest.approx([1, 0, 0])

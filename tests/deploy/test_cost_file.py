@@ -3,7 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ecorev_env import Costs, InputError
+from agents import EarlyClassifier
+from ecorev_env import Costs, InputError, InputWarning
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "costs.toml"
 TIMES, CLASSES = np.array([0.25, 0.5, 1]), np.array(["bearing", "healthy", "leak"])
@@ -86,3 +87,34 @@ def test_a_garbled_file_gives_valid_costs_or_an_error(table_of):
             parts = table.misclassification, table.delay, table.change
             assert all(np.isfinite(part).all() and (part >= 0).all() for part in parts)
     assert 50 < refused < 350
+
+
+def test_the_anomaly_costs_in_a_file_and_by_name(tmp_path):
+    (tmp_path / "a.toml").write_text(
+        '[misclassification]\ndefault = 0.3\n"<rarest>"."<others>" = 30\n'
+        f"[delay]\noffset = 0.7\nalpha = 69.3\nrate = {np.log(100)}"
+    )
+    for costs in (Costs.from_toml(tmp_path / "a.toml"), Costs.anomaly(0.3)):
+        table = costs.for_labels(["leak", "leak", "healthy", "bearing", "bearing"]).table(TIMES, CLASSES)
+        assert table.misclassification == pytest.approx(np.array([[0, 0.3, 0.3], [30, 0, 30], [0.3, 0.3, 0]]))
+        assert table.delay == pytest.approx(0.7 * 100**TIMES)
+        with pytest.raises(InputError, match="for_labels"):
+            costs.table(TIMES, CLASSES)
+
+
+def test_a_class_that_is_named_outright_keeps_its_cost():
+    rows = {"leak": {"healthy": 9}, "<rarest>": {"<others>": 5}, "<others>": {"<others>": 2}}
+    with pytest.warns(InputWarning, match="'bearing' has as many series as 'leak'"):
+        costs = Costs(rows, change=rows).for_labels(["leak", "bearing"], CLASSES)
+    table = costs.table(TIMES, CLASSES)
+    assert table.misclassification.tolist() == [[0, 2, 1], [2, 0, 1], [5, 9, 0]]
+    assert table.change.tolist() == [[0, 2, 0], [2, 0, 0], [5, 9, 0]]
+
+
+@pytest.mark.filterwarnings("ignore:no gain can be shown")
+def test_a_model_keeps_the_anomaly_costs_with_its_rarest_class(tmp_path):
+    labels = np.where(np.arange(40) % 4, "ok", "fault")
+    values = np.random.default_rng(0).normal(size=(40, 4))
+    EarlyClassifier(costs=Costs.anomaly(0.5), n_checkpoints=2).fit(values, labels).save(tmp_path / "model")
+    table = EarlyClassifier.load(tmp_path / "model").costs_.table([0.5], ["fault", "ok"])
+    assert (table.misclassification.tolist(), table.delay[0]) == ([[0, 50], [0.5, 0]], pytest.approx(5))
