@@ -51,6 +51,7 @@ def run_sweep(
     split: str | Split = "random",
     binarize: bool = False,
     revocable: bool | None = None,
+    stage: Mapping[str, Any] | None = None,
     out: Place | None = None,
     cache: Place | None = None,
     jobs: int = 1,
@@ -61,8 +62,9 @@ def run_sweep(
 
     Args:
         data: one or more files, folders, archive names, saved episodes or tasks such as "ecorev/Late".
-        agents: as on the command line, such as `["planner", "K5=eco-rev-ca(n_groups=5)", "mine.py:Agent"]`. A class
-            of the running script or notebook is "__main__:Agent". By default, the paper's three.
+        agents: as on the command line, such as `["planner", "K5=eco-rev-ca(n_groups=5)", "mine.py:Agent"]`. By
+            default, the paper's three. A class of the running script or notebook is "__main__:Agent", but only one
+            in a file of its own lets a later call resume.
         alphas: the delay costs. By default, the paper's 17.
         betas: the costs of a change of mind, likewise.
         costs: in place of `alphas` and `betas`: files of costs, a folder of them, "anomaly", a `Costs`, or a mapping
@@ -72,6 +74,7 @@ def run_sweep(
         split: "random", "given", "group" or "time", or a `Split` with folds.
         binarize: play the largest class against the rest.
         revocable: if false, the first decision is final. It is true by default, except with the anomaly costs.
+        stage: settings of the classifier stage, such as `{"n_checkpoints": 10, "ends": "complete"}`.
         out: a folder for the results and the report, in which a later call resumes. By default nothing is kept.
         cache: where the classifiers' probabilities are kept. By default, in `out`.
         jobs: how many processes to use. With more than one, call this under `if __name__ == "__main__":`.
@@ -93,6 +96,8 @@ def run_sweep(
         check_count("a seed", seed, least=0)
     if isinstance(costs, Costs):
         costs = {"costs": costs}
+    if isinstance(costs, Mapping) and not all(isinstance(k, str) and isinstance(v, Costs) for k, v in costs.items()):
+        raise InputError("a mapping of costs must map names to Costs")
     settings, cells = plan(
         Suite(),
         agents=None if agents is None else split_specs(",".join(_texts("agents", agents))),
@@ -105,7 +110,7 @@ def run_sweep(
         revocable=revocable,
         split=split if isinstance(split, Split) else Split(split),
         agent_options={},
-        stage={},
+        stage=dict(stage or {}),
     )
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)

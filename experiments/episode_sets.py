@@ -43,7 +43,8 @@ class EpisodeSet(SeriesSet):
 
     def describe(self) -> str:
         sizes = f"{len(self):,} episodes of {self.episodes.n_steps} steps, {self.episodes.n_classes} classes"
-        return printable(f"{self.name}{' (generated)' * self.generated}: {sizes}; no classifier is trained")
+        tested = ", with its own test part" if self.task else ""
+        return printable(f"{self.name}{' (generated)' * self.generated}: {sizes}{tested}; no classifier is trained")
 
     def split_for(self, split: Split) -> Split:
         """The split that is played when `split` is asked for. A task is always tested on its own test part."""

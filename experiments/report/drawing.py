@@ -6,8 +6,8 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from ecorev_env.drawing import BLUE, GREY, ORANGE, look_of, new_figure, short, style  # noqa: F401
 from ecorev_env.errors import printable
+from ecorev_env.version import __version__
 
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
@@ -21,7 +21,7 @@ def rendered(figure: Figure, kind: str) -> bytes:
 
 
 def template(name: str) -> jinja2.Template:
-    """The template in this folder's file `name`. Whatever it is given stays text."""
+    """The template in this folder's file `name`. Whatever it is given stays text. It knows ecorev's `version`."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -30,4 +30,4 @@ def template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
         finalize=lambda value: value if hasattr(value, "__html__") else printable(value),
     )
-    return environment.get_template(name)
+    return environment.get_template(name, globals={"version": __version__})

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,11 @@ from agents.registry import warn_if_always_revocable
 from agents.spec import AgentSpec
 from ecorev_env import Costs, InputError, Split
 from ecorev_env.errors import check_choice
+from experiments.sweep.own_code import digests_of
 from experiments.sweep.settings import Settings, agent_versions, installed_versions
 from experiments.sweep.sources import names_of
 from experiments.sweep.suites import Suite
-from experiments.sweep.tasks import code_digests, recipes_of
+from experiments.sweep.tasks import recipes_of
 
 ANOMALY = "anomaly"
 ANOMALY_WEIGHTS = [tenths / 10 for tenths in range(11)]
@@ -51,9 +51,11 @@ def plan(
     named = _named_costs(costs or {})
     descriptions = {name: repr(each) for name, each in named.items()}
     specs = {AgentSpec.parse(spec).display: spec for spec in agents or suite.agents}
+    names = {display: AgentSpec.parse(spec).name for display, spec in specs.items()}
     settings = Settings(
         agents=list(specs),
         agent_specs={display: spec for display, spec in specs.items() if display != spec},
+        agent_code={display: code for display, name in names.items() if (code := digests_of(name))},
         seeds=list(seeds),
         alphas=[] if named else list(alphas or suite.alphas),
         betas=[] if named else list(betas),
@@ -68,11 +70,12 @@ def plan(
         folds=split.folds,
         revocable=revocable,
         stage=stage,
-        agent_versions=agent_versions(specs),
+        agent_versions=agent_versions(names),
     )
-    settings = replace(settings, agent_code=code_digests(settings))
-    for display in () if revocable else specs:
-        warn_if_always_revocable(display, recipes_of(settings)[display, seeds[0]].make())
+    for (display, seed), recipe in recipes_of(settings).items():
+        agent = recipe.make()  # a wrong name or setting fails now, before any training
+        if not revocable and seed == seeds[0]:
+            warn_if_always_revocable(display, agent)
     return settings, list(named.values()) or [Costs.linear(a, b) for a in settings.alphas for b in settings.betas]
 
 
@@ -84,7 +87,8 @@ def _named_costs(sources: CostSources) -> dict[str, Costs]:
     """The costs of each cell by its name. That of a file is as much of its path as tells it from the others."""
     if isinstance(sources, Mapping):
         return dict(sources)
-    files, named = [], {}
+    files: list[Path] = []
+    named: dict[str, Costs] = {}
     for path in map(Path, sources):
         if _is_family(path):
             named |= {f"a = {weight:g}": Costs.anomaly(weight) for weight in ANOMALY_WEIGHTS}

@@ -13,6 +13,7 @@ from ecorev_env.classifiers.folds import Split
 from ecorev_env.errors import InputError
 from ecorev_env.files import atomic_write
 from ecorev_env.version import __version__
+from experiments.sweep.own_code import is_same
 
 FORMAT_VERSION = 3
 """Of the whole folder: `sweep.json`, `results.csv` and `units/`."""
@@ -50,7 +51,7 @@ class Settings:
         agent_specs: how each was written, where that is more than its display name.
         costs: a description of the costs from a file. `alphas` and `betas` are then empty.
         named_costs: likewise by name, where there are several.
-        agent_code: for each `module:name` agent, a digest of its module's file.
+        agent_code: for each agent of the user's own, the digests of its code.
         datasets: for each set that was read, its `digest`, size, whether it is `generated`, the `stage_version` of
             its probabilities, and a `split_digest` of the groups, parts and times that its split uses. A set of
             `episodes` says so, and a `task` has its `optimum` over the cells, if that is known.
@@ -115,14 +116,9 @@ class Settings:
         names = [name for name in ("agents", "seeds") if set(getattr(earlier, name)) - set(getattr(self, name))]
         names += ["alphas", "betas", "costs", "preset", "binarize", "split", "folds", "revocable"]
         pairs = {name: (getattr(earlier, name), getattr(self, name)) for name in names}
-        if list(earlier.named_costs) != list(self.named_costs):
-            pairs["the grid of costs"] = list(earlier.named_costs), list(self.named_costs)
-        else:
-            pairs |= {f"the cell {name}": (old, self.named_costs[name]) for name, old in earlier.named_costs.items()}
-        kept = [agent for agent in earlier.agents if agent in self.agents]
-        for agent in kept:
-            if AgentSpec.parse(earlier.spec_of(agent)) != AgentSpec.parse(self.spec_of(agent)):
-                pairs[f"agent {agent}"] = earlier.spec_of(agent), self.spec_of(agent)
+        pairs["the grid of costs"] = list(earlier.named_costs), list(self.named_costs)
+        for name in earlier.named_costs.keys() & self.named_costs.keys():
+            pairs[f"the cell {name}"] = earlier.named_costs[name], self.named_costs[name]
         for old, new, label in (
             (earlier.agent_options, self.agent_options, "{}"),
             (earlier.stage, self.stage, "{}"),
@@ -132,8 +128,13 @@ class Settings:
         found = [
             f"{name} was {_shown(old)} and is now {_shown(new)}" for name, (old, new) in pairs.items() if old != new
         ]
-        edited = [agent for agent in kept if earlier.agent_code.get(agent) not in (None, self.agent_code.get(agent))]
-        return found + [f"the code of {name} has changed" for name in edited]
+        for agent in (agent for agent in earlier.agents if agent in self.agents):
+            before, now = earlier.spec_of(agent), self.spec_of(agent)
+            if AgentSpec.parse(before) != AgentSpec.parse(now):
+                found.append(f"{before} is now {now}")
+            elif agent in earlier.agent_code and not is_same(earlier.agent_code[agent], self.agent_code[agent]):
+                found.append(f"the code of {agent} has changed, or is in no file")
+        return found
 
     def save(self, path: Path) -> None:
         with atomic_write(path) as file:
@@ -165,9 +166,8 @@ class Settings:
         return self
 
 
-def agent_versions(specs: dict[str, str]) -> dict[str, int]:
+def agent_versions(names: dict[str, str]) -> dict[str, int]:
     """By display name, for the agents that are above version 1."""
-    names = {display: AgentSpec.parse(spec).name for display, spec in specs.items()}
     return {display: AGENT_VERSION for display, name in names.items() if name not in FIRST_VERSION_AGENTS}
 
 

@@ -136,5 +136,5 @@ def _facts(data: SeriesSet, costs: list[Costs], settings: Settings) -> dict[str,
     }
     if isinstance(data, EpisodeSet):
         optima = [task.optimum for each in costs if (task := data.solved(each, settings.revocable))]
-        facts |= {"episodes": True, "task": data.task, "optimum": float(np.mean(optima)) if optima else None}
+        facts |= {"episodes": True, "task": data.task, "optimum": float(np.array(optima).mean()) if optima else None}
     return facts

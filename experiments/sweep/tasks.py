@@ -1,6 +1,5 @@
 """What a worker does. A task takes values and returns values: it needs no file that the sweep reads or writes."""
 
-import hashlib
 import pickle
 import traceback
 import warnings
@@ -48,12 +47,6 @@ class Recipe:
     def make(self) -> Any:
         return make_agent(self.spec, **self.options) if self.packed is None else pickle.loads(self.packed)
 
-    def code_digest(self) -> str | None:
-        """For a user's agent, a digest of its module's file. Raises if the agent cannot be made."""
-        self.make()
-        file = Path(getattr(module_of(AgentSpec.parse(self.spec).name), "__file__", None) or "")
-        return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else None
-
     def portable(self) -> Self:
         agent, module = self.make(), module_of(AgentSpec.parse(self.spec).name)
         if module is None:
@@ -79,11 +72,6 @@ def recipes_of(settings: Settings, portable: bool = False) -> dict[tuple[str, in
         recipe = Recipe(settings.spec_of(name), settings.agent_options | {"seed": seed})
         recipes[name, seed] = recipe.portable() if portable else recipe
     return recipes
-
-
-def code_digests(settings: Settings) -> dict[str, str]:
-    """The digest of each user's agent. Raises if any agent cannot be made."""
-    return {name: digest for (name, _), recipe in recipes_of(settings).items() if (digest := recipe.code_digest())}
 
 
 def attempt(versions: dict[str, str], task: Callable[..., Any], *arguments: Any) -> Any:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecorev_env import InputError
+from ecorev_env import InputError, __version__
 from experiments.protocol import PAPER_GRID
-from experiments.report import findings, published, rank_figures
+from experiments.report import findings, latex, published, rank_figures, tables
 from experiments.report.analysis import Analysis
 from experiments.sweep.results import read_results
 from experiments.sweep.suites import PAPER_AGENTS, SUITES
@@ -42,6 +42,9 @@ def test_the_leaderboard_by_hand(ecorev, folder_of):
     figures = {path.stem for path in (folder / "figures").glob("*.png")}
     assert {"wilcoxon_mine_vs_eco-rev-ca", "critical-difference", "friedman-ranks", "kappa-earliness"} <= figures
     assert page.count("<img") == len(figures) == 9
+    assert all((folder / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF") for name in figures)
+    assert "mine & 0.2600 & 0.867 & 2.00 & 2 & 2 &" in (folder / "tables/leaderboard.tex").read_text()
+    assert f"ecorev {__version__}" in page
 
 
 def test_a_map_marks_each_cell_by_shape(folder_of):
@@ -59,7 +62,10 @@ def test_a_map_marks_each_cell_by_shape(folder_of):
 
 def test_agents_that_all_tie(ecorev, folder_of):
     folder = folder_of(np.zeros((1, 6, 2, 2, 1)), ["eco-rev-ca", "b"])
-    assert ecorev("report", folder).status == 0
+    (folder / "tables").mkdir()
+    (folder / "tables/leaderboard.tex").write_text("mine")
+    assert "leaderboard.tex was not written by ecorev" in ecorev("report", folder).err
+    assert (folder / "tables/leaderboard.tex").read_text() == "mine"
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "Every agent has the same mean AvgCost" in page
     assert "finds no difference between the agents (p = 1)" in page
@@ -194,3 +200,27 @@ def test_a_spoilt_folder_gets_a_clear_error(name, spoil, message):
     file.write_text(spoil(file.read_text()))
     with pytest.raises(InputError, match=message):
         Analysis.of(Path("old"))
+
+
+def test_holms_correction_counts_each_pair_once(folder_of):
+    costs = np.arange(1, 9).reshape(1, 8, 1, 1, 1) * np.reshape([0.02, 0.01, 0.02], (3, 1, 1))
+    analysis = Analysis.of(folder_of(costs, ["a", "b", "c"]))
+    assert analysis.p_values.loc["c", "b"].tolist() == [2 / 256, 3 * 2 / 256]
+    table = tables.p_values(analysis)
+    assert table.rows[0] == ["b", "a", "0.0450", "8 / 0", "0.0078", "0.023"]
+    assert (table.rows[2], table.bold) == (["a", "c", "0.0000", "0 / 0", "1", "1"], {(0, 5), (1, 5)})
+    assert "significant for 2 of 3 pairs" in " ".join(findings.findings(analysis))
+
+
+def test_names_stay_text_in_latex():
+    table = tables.Table(["α", "x"], [["[a]_1 & 5%", r"\input{b}"], ["*c--$d$", "~^#\n"]], frozenset({(1, 0)}))
+    assert latex.tabular(table).splitlines()[1:] == [
+        r"\begin{tabular}{lr}",
+        r"\toprule",
+        r"$\alpha$ & x \\",
+        r"\midrule",
+        r"{[}a{]}\_1 \& 5\% & \textbackslash{}input\{b\} \\",
+        r"\textbf{{*}c-{}-{}\$d\$} & \textasciitilde{}\textasciicircum{}\#\textbackslash{}n \\",
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]

@@ -76,3 +76,8 @@ def test_cliques(ranks, groups):
 def test_pareto_front():
     earliness, kappa = np.array([0.5, 0.1, 0.3, 0.3, 0.9]), np.array([0.6, 0.2, 0.5, 0.7, 0.7])
     assert pareto_front(earliness, kappa).tolist() == [1, 3]
+
+
+def test_holm_by_hand():
+    adjusted = statistics.holm(np.array([0.04, 0.01, 0.6, 0.035, 0.7]))
+    assert adjusted == pytest.approx([0.14, 0.05, 1, 0.14, 1])  # 0.04 · 3 is raised to 0.035 · 4, which came before it

@@ -28,7 +28,7 @@ def results(folder, agents=settings.FIRST_VERSION_AGENTS):
     return table[table["agent"].isin(agents)]
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_frozen_folder_reports(sweep, ecorev, version):
     run = ecorev("report", FROZEN / f"sweep-{version}")  # `sweep` skips the drawing, so nothing is written
     assert f"{results(FROZEN / f'sweep-{version}', ['planner'])['avg_cost'].mean():.4f}" in run.out
@@ -45,6 +45,14 @@ def test_a_released_sweep_resumes_and_runs_only_what_has_changed(sweep, upgraded
     sweep(DATA, *AGENTS, "--out", "fresh", "--cache", "out/cache")
     pd.testing.assert_frame_equal(results("out", ["planner"]), results("fresh", ["planner"]))
     pd.testing.assert_frame_equal(results("fresh"), results(FROZEN / "sweep-1"))
+
+
+def test_a_folder_of_version_2_resumes_and_takes_another_agent(sweep, upgraded):
+    shutil.copytree(FROZEN / "sweep-2", "out")
+    flags = ["--alphas=0.1", "--betas=0", "--irrevocable", "--split=time", "--folds=2", "--checkpoints=2"]
+    run = sweep(DATA, "--agents", "eco-rev-ca,planner,End=last", *flags)
+    assert (run.status, "1 of 3 units are done" in run.err) == (0, True)
+    pd.testing.assert_frame_equal(results("out"), results(FROZEN / "sweep-2"))
 
 
 @pytest.mark.parametrize("change", ["strong preset", "series that end"])
