@@ -151,8 +151,8 @@ class Timeline:
         elif self._alike:
             self._alike, self._most_alike = 0, max(self._alike, self._most_alike)
         self._previous, self.latest = time if self.latest is None else self.latest, time
-        if points and self._timing.clock.pace:
-            self._times.extend([time] * len(points))
+        if self._timing.clock.pace:  # a series' pace is that of its stamps, and a stream's that of its points
+            self._times.extend([time] * (len(points) if self._timing.horizon is None else time != self._previous))
             if len(self._times) >= PACE_POINTS * (10 if self._timing.clock.spacing == "uneven" else 1):
                 self._check_pace()
         return points

@@ -11,12 +11,11 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from ecorev_env.data.clock import LONGEST_GAP, Clock
+from ecorev_env.data.clock import LONGEST_GAP, SLOWER, Clock
 from ecorev_env.errors import InputError
 
 REMEMBERED = 256  # readings of a series, among which one that is sent again is known
 MOST_AT_ONE_STAMP = 1_000  # points that wait for a silent sensor while the clock stands still
-SLOWER = 2  # long waits in a row, after which another is the usual one, and no break
 ALL = -1  # stands for the sensor of a reading that gives every channel
 
 

@@ -8,13 +8,15 @@ import numpy as np
 
 from agents.endless import Monitor
 from experiments.bench.timing import Figure, best_cpu_seconds
+from experiments.live.process import run
+from experiments.live.stream import Stream
 
 HERTZ, CHANNELS, STRIDE = 64, 9, 16
 BOUT = 400  # points in a generated event
 
 
 def figures(quick: bool) -> list[Figure]:
-    return [_throughput(quick), _memory(quick)]
+    return [_throughput(quick), _memory(quick), _cells(quick)]
 
 
 def _throughput(quick: bool) -> Figure:
@@ -42,6 +44,22 @@ def _memory(quick: bool) -> Figure:
     return Figure(
         "a live stream's memory, ten times as long", sizes[1] / sizes[0], "×", detail, 1.01, lower_is_better=True
     )
+
+
+def _cells(quick: bool) -> Figure:
+    """The same dated lines, as points and as readings. Each has a cell of its own, which is the dearest case."""
+    model, length = _model(2, STRIDE, 1600), 1000 if quick else 20_000
+    stamps = np.datetime64("2026-01-05") + np.arange(length).astype("m8[s]")
+    rows = zip(stamps, *_recording(2, length, 10)[0], strict=True)
+    lines = list(enumerate(["time,x,y", *(f"{stamp},{x:.3f},{y:.3f}" for stamp, x, y in rows)], 1))
+
+    def feed(every: float | None) -> None:
+        model.roles_ |= {"every": every, "pace": 1.0, "longest_wait": 10.0, "dated": True}
+        run(Stream(model.live(), lambda _: None), [lines], lambda _: None)
+
+    plain, gathered = best_cpu_seconds(lambda: feed(None), lambda: feed(1.0), repeats=3)
+    detail = f"{length / gathered:,.0f} against {length / plain:,.0f} lines/s, a cell for each line"
+    return Figure("stream's rate with --every, over that without", plain / gathered, "×", detail, floor=0.5)
 
 
 def _model(n_channels: int, stride: int, length: int, bout: int = BOUT) -> Monitor:

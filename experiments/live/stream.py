@@ -18,6 +18,7 @@ from ecorev_env.data.gather import Repeat
 from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError, warn
 from experiments.live.history import History
+from experiments.live.sparse import SparseRows
 from experiments.live.topics import LineReader
 
 BLIND_LINES = 100  # skipped in a row: the stream is no longer watching anything
@@ -60,6 +61,7 @@ class Stream:
         self.reader = LineReader(session.roles, note, self._skip, self._other, headers=headers, **reading)
         latest = {id: timeline.latest for id, timeline in session.timelines().items()}
         self.history = History(session.attached.get("history"), latest) if keeps_state else None
+        self._sparse = SparseRows(session.attached.get("is_sparse", False))
         session.timing.leave_out = lambda reading, cause: self._skip(reading.line, cause)
         if interval is not None:
             self._set_interval(interval)
@@ -99,7 +101,11 @@ class Stream:
         return self._quietly(lambda: self.session.end_all(ends=self.ends) if end_series else self.session.flush())
 
     def save(self, path: Path) -> None:
-        self.session.attached = {"headers": self.reader.headers, "history": self.history and self.history.dump()}
+        self.session.attached = {
+            "headers": self.reader.headers,
+            "history": self.history and self.history.dump(),
+            "is_sparse": self._sparse.is_known,
+        }
         self.session.save(path)
         self.unsaved = False
 
@@ -129,7 +135,7 @@ class Stream:
 
     def _take(self, found: list[tuple[int, Point]]) -> None:
         """Lines are checked first, since the history judges those that arrive together."""
-        numbers, timed = [], []
+        clock, numbers, points = self.session.timing.clock, [], []
         for number, point in found:
             try:
                 if point.values is not None:
@@ -138,7 +144,10 @@ class Stream:
                 self._skip(number, str(error))
                 continue
             numbers.append(number)
-            timed.append((point, self.session.timing.clock.time_of(point.timestamp)))
+            points.append(point)
+        if clock.spacing != "coarse":  # there, rows of one stamp are points of their own
+            points = self._sparse.marked(points)
+        timed = [(point, clock.time_of(point.timestamp)) for point in points]
         had = self.history.sift(timed) if self.history else [False] * len(timed)
         for number, (point, time), is_old in zip(numbers, timed, had, strict=True):
             self._is_used[number] = True

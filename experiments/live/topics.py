@@ -66,6 +66,7 @@ class LineReader:
         self._note, self._skip, self._other = lru_cache(_MOST_READERS)(note), skip, other  # each note is given once
         self._options = options | {"id_column": "none"} if options.get("id_column") == "topic" else options
         self._plain = PointReader(roles, note, skip, other, header=headers.get(None), **options)
+        self._has_topics = pattern is not None  # then every line must have one
         self._sensor_depths: set[int] = set()  # of the topics that named a channel
         self._reader = lru_cache(_MOST_READERS)(self._new_reader)
         self._source = lru_cache(100 * _MOST_READERS)(self._find_source)
@@ -78,14 +79,14 @@ class LineReader:
     def read(self, number: int, line: str) -> Iterator[tuple[int, Point]]:
         """The points that this line completes, each with its line's number. Raises only if no line could be read."""
         message = None if self._plain.layout else self._message(line)
-        if message is None and self._pattern is None:
+        if message is None and not self._has_topics:
             yield from self._plain.read(number, line)
             return
         try:
             if message is not None:
                 yield from self._points(number, message)
             elif line.strip():
-                raise InputError("it has no topic. Give mosquitto_sub -v")
+                raise InputError("it is not a topic and a payload, as mosquitto_sub -v prints them")
         except InputError as error:
             self._skip(number, str(error).removeprefix(f"line {number}: "))
 
@@ -98,12 +99,15 @@ class LineReader:
             return _unwrapped(line) if '"topic"' in line else None
         if not (found := _MESSAGE.fullmatch(line)):
             return None
-        topic, has_header = found["topic"], self._plain.header or self._plain.csv.preamble
-        is_cell = times.looks_like_date(topic) or topic in (self._roles.channels or ()) or topic.lower() == "date/time"
-        is_path = "/" in topic and found["mark"] == " " and not is_cell and not has_header
-        if is_path or self._pattern or (found["payload"].startswith("{") and not topic.startswith("#")):
-            return _Message(topic, found["payload"], found["stamp"])
-        return None
+        topic, payload, csv = found["topic"], found["payload"], self._plain.csv
+        if not (self._has_topics or (payload.startswith("{") and not topic.startswith("#"))):
+            is_cell = (
+                times.looks_like_date(topic) or topic in (self._roles.channels or ()) or names.role(topic) == "time"
+            )
+            has_header = csv.header or any(csv.is_header(text) for _, text in csv.preamble)
+            if "/" not in topic or found["mark"] != " " or is_cell or has_header:
+                return None
+        return _Message(topic, payload, found["stamp"])
 
     def _points(self, number: int, message: _Message) -> Iterator[tuple[int, Point]]:
         topic, payload, stamp = message
@@ -124,6 +128,7 @@ class LineReader:
                 if len(point.values) != 1:
                     raise InputError(f"its topic names one sensor, but it has {len(point.values)} values")
                 point = point._replace(values=spread(point.values, sensors, len(channels)), sensors=sensors)
+            self._has_topics = True
             yield place, point
         return None
 

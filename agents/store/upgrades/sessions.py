@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from agents.store.upgrades.streams import stream_from_version_1
+
 State = dict[str, Any]
 
 
@@ -14,7 +16,7 @@ def _from_version_1(state: State) -> State:
     """It knew no recoveries and no breaks, and the times were the stream's to keep."""
     attached = state["attached"]
     state["open"] = [
-        [id, points, timestamp, flagged, tuple(flag for flag in flagged if ":" in flag), dumped]
+        [id, points, timestamp, flagged, tuple(flag for flag in flagged if ":" in flag), _kept(dumped)]
         for id, points, timestamp, flagged, dumped in state["open"]
     ]
     tracks = attached.pop("clock")["tracks"] if "clock" in attached else {}
@@ -26,6 +28,11 @@ def _from_version_1(state: State) -> State:
         history["unmarked"] = history.pop("total") - len(history["digests"])
         history["landmarks"], history["firsts"] = [], list(history.pop("inputs"))
     return state
+
+
+def _kept(dumped: list[Any]) -> list[Any]:
+    """An endless stream had three parts, and a series has its eight still."""
+    return stream_from_version_1(dumped) if len(dumped) == 3 else dumped
 
 
 def _timeline(first: float, latest: float, _count: int, _pace: float | None, held: Any) -> list[Any]:
