@@ -158,11 +158,3 @@ def _costs(misclassification: Any, delay: Any, change: Any) -> Costs:
         if isinstance(value, dict):
             getattr(costs, name)["default"] = float(Costs(value["default"]).misclassification)  # type: ignore[arg-type]
     return costs
-
-
-def fingerprint(learned: Any) -> str:
-    """Stands in until sessions use `agents.store.identity`."""
-    import hashlib
-    import importlib
-
-    return hashlib.sha256(b"".join(importlib.import_module("agents.store.identity")._pieces(learned))).hexdigest()

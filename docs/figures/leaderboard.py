@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.report.drawing import BLUE, GREY, new_figure, style
+from ecorev_env.drawing import BLUE, GREY, new_figure, style
 
 REVOKING = ("planner", "eco-rev")
 WIDEST = 1.6  # a longer bar is cut off, so that the others can be told apart
