@@ -22,7 +22,7 @@ from ecorev_env.errors import warn
 LEAK_REMEDY = "name what they share with --group-column (groups=), or give --split time (groups='time')"
 
 
-class Trained(NamedTuple):
+class Learned(NamedTuple):
     classifier: CheckpointClassifier
     policy: Any
     episodes: Episodes  # all those whose probabilities are out of sample
@@ -58,7 +58,7 @@ def train(
     *,
     in_time_order: bool,
     takes_weights: bool,
-) -> Trained:
+) -> Learned:
     """`fit_stage` takes values and labels, and `groups` and `sample_weight`."""
     if in_time_order:
         data = replace(data, groups=None, starts=time_order(data))
@@ -77,7 +77,7 @@ def train(
         unseen = stage.classifier.episodes(data.values[aside], labels[aside], groups=_at(codes, aside))
         policy = target.guard(policy, unseen[independent], costs, by_group=data.groups is not None)
         episodes += unseen
-    return Trained(stage.classifier, policy, episodes)
+    return Learned(stage.classifier, policy, episodes)
 
 
 def _making_up_for(aside: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -2,9 +2,8 @@
 
 import json
 import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +12,7 @@ import typer
 from experiments.cli import options
 from experiments.cli.comparison import Report, differences, show_on_recordings, show_on_series
 from experiments.cli.endless_options import EndlessOptions, costs_of, refuse_series_options
+from experiments.cli.quality import noted_warnings
 from experiments.cli.reading import Reading
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def compare(
         usual_agents, show, described = STREAM_AGENTS, show_on_recordings, costs_of(cost_options)[1]
     else:
         usual_agents, show, described = options.PAPER_AGENTS, show_on_series, cost_options.describe()
-    with redirect_stdout(sys.stderr), _each_warning_once():  # what a user's agent prints must not be in the results
+    with redirect_stdout(sys.stderr), noted_warnings():  # what a user's agent prints must not be in the results
         unfitted = {
             spec: make_agent(spec, endless=endless.endless, seed=seed, **agent_options.given())
             for spec in split_specs(usual_agents if agents is None else agents)
@@ -225,21 +225,6 @@ def _on_recordings(contest: _Contest, endless: EndlessOptions) -> Report:
         "agents": {name: result.summary() for name, result in results.items()},
         "differences": differences(results),
     }
-
-
-@contextmanager
-def _each_warning_once() -> Iterator[None]:
-    """The folds give much the same warnings."""
-    shown, usual = set(), warnings.showwarning
-
-    def show(message: Warning | str, *place: Any, **more: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            usual(message, *place, **more)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = show
-        yield
 
 
 def _measures(score: "Score") -> dict[str, Any]:

@@ -102,4 +102,7 @@ def fit(
         return
     quality.show_quality(model, model.quality_, "out of sample")
     if report is not None:
-        quality.write_report(report, model, model.quality_, None, f"{out.name}: {recipe}", warned)
+        from experiments.report.quality_page import write_page
+
+        write_page(report, model, model.quality_, None, f"{out.name}: {recipe}", warned)
+        note(f"{report}: the report")

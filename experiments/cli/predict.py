@@ -48,6 +48,7 @@ def predict(
     """Decide on DATA as if it came point by point, and print CSV. With labels, report the quality."""
     from agents.store import model_file
     from ecorev_env import InputError
+    from experiments.cli.terminal import note
 
     quality.check_report(report, model, data, force=force)
     fitted = model_file.load(model)
@@ -64,8 +65,10 @@ def predict(
         with redirect_stdout(sys.stderr):  # standard output is the CSV's
             quality.show_quality(fitted, outcome.quality, "against the file's labels")
         if report is not None:
-            title = f"{model.name} on {outcome.data.name}"
-            quality.write_report(report, fitted, outcome.quality, outcome.data, title, warned)
+            from experiments.report.quality_page import write_page
+
+            write_page(report, fitted, outcome.quality, outcome.data, f"{model.name} on {outcome.data.name}", warned)
+            note(f"{report}: the report")
 
 
 def read_for(model: "EarlyClassifier", source: str, reading: Reading) -> "SeriesSet":
@@ -98,7 +101,7 @@ def recordings_for(model: "Monitor", source: str, reading: Reading) -> "Recordin
     from ecorev_env import InputError, load_recordings
     from experiments.cli.terminal import note
 
-    data = load_recordings(source, **model.reading_ | reading.given(), roles=model.roles, labelled=None)
+    data = load_recordings(source, **reading.given(), roles=model.roles, labelled=None)
     note(data.describe())
     try:
         model.classifier_.index_of(data)

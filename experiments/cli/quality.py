@@ -1,4 +1,4 @@
-"""What `fit` and `predict` share: telling a model's measures in the terminal, and as a page."""
+"""What `fit` and `predict` share: a model's measures in the terminal, and the option and the warnings of its page."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from agents import EarlyClassifier, Monitor
+    from agents.model.base import Model
     from agents.model.quality import Quality
-    from ecorev_env import Recordings, SeriesSet
 
 MOST_CLASSES = 12  # in a terminal
 PAGE_MARK = b'<meta name="generator" content="ecorev quality report">'
@@ -33,12 +32,15 @@ def check_report(path: Path | None, *inputs: str | Path | None, force: bool) -> 
 
 @contextmanager
 def noted_warnings() -> Iterator[list[str]]:
-    """Our warnings, gathered for the page. They are shown as ever."""
+    """Our warnings, gathered for the page. Each is shown once, though folds and agents repeat it."""
     from ecorev_env.errors import InputWarning
 
-    noted, usual = [], warnings.showwarning
+    noted: list[str] = []
+    usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: object, **more: object) -> None:
+        if str(message) in noted:
+            return
         if issubclass(category, InputWarning):
             noted.append(str(message))
         usual(message, category, *place, **more)  # type: ignore[arg-type]
@@ -50,7 +52,7 @@ def noted_warnings() -> Iterator[list[str]]:
         warnings.showwarning = usual
 
 
-def show_quality(model: "EarlyClassifier | Monitor", quality: "Quality", heading: str) -> None:
+def show_quality(model: "Model", quality: "Quality", heading: str) -> None:
     from experiments.cli.terminal import say, show_table
     from experiments.report import quality_text
 
@@ -60,19 +62,3 @@ def show_quality(model: "EarlyClassifier | Monitor", quality: "Quality", heading
     for table in (quality_text.class_table, quality_text.confusion_table):
         say()
         show_table(*table(quality, MOST_CLASSES))
-
-
-def write_report(
-    path: Path,
-    model: "EarlyClassifier | Monitor",
-    quality: "Quality",
-    new: "SeriesSet | Recordings | None",
-    title: str,
-    warned: list[str],
-) -> None:
-    """`quality` is that on the `new` data, or else on the training data."""
-    from experiments.cli.terminal import note
-    from experiments.report.quality_page import write_page
-
-    write_page(path, model, quality, new, title, warned)
-    note(f"{path}: the report")

@@ -15,7 +15,6 @@ from agents.model.trade_off import TradeOff
 from ecorev_env import Recordings, SeriesSet
 from ecorev_env.drawing import BLUE, GREY, GRID, new_figure, style
 from ecorev_env.files import atomic_write
-from ecorev_env.version import __version__
 from experiments.report import drawing, quality_text
 from experiments.report.tables import Table
 
@@ -50,7 +49,6 @@ def write_page(
         page = drawing.template("quality.html.jinja").render(
             title=title,
             summary=quality_text.summary(model),
-            version=__version__,
             endless=model.endless,
             on_new_data=new is not None,
             findings=list(quality_text.findings(model, quality)),

@@ -1,13 +1,12 @@
 """The picture of a replay: its channels, the label held, the probabilities, the forecasts and the cost."""
 
-import warnings
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ecorev_env.drawing import style
 from ecorev_env.problem.prefixes import hold_last
 from experiments.live.replay import Replay, shortened
 from experiments.report.images import image_of
@@ -24,8 +23,7 @@ def picture(replay: Replay, title: str, image_format: str) -> bytes:
     """The panels, one above the other, as an image file's content."""
     faults, n_channels = replay.faults(), len(replay.values)
     channels = sorted(list(dict.fromkeys([*faults, *range(n_channels)]))[:MOST_CHANNELS])
-    with rc_context({"text.parse_math": False, "font.size": 9}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with style():
         heights = [max(1.4, 3 / len(channels))] * len(channels)
         heights += [0.8, 2.6, *([] if replay.forecasts is None else [2.2]), 0.5]
         figure = Figure(figsize=(9, 0.55 * sum(heights) + 1.9), dpi=110, layout="constrained")
@@ -33,7 +31,6 @@ def picture(replay: Replay, title: str, image_format: str) -> bytes:
         for axes in timed:
             axes.set_xlim(0, max(replay.values.shape[1], 1) * 1.01)
             axes.tick_params(labelbottom=axes is timed[-1])
-            axes.spines[["top", "right"]].set_visible(False)
             for point in replay.decisions["points"]:
                 axes.axvline(point, color="0.2", linewidth=0.8, linestyle="--")
         styles, panels = _styles(replay), iter(timed)
@@ -61,7 +58,7 @@ def _styles(replay: Replay) -> dict[int, tuple[str, str]]:
 
 
 def _legend(axes: Axes, handles: list[Any], labels: list[str]) -> None:
-    axes.legend(handles, labels, loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False)
+    axes.legend(handles, labels, loc="center left", bbox_to_anchor=(1.01, 0.5))
 
 
 def _draw_channel(axes: Axes, replay: Replay, channel: int, faults: dict[str, int]) -> None:
@@ -117,5 +114,4 @@ def _draw_bill(axes: Axes, replay: Replay) -> None:
     costs = np.array(list(replay.paid.values()))
     bars = axes.barh(0, costs, left=costs.cumsum() - costs, color=[PARTS[part] for part in replay.paid])
     axes.set(yticks=[], xlim=(0, 1.05 * costs.sum() or 1), xlabel=replay.bill(), ylabel="paid")
-    axes.spines[["top", "right"]].set_visible(False)
     _legend(axes, list(bars), list(replay.paid))
