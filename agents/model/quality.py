@@ -74,6 +74,15 @@ class Quality(dict[str, Any]):
         revocations: how often a label was replaced.
         over_constant: the `Gain` over announcing one label throughout.
         over_fixed_time: the `Gain` over announcing the classifier's label at one checkpoint. None on a stream.
+        n_groups: how many groups or blocks of time the interval rests on, if any.
+        classes: the labels, in the order of the arrays below.
+        counts: (classes, classes) the series by true class and last label, or the ticks by true class and held label.
+        raised: (classes,) the series of other classes for which each was ever announced, or its false alarms.
+        misled: (classes,) each one's series that ever got another label, or the false alarms raised during it.
+        points: (classes,) the points seen at the last decisions on each one's series, or the points that it lasted.
+        bins: (3, bins of confidence) the decisions, the sum of their confidence, and how many were right.
+        summary: the `summary()` of the result.
+        pace: the seconds between a stream's points, if they are known.
     """
 
     avg_cost: float
@@ -85,13 +94,13 @@ class Quality(dict[str, Any]):
     over_fixed_time: Gain | None
     n_groups: int | None
     classes: np.ndarray
-    counts: np.ndarray  # (classes, classes): series by true class and last label, or ticks by class and held label
-    raised: np.ndarray  # (classes,) series of another class for which it was ever announced, or its false alarms
-    misled: np.ndarray  # (classes,) its series for which another label was ever announced, or false alarms during it
-    points: np.ndarray  # (classes,) the sum over its series of the points seen at the last decision, or its points
-    bins: np.ndarray  # (3, bins of confidence): decisions, the sum of their confidence, and how many were right
+    counts: np.ndarray
+    raised: np.ndarray
+    misled: np.ndarray
+    points: np.ndarray
+    bins: np.ndarray
     summary: dict[str, Any]
-    pace: float | None = None  # the seconds between a stream's points
+    pace: float | None = None
 
     def __post_init__(self) -> None:
         self.update(self.summary)

@@ -40,7 +40,8 @@ def test_replay_shows_the_harness_s_cost_and_the_agent_s_forecast(fitted, make_s
 @pytest.mark.parametrize("length", [0, 3, 15])
 def test_nothing_lies_past_the_end_and_a_fault_shows(fitted, make_series, length):
     values = make_series(1).values[:1].copy()
-    values[:, 1], values[..., length:] = 900, np.nan
+    values[:, 1] += 900
+    values[..., length:] = np.nan
     replay = Replay.of(fitted("paper", "eco-rev-ca-reassessed"), SeriesSet(values), None)
     assert replay.values.shape == (2, length) and max(*replay.points, *replay.decisions["points"]) <= length
     assert ("range" if length else "missing") in replay.faults()[1] and "(flagged " in replay.story()
