@@ -15,10 +15,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from agents.live.event import OPTIONAL_KINDS, Event
 from agents.live.points import Channels, checked_id, series_name
-from agents.live.timeline import LEAP, Reading, Timeline, Timing
+from agents.live.timeline import LEAP, Readout, Timeline, Timing
 from agents.store import session_file
 from agents.store.identity import fingerprints
-from ecorev_env.data.gather import Gathered, Late, Repeat
+from ecorev_env.data.gather import Gathered, Late, Repeat, written
 from ecorev_env.data.memory.foreign import as_pandas
 from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError, InputWarning, check_choice, check_count, printable
@@ -176,7 +176,7 @@ class Session(ABC, Generic[Kept]):
                     self._take(series, row, None)
         return self.flush()
 
-    def feed(self, reading: Reading, id: Hashable) -> None:
+    def feed(self, reading: Readout, id: Hashable) -> None:
         """Take a line of a log as a file's reader would, and defer the deciding. `ecorev stream` is built on this.
 
         Unlike `push`, it raises `InputError` for a line that is sent again or comes late, joins the sensors of one time
@@ -245,7 +245,7 @@ class Session(ABC, Generic[Kept]):
 
     def flush(self) -> list[Event]:
         """Make the decisions that were deferred. They come in the order that they would have had one by one."""
-        self._events += self._decide()
+        self._events += map(self._stamped, self._decide())
         if self._warnings:
             due, self._warnings = self._warnings, []
             for warning in due:  # `warnings.warn` would keep each text, and so each id, for ever
@@ -259,10 +259,17 @@ class Session(ABC, Generic[Kept]):
         Args:
             path: a new file, or a saved session that no `ecorev stream` is using.
         """
-        self._events += self._decide()
+        self._events += map(self._stamped, self._decide())
         state = {
             "open": [
-                [one.id, one.points, one.timestamp, one.flagged, one.faults, self._dump(one)]
+                [
+                    one.id,
+                    one.points,
+                    written(self.timing.clock, one.timestamp),
+                    one.flagged,
+                    one.faults,
+                    self._dump(one),
+                ]
                 for one in self._open.values()
             ],
             "timelines": {id: timeline.dump() for id, timeline in self.timelines().items()},
@@ -319,28 +326,32 @@ class Session(ABC, Generic[Kept]):
             self._warn(series, points, f"channel {name} has recovered")
         return (*begun, *(f"{RECOVERED}:{name}" for name in recovered))
 
+    def _stamped(self, event: Event) -> Event:
+        clock = self.timing.clock
+        return event._replace(timestamp=written(clock, event.timestamp)) if clock.every else event
+
     def _warn(self, series: Series, points: int, text: str) -> None:
         self._warnings.append(InputWarning(printable(f"{series_name(series.id)}, point {points}: {text}")))
 
-    def _leave_out(self, reading: Reading, cause: str) -> None:
+    def _leave_out(self, reading: Readout, cause: str) -> None:
         self._warnings.append(InputWarning(f"the reading at {shown(reading.timestamp)} is left out: {cause}"))
 
-    def _reading(self, numbers: list[float], timestamp: Any) -> Reading:
+    def _reading(self, numbers: list[float], timestamp: Any) -> Readout:
         """What is pushed. Its time counts only if the model has a clock."""
         clock = self.timing.clock
         time = clock.time_of(timestamp) if timestamp is not None and (clock.pace or clock.every) else None
         if not clock.every:
-            return Reading(numbers, timestamp, time)
+            return Readout(numbers, timestamp, time)
         if time is None:
             self._refuse_time(timestamp)
         measured = [channel for channel, number in enumerate(numbers) if not math.isnan(number)]
-        return Reading(numbers, timestamp, time, measured if len(measured) == 1 else None)
+        return Readout(numbers, timestamp, time, measured if len(measured) == 1 else None)
 
     def _refuse_time(self, timestamp: Any) -> None:
         got = "it has none" if timestamp is None else f"got {shown(timestamp)}"
         raise InputError(f"a reading needs a time stamp, a date or a number, to find its place among the others; {got}")
 
-    def _push(self, reading: Reading, id: Hashable) -> None:
+    def _push(self, reading: Readout, id: Hashable) -> None:
         """Without `every`, each push is one point, whatever its time."""
         if self.timing.clock.every:
             try:

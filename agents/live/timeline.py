@@ -18,8 +18,8 @@ FEWEST_PACE_POINTS = 10  # at the end of a short series
 STANDSTILL = 1000  # readings at one stamp, and ten times the most so far, that show a clock to have stopped
 
 
-class Reading(NamedTuple):
-    """What one push or one line gives."""
+class Readout(NamedTuple):
+    """A reading, as one push or one line gives it."""
 
     values: list[float]  # one per channel
     timestamp: Any
@@ -35,7 +35,7 @@ class Timing:
     clock: Clock
     n_channels: int
     horizon: int | None
-    leave_out: Callable[[Reading, str], None]  # takes a held reading that proved wild, and the cause
+    leave_out: Callable[[Readout, str], None]  # takes a held reading that proved wild, and the cause
     is_paced: bool | None = None  # whether the readings have the model's pace. If not, a long wait skips no tick
     warned: set[bool] = field(default_factory=set)  # of a slower pace (True), and of a faster one
 
@@ -51,7 +51,7 @@ class Timeline:
         self.latest: Any = None  # the time of the latest reading that was used
         self._previous = 0.0  # and of the one before it
         self.remarks: tuple[str, ...] = ()
-        self._held: Reading | None = None
+        self._held: Readout | None = None
         self._times = array("d")  # of the points since the pace was last measured
         self._alike = self._most_alike = 0  # readings in a row with one stamp
 
@@ -60,7 +60,7 @@ class Timeline:
         """Whether the stamps have stopped, so that the open cell never closes."""
         return bool(self._timing.clock.every) and self._alike > max(STANDSTILL, 10 * self._most_alike)
 
-    def add(self, reading: Reading) -> Iterator[Gathered]:
+    def add(self, reading: Readout) -> Iterator[Gathered]:
         """The points that a reading completes. Raises `Repeat` or `Late` if it is left out."""
         if self._held:
             if reading[:4] == self._held[:4]:
@@ -74,7 +74,7 @@ class Timeline:
         except SetBack:
             self._held = reading
 
-    def as_point(self, reading: Reading) -> Gathered:
+    def as_point(self, reading: Readout) -> Gathered:
         """A reading as one point, even if it is a repeat or comes late. Its time shows only the pace, and a break."""
         try:
             (point,) = self._gather(reading)
@@ -104,7 +104,7 @@ class Timeline:
     def restore(self, dumped: list[Any]) -> None:
         gathered, self._previous, self.latest, held = dumped
         self.gatherer.restore(gathered)
-        self._held = held and Reading(*held)
+        self._held = held and Readout(*held)
 
     def _new_gatherer(self) -> Gatherer:
         return Gatherer(self._timing.clock, self._timing.n_channels, endless=self._timing.horizon is None)
@@ -123,7 +123,7 @@ class Timeline:
             timing.is_paced = True
         return skipped >= LEAP if timing.is_paced else skipped > 0 and timing.is_paced is None
 
-    def _settle(self, held: Reading, following: float | None) -> Iterator[Gathered]:
+    def _settle(self, held: Readout, following: float | None) -> Iterator[Gathered]:
         """Take the held reading if the `following` time goes on from it. If none follows, the earlier times tell."""
         timing, self._held = self._timing, None
         is_back = held.time < self.latest
@@ -142,7 +142,7 @@ class Timeline:
             timing.is_paced = not timing.clock.skipped(following - held.time)
         yield from self._gather(held)
 
-    def _gather(self, reading: Reading) -> list[Gathered]:
+    def _gather(self, reading: Readout) -> list[Gathered]:
         values, stamp, time, sensors, _ = reading
         own = values if sensors is None else [values[sensor] for sensor in sensors]
         points = self.gatherer.add(time, own, stamp, sensors)

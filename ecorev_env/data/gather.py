@@ -31,6 +31,26 @@ class SetBack(Late):
     """The reading is too far behind its sensor's latest to be merely late: its stamp is wild, or the clock was set."""
 
 
+class CellStart(NamedTuple):
+    """A cell's stamp before it is `written`, which is slow, and needed only for the few that are printed."""
+
+    time: float
+    like: Any  # the stamp of a reading near it
+
+    def __float__(self) -> float:
+        return self.time
+
+
+def written(clock: Clock, stamp: Any) -> Any:
+    """A point's stamp in the type, style and zone of the readings' own."""
+    if not isinstance(stamp, CellStart):
+        return stamp
+    try:
+        return clock.stamp_at(*stamp)
+    except OverflowError:  # a wild stamp at the calendar's edge
+        return stamp.like
+
+
 class Gathered(NamedTuple):
     """A point. `gaps` empty ones come before it, and with `after_break` no window may reach back beyond it."""
 
@@ -88,7 +108,7 @@ class Gatherer:
     Args:
         clock: the model's.
         n_channels: how many values a point has.
-        endless: whether it is a stream. A series has no breaks, and its clock is never set back.
+        endless: whether it is a stream. A series has no breaks, and a step back raises `Late`.
     """
 
     __slots__ = ("_arrivals", "_open", "_start", "clock", "endless", "n_channels")
@@ -115,7 +135,12 @@ class Gatherer:
             self._start = time
         at = clock.cell(time, self._start) if clock.every else time
         keeps_its_place = self.endless and not clock.every  # such a reading is a point wherever it comes
-        set_back = self._arrivals.admit(clock, time, channels[0] if channels else ALL, values)
+        try:
+            set_back = self._arrivals.admit(clock, time, channels[0] if channels else ALL, values)
+        except Repeat:
+            if self.endless or not (clock.every and last and at == last.at):
+                raise
+            set_back = False  # a series' cell holds the mean of all its readings, as it does in a file
         if last and at < last.at and not (keeps_its_place or (set_back and self.endless)):
             raise (SetBack if set_back else Late)("its time is before that of the series' latest point")
         set_back &= self.endless
@@ -144,17 +169,16 @@ class Gatherer:
         last, done = self._open, []
         if last and self.clock.every and not last.points:
             means = [total / count if count else math.nan for total, count in zip(last.sums, last.counts, strict=True)]
-            done.append(self._point(last, means, self._cell_stamp(last.at, last.stamp)))
+            done.append(self._point(last, means, CellStart(self._start + last.at * self.clock.every, last.stamp)))
         while last and any(last.queues):
             done.append(self._next_in_queues(last))
         return done
 
     def gap_stamp(self, point: Gathered, gap: int) -> Any:
         """The stamp of one of the empty points before `point`, counted from 0."""
-        time = self.clock.time_of(point.stamp)
-        if not self.clock.every or time is None:
+        if not self.clock.every:
             return point.stamp
-        return self.clock.stamp_at(time - (point.gaps - gap) * self.clock.every, point.stamp)
+        return CellStart(point.stamp.time - (point.gaps - gap) * self.clock.every, point.stamp.like)
 
     def dump(self) -> list[Any]:
         """Plain lists, numbers and the latest stamp, for `restore`."""
@@ -185,6 +209,3 @@ class Gatherer:
     def _point(self, last: _Open, values: list[float], stamp: Any) -> Gathered:
         last.points += 1
         return Gathered(values, stamp, last.gaps, last.after_break) if last.points == 1 else Gathered(values, stamp)
-
-    def _cell_stamp(self, cell: float, like: Any) -> Any:
-        return self.clock.stamp_at(self._start + cell * (self.clock.every or 0), like)

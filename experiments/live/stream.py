@@ -12,7 +12,7 @@ from typing import Any
 from agents import Event
 from agents.live.points import series_name
 from agents.live.session import PastHorizonWarning, Session
-from agents.live.timeline import LEAP, Reading
+from agents.live.timeline import LEAP, Readout
 from ecorev_env.data import Point
 from ecorev_env.data.gather import Repeat
 from ecorev_env.data.messages import shown
@@ -168,7 +168,7 @@ class Stream:
 
     def _apply(self, number: int, point: Point, time: float | None) -> None:
         if point.values is not None:
-            self._feed(point.id, Reading(point.values, point.timestamp, time, point.sensors, number))
+            self._feed(point.id, Readout(point.values, point.timestamp, time, point.sensors, number))
         elif point.id not in self.session:
             raise InputError(f"{series_name(point.id)} cannot end: it has not started")
         if point.ends == "abandon":
@@ -176,7 +176,7 @@ class Stream:
         elif point.ends:
             self.session.end(point.id, ends=self.ends if point.ends is True else point.ends, defer=True)
 
-    def _feed(self, id: Any, reading: Reading) -> None:
+    def _feed(self, id: Any, reading: Readout) -> None:
         session, horizon = self.session, self.session.horizon
         if self.interval and reading.time is None:
             raise InputError("--interval needs a time that is a number or a date")
