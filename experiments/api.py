@@ -15,6 +15,7 @@ from ecorev_env.classifiers.base import Progress
 from ecorev_env.errors import check_count, warn
 from ecorev_env.problem.episode_checks import numbers
 from ecorev_env.scoring.frames import DrawnFrame
+from experiments.episode_sets import Location
 from experiments.report.analysis import Analysis
 from experiments.sweep.folder import RESULTS, latest, locked
 from experiments.sweep.launch import Launch
@@ -25,8 +26,6 @@ from experiments.sweep.suites import Suite
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Place = str | os.PathLike[str]
 
 
 class SweepResults(DrawnFrame):
@@ -40,20 +39,20 @@ class SweepResults(DrawnFrame):
 
 
 def run_sweep(
-    data: Place | Iterable[Place],
+    data: Location | Iterable[Location],
     agents: str | Iterable[str] | None = None,
     *,
     alphas: float | Iterable[float] | None = None,
     betas: float | Iterable[float] | None = None,
-    costs: Place | Iterable[Place] | Costs | Mapping[str, Costs] | None = None,
+    costs: Location | Iterable[Location] | Costs | Mapping[str, Costs] | None = None,
     seeds: int | Iterable[int] = 0,
     preset: str = "paper",
     split: str | Split = "random",
     binarize: bool = False,
     revocable: bool | None = None,
     stage: Mapping[str, Any] | None = None,
-    out: Place | None = None,
-    cache: Place | None = None,
+    out: Location | None = None,
+    cache: Location | None = None,
     jobs: int = 1,
     progress: Progress | None = None,
     **reading: Any,

@@ -14,7 +14,7 @@ from ecorev_env.errors import printable
 from ecorev_env.problem.episodes import holds_episodes
 from ecorev_env.tasks.catalogue import NAMESPACE, REAL
 
-Place = str | os.PathLike[str]
+Location = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,19 +54,17 @@ class EpisodeSet(SeriesSet):
             raise InputError(f"{self.name} has its own test part, so it takes neither --split nor --folds")
         return Split("given")
 
-    def part(self, split: Split, seed: int, fold: int) -> tuple[Episodes, Episodes]:
+    def part(self, split: Split, seed: int, fold: int) -> list[Episodes]:
         """One fold's training and test episodes."""
-        train, test = self.split_for(split).part(self, seed, fold)
-        return self.episodes[train.ids].replace(groups=train.groups), self.episodes[test.ids].replace(
-            groups=test.groups
-        )
+        parts = self.split_for(split).part(self, seed, fold)
+        return [self.episodes[part.ids].replace(groups=part.groups) for part in parts]
 
     def solved(self, costs: Costs, revocable: bool) -> tasks.Task | None:
         """The task under these costs, if its optimum is known."""
         return tasks.load(self.task, costs, revocable=revocable) if self.task and self.generated else None
 
 
-def task_named(source: Place) -> str | None:
+def task_named(source: Location) -> str | None:
     """The task that `source` names, as in `ecorev/Late`. A file or folder of that name comes first."""
     name = Path(source).as_posix().removeprefix("ecorev_env:")
     if not name.startswith(NAMESPACE) or name.count("/") > 1 or Path(source).suffix or Path(source).exists():
@@ -74,7 +72,7 @@ def task_named(source: Place) -> str | None:
     return None if archive.matching(Path(source)) else tasks.load(name).name
 
 
-def read(source: Place, test: Place | None, data_dir: Place | None) -> EpisodeSet | None:
+def read(source: Location, test: Location | None, data_dir: Location | None) -> EpisodeSet | None:
     """The episodes of DATA and `--test`, or None if these hold series."""
     if name := task_named(source):
         if test is not None:

@@ -29,3 +29,6 @@ def make(
     loaded = load(task, costs, alpha=alpha, beta=beta)
     kind = EcoRevVectorEnv if "num_envs" in settings else EcoRevEnv
     return kind(episodes=getattr(loaded, split), costs=loaded.costs, **settings)
+
+
+make.metadata = EcoRevEnv.metadata  # type: ignore[attr-defined]  # where Gymnasium looks for the render modes

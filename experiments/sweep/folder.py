@@ -3,12 +3,13 @@
 import hashlib
 import itertools
 import json
-import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock, Timeout
 
 from ecorev_env.data.messages import listed
 from ecorev_env.errors import InputError, warn
@@ -60,19 +61,15 @@ def _written(path: Path) -> int:
     return path.stat().st_mtime_ns
 
 
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Keep other sweeps out of a folder. SQLite's lock works on every system, and ends with the process."""
+def locked(path: Path) -> AbstractContextManager[Any]:
+    """Keep other sweeps out of a folder, for the length of a `with` block or until this process ends."""
     make_folder(path)
-    with ExitStack() as stack:
-        try:
-            connection = stack.enter_context(closing(sqlite3.connect(path / ".lock", timeout=1, isolation_level=None)))
-            connection.executescript("PRAGMA journal_mode=OFF; BEGIN EXCLUSIVE")
-        except sqlite3.Error as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                raise InputError(f"cannot lock {path / '.lock'}: {error}") from error
-            raise InputError(f"another sweep is running in {path}: wait for it, or choose another --out") from error
-        yield
+    try:
+        return FileLock(path / ".lock").acquire(timeout=1)
+    except Timeout as error:
+        raise InputError(f"another sweep is running in {path}: wait for it, or choose another --out") from error
+    except OSError as error:
+        raise InputError(f"cannot lock {path / '.lock'}: {error.strerror}") from error
 
 
 class Folder:
