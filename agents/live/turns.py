@@ -75,7 +75,7 @@ class Turns:
     def checkpoint(self, batch: list[Episode], values: np.ndarray, step: int) -> dict[int, Decision]:
         """Play a checkpoint. `values` are the prefixes up to it."""
         stage = self._stage
-        outputs = stage.outputs(hold_last(values, values.shape[-1], stage.start_), step)
+        outputs = stage.outputs(stage.shown(values), step)
         now = self._observe(batch, stage.combine(_extended([series.outputs for series in batch], outputs)))
         return self._turn(batch, now, values, values.shape[-1], step, last=step == self._n_steps - 1)
 

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 
 from ecorev_env.classifiers.checkpoints import ENDS, MAX_CHECKPOINTS, check_checkpoints, place_checkpoints
 from ecorev_env.classifiers.reach import ended_views, judged_classes, shared_out
+from ecorev_env.classifiers.sensors import Sensors
 from ecorev_env.classifiers.threads import Progress, run_all, worthwhile
 from ecorev_env.classifiers.training import (
     MAX_CLASSES,
@@ -46,6 +47,8 @@ class CheckpointClassifier(BaseEstimator, ABC):
         shares_: the classes' shares in training.
         closing_points_: the length of the closing model's views of a series. 0 if there is no such model.
         shortest_: the length of the shortest training series.
+        sensors_: what sound channels do, and so which are dead.
+        skips_dead_: whether dead channels are left out. If not, their last value is read as if it were measured.
     """
 
     n_checkpoints: int
@@ -63,6 +66,8 @@ class CheckpointClassifier(BaseEstimator, ABC):
     shares_: np.ndarray
     closing_points_: int
     shortest_: int
+    sensors_: Sensors
+    skips_dead_: bool
 
     @property
     def prior_(self) -> np.ndarray:
@@ -120,7 +125,15 @@ class CheckpointClassifier(BaseEstimator, ABC):
 
     def filled(self, series: Any) -> np.ndarray:
         """Series as (series, channels, horizon), with gaps and the time after their end holding the last value."""
-        return self._measured(series)[0]
+        return self._held(self._measured(series)[0])
+
+    def shown(self, values: np.ndarray) -> np.ndarray:
+        """Values as `outputs` takes them: with every gap holding the last value.
+
+        Args:
+            values: raw (series, channels, length).
+        """
+        return self._held(values)
 
     def verify(self) -> None:
         """Raise unless what was learned fits together, as it may not in a damaged file."""
@@ -146,7 +159,12 @@ class CheckpointClassifier(BaseEstimator, ABC):
 
     @abstractmethod
     def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:
-        """What the model of one checkpoint makes of gapless (series, channels, length): (series, outputs) float32."""
+        """What the model of one checkpoint makes of prefixes: (series, outputs) float32.
+
+        Args:
+            prefixes: (series, channels, length), as `shown` gives them.
+            step: the checkpoint that they reach.
+        """
 
     def combine(self, outputs: np.ndarray) -> np.ndarray:
         """The probabilities (series, classes) at a checkpoint, from the (series, steps so far, outputs) up to it."""
@@ -172,6 +190,13 @@ class CheckpointClassifier(BaseEstimator, ABC):
     def _closing(self, ended: list[np.ndarray], last: np.ndarray) -> np.ndarray:
         """(series, classes) from `ended_views`, and the probabilities at the last checkpoint reached."""
 
+    def _at_end(self, values: np.ndarray, lengths: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """As `_closing`, from the series themselves."""
+        return self._closing(ended_views(self._held(values), lengths, self.closing_points_), last)
+
+    def _held(self, values: np.ndarray) -> np.ndarray:
+        return hold_last(values, values.shape[-1], self.start_)
+
     @property
     def _completes(self) -> bool:
         return self.ends == "complete" and self.knows_ends_
@@ -180,14 +205,18 @@ class CheckpointClassifier(BaseEstimator, ABC):
         return np.ones(len(self.classes_), dtype=bool) if self.judged_ is None else self.judged_[step]
 
     def _measured(self, series: Any) -> tuple[np.ndarray, np.ndarray]:
-        """`filled`, and how many of each series' points are real."""
+        """Series as they are `shown` up to the horizon, and how many of each one's points are real."""
         if not hasattr(self, "checkpoints_"):
             raise InputError(f"this {type(self).__name__} is not fitted yet: call fit first")
         values, horizon = as_values(series), int(self.checkpoints_[-1])
         if values.shape[1] != len(self.start_):
             raise InputError(f"the series have {values.shape[1]} channels; the classifier knows {len(self.start_)}")
         limits.check_shape(len(values), values.shape[1], horizon)
-        return hold_last(values, horizon, self.start_), lengths_of(values[..., :horizon])
+        values = values[..., :horizon]
+        lengths = lengths_of(values)
+        if values.shape[-1] < horizon:
+            values = np.pad(values, [(0, 0), (0, 0), (0, horizon - values.shape[-1])], constant_values=np.nan)
+        return self.shown(values), lengths
 
     def _probas(self, values: np.ndarray, lengths: np.ndarray, close: bool, progress: Progress | None) -> np.ndarray:
         def judge(step: int) -> np.ndarray:
@@ -201,8 +230,7 @@ class CheckpointClassifier(BaseEstimator, ABC):
             outputs[lengths >= self.checkpoints_[step], step] = answer
         probas = self._until_cut(outputs, lengths)
         if close and (rows := self._closable(lengths)).any():
-            ended = ended_views(values[rows], lengths[rows], self.closing_points_)
-            self._close(probas, lengths, self._closing(ended, probas[rows, -1]))
+            self._close(probas, lengths, self._at_end(values[rows], lengths[rows], probas[rows, -1]))
         return probas
 
     def _until_cut(self, outputs: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -236,13 +264,13 @@ class CheckpointClassifier(BaseEstimator, ABC):
         self, probas: np.ndarray, truth: np.ndarray, values: np.ndarray, lengths: np.ndarray, groups: Any
     ) -> Episodes:
         ends = lengths / self.checkpoints_[-1]
-        known = {"classes": self.classes_, "series": values, "groups": groups}
+        known = {"classes": self.classes_, "series": self._held(values), "groups": groups}
         return Episodes(probas, truth, self.times_, ends=ends, complete=self._completes, **known)
 
     def _prepare(
         self, series: Any, labels: Any, classes: Any, groups: Any, sample_weight: Any
     ) -> tuple[np.ndarray, np.ndarray, Labels]:
-        """Learn all that needs no model. Return the gapless series, their lengths and their labels."""
+        """Learn all that needs no model. Return the series as `shown`, their lengths and their labels."""
         values = as_values(series)
         labels, lengths = checked_labels(labels, len(values)), lengths_of(values)
         weights = checked_weights(sample_weight, len(values))
@@ -258,12 +286,15 @@ class CheckpointClassifier(BaseEstimator, ABC):
         self.times_ = self.checkpoints_ / self.checkpoints_[-1]
         first = np.take_along_axis(values, np.isnan(values).argmin(axis=-1)[..., None], axis=-1)[counted, :, 0]
         self.start_ = np.ma.median(np.ma.masked_invalid(first), axis=0).filled(0.0)
+        rows = slice(None) if counted.all() else counted
+        self.sensors_ = Sensors.fit(values[rows, :, : self.checkpoints_[-1]], truth[rows])
+        self.skips_dead_ = False
         values, lengths = self._measured(values)
         self._learn_lengths(lengths[counted], known[counted])
         return values, lengths, known
 
     def _learn_lengths(self, lengths: np.ndarray, labels: Labels) -> None:
-        self.shares_ = np.bincount(labels.truth, labels.relative_weights, labels.n_classes) / len(labels)
+        self.shares_ = labels.shares
         self.shortest_ = int(lengths.min())
         self.closing_points_ = int(np.median(lengths) // 2 + 1) if self.shortest_ < self.checkpoints_[-1] else 0
         self.judged_ = judged_classes(lengths, labels, self.checkpoints_)

@@ -1,49 +1,42 @@
-"""The strong classifier stage: four experts per checkpoint, pooled over time into one calibrated belief."""
+"""The strong classifier stage: several experts at each checkpoint, pooled over time into one calibrated belief."""
 
 from collections.abc import Sequence
 from copy import copy
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ecorev_env.classifiers.base import CheckpointClassifier
-from ecorev_env.classifiers.experts import N_EXPERTS, Panel
-from ecorev_env.classifiers.experts.views import disturbed, in_chunks, shifted
+from ecorev_env.classifiers.ensemble_training import Scores, Trainer
+from ecorev_env.classifiers.experts.panel import EXPERTS, Panel
+from ecorev_env.classifiers.experts.shared import Shared
+from ecorev_env.classifiers.experts.views import disturbed, in_chunks
+from ecorev_env.classifiers.outages import Mended, Reserve, mended
 from ecorev_env.classifiers.pooling import (
     CLOSING_PRIOR,
-    ONE_SHOT_PRIOR,
-    RUNNING_PRIOR,
+    LEAST_PROBABILITY,
+    Pool,
     closing_evidence,
-    fit_pooling,
-    pool,
     running_evidence,
+    running_prior,
 )
-from ecorev_env.classifiers.reach import ended_views
-from ecorev_env.classifiers.threads import Progress, affordable, run_all, worthwhile
+from ecorev_env.classifiers.reach import ended_views, shared_out
+from ecorev_env.classifiers.threads import Progress, run_all, worthwhile
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.problem.episodes import Episodes
 from ecorev_env.stored import stored
 
-MAX_TRAINING_SERIES = 20_000  # the experts learn from at most so many
-MAX_POOLING_CELLS = 300_000  # and the beliefs from at most so many (series, class) pairs
+MAX_POOLING_CELLS = 300_000  # the pools learn from at most so many (series, class) pairs
 N_FOLDS = 4
-# Few series are eked out with shifted copies of each, within so many channels and values in all.
-MAX_COPIES, COPIED_CURVES, COPIED_VALUES = 3, 180, 500_000
-FULL_EFFORT_SHARE, LATER_EFFORT = 0.4, 0.4
-
-
-class Scores(NamedTuple):
-    """What the experts make of the training series, each by experts that did not learn from it."""
-
-    running: np.ndarray  # (series, steps, classes · experts)
-    ended: np.ndarray  # (series, views, classes · experts)
+# A checkpoint's status: no channel is dead, all are, or else 1 + the checkpoints that came before the latest died.
+SOUND, BLIND = 0, -1
 
 
 @stored("ensemble-classifier", version=2)
 class EnsembleClassifier(CheckpointClassifier):
-    """At each checkpoint, extra trees, a linear model and two kernel models judge the prefix. Their scores now, one
-    checkpoint ago and on average so far are pooled into calibrated probabilities.
+    """At each checkpoint, trees, linear models and kernel models judge the prefix. Their scores now, one checkpoint
+    ago and on average so far are pooled into calibrated probabilities. Dead channels are left out.
 
     `fit_episodes` gives out-of-sample probabilities for the training series themselves, so no series has to be set
     aside for the agent.
@@ -56,14 +49,22 @@ class EnsembleClassifier(CheckpointClassifier):
         ends: `"cut"` if the end of a series says nothing about its class, `"complete"` if it is evidence.
         seed: for the trees, the filters and the landmarks.
         n_jobs: threads, as in joblib. The result does not depend on it.
+
+    Example:
+        >>> labels = np.arange(40) % 2
+        >>> values = np.random.default_rng(0).normal(size=(40, 8)) + 4 * labels[:, None]
+        >>> classifier = EnsembleClassifier(checkpoints=[4, 8]).fit(values[:36], labels[:36])
+        >>> classifier.predict_proba(values[36:]).argmax(axis=2).tolist()
+        [[0, 0], [1, 1], [0, 0], [1, 1]]
     """
 
     panels_: list[Panel]  # for the checkpoints at which any class is judged
-    belief_: np.ndarray  # (panels, 3 · experts + classes): see `ecorev_env.classifiers.calibration`
-    doubt_: np.ndarray  # (panels,)
+    shared_: Shared | None
+    pool_: Pool
+    reserve_: Reserve | None  # None with one channel
     closing_panels_: list[Panel]  # one for each view of an ended series
-    closing_belief_: np.ndarray  # (views · experts + 1 + classes,)
-    closing_doubt_: float
+    closing_pool_: Pool | None
+    closing_floor_: float
 
     def __init__(
         self,
@@ -86,19 +87,27 @@ class EnsembleClassifier(CheckpointClassifier):
 
     def fit_episodes(
         self,
-        series: Any,
-        labels: Any,
+        series: ArrayLike,
+        labels: ArrayLike,
         *,
-        classes: Any = None,
+        classes: ArrayLike | None = None,
         progress: Progress | None = None,
-        groups: Any = None,
-        sample_weight: Any = None,
+        groups: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Episodes:
         """As `fit`, and return the training series as episodes that an agent can be fitted on.
 
         A series' scores come from experts that left it out, and are pooled by weights fitted on the other folds.
-        With `groups`, its whole group is left out of both. Where many classes have a single series, disturbed copies
-        stand in for those: they show an agent when to decide, but are no measure of accuracy.
+        Where many classes have a single series, disturbed copies stand in for those: they show an agent when to
+        decide, but are no measure of accuracy.
+
+        Args:
+            series: (series, channels, length) or (series, length), with NaN for gaps and after a series' end.
+            labels: a class for each series.
+            classes: every class, should `labels` lack some.
+            progress: called with (done, total) as checkpoints are finished.
+            groups: the machine, person or place of each series. A whole group is left out together.
+            sample_weight: how much each series counts.
         """
         values, lengths, known = self._prepare(series, labels, classes, groups, sample_weight)
         scores = self._fit(values, lengths, known, progress)
@@ -106,8 +115,8 @@ class EnsembleClassifier(CheckpointClassifier):
 
         def judge(fold: np.ndarray) -> None:
             other, reached = copy(self), lengths[fold]
-            other._fit_pooling(scores, lengths, known, np.delete(np.arange(len(known)), fold))
-            unseen = other._until_cut(scores.running[fold], reached)
+            other._fit_pools(scores, lengths, known, np.delete(np.arange(len(known)), fold))
+            unseen = other._until_cut(_as_outputs(scores.running[fold]), reached)
             if self._completes and (rows := self._closable(reached)).any():
                 self._close(unseen, reached, other._closed(scores.ended[fold[rows]], unseen[rows, -1]))
             probas[fold] = unseen
@@ -115,114 +124,177 @@ class EnsembleClassifier(CheckpointClassifier):
         folds = known.split([1] * min(N_FOLDS, known.n_units), self.seed)
         run_all([partial(judge, fold) for fold in folds], worthwhile(self.n_jobs, probas[:, 0]))
         if (alone := known.unscorable & (known.counts[known.truth] == 1)).any():
-            copies = disturbed(values[alone], lengths[alone], np.random.default_rng(self.seed))
+            copies = disturbed(self._held(values[alone]), lengths[alone], np.random.default_rng(self.seed))
             probas[alone] = self._probas(copies, lengths[alone], self._completes, None)
         return self._episodes(probas, known.truth, values, lengths, groups)
 
     def verify(self) -> None:
         super().verify()
-        if len(self.panels_) != self._n_panels:
+        stand_ins = self.reserve_.stand_ins if self.reserve_ else []
+        if len(self.panels_) != self._n_panels or len(stand_ins) not in (0, self._n_panels):
             raise ValueError("it has too many panels of experts, or too few")
         for panel in [*self.panels_, *self.closing_panels_]:
             panel.forest.verify()
+        for experts in filter(None, [self.shared_, *stand_ins]):
+            experts.trees.forest.verify()
+
+    def shown(self, values: np.ndarray) -> np.ndarray:
+        """The values as they are: gaps are evidence.
+
+        Args:
+            values: raw (series, channels, length).
+        """
+        return values
 
     def outputs(self, prefixes: np.ndarray, step: int) -> np.ndarray:
-        if step >= len(self.panels_):
-            return np.zeros((len(prefixes), len(self.classes_) * N_EXPERTS), dtype=np.float32)
-        return _scores(self.panels_[step], prefixes)
+        """Each expert's score for each class, and then the checkpoint's status, if the stage `skips_dead_`.
+
+        Where some channels are dead, the first two experts' places hold what the other channels say: now, and at the
+        last checkpoint before the latest channel died.
+
+        Args:
+            prefixes: raw (series, channels, length).
+            step: the checkpoint that they reach.
+        """
+        scores = np.zeros((len(prefixes), len(self.classes_), self.pool_.n_experts), dtype=np.float32)
+        status = np.full(len(prefixes), SOUND)
+        if step < len(self.panels_):
+            seen = mended(self.sensors_, prefixes) if self.skips_dead_ else Mended.sound(prefixes)
+            is_sound = ~seen.dead.any(axis=1)
+            if is_sound.all():
+                scores[:] = self._scores(seen.values, step)
+            elif is_sound.any():
+                scores[is_sound] = self._scores(seen.values[is_sound], step)
+            status[~is_sound] = BLIND
+            if self.reserve_ and (rows := ~is_sound & ~self.sensors_.all_dead(seen.dead)).any():
+                n_before = self.checkpoints_.searchsorted(seen.sound_until[rows], side="right")
+                status[rows] = 1 + n_before
+                scores[rows, :, 0] = self._by_others(seen.values[rows], seen.dead[rows], step)
+                scores[rows, :, 1] = self._by_others_before(prefixes[rows], seen.dead[rows], n_before)
+        return _as_outputs(scores, status) if self.skips_dead_ else scores.reshape(len(scores), -1)
+
+    def combine(self, outputs: np.ndarray) -> np.ndarray:
+        """The probabilities (series, classes) at a checkpoint. They stand still while every channel is dead.
+
+        Args:
+            outputs: (series, steps so far, outputs).
+        """
+        probas = super().combine(outputs)
+        is_blind = self._parts(outputs)[1] == BLIND
+        if is_blind[:, -1:].any():
+            n_seen = (~is_blind * np.arange(1, outputs.shape[1] + 1)).max(axis=1)  # the steps before it went blind
+            for count in np.unique(n_seen[is_blind[:, -1]]):
+                probas[n_seen == count] = super().combine(outputs[n_seen == count, :count])
+        return probas
 
     @property
     def _n_panels(self) -> int:
         return len(self.checkpoints_) if self.judged_ is None else int(self.judged_.any(axis=1).sum())
 
-    def _believed(self, outputs: np.ndarray) -> np.ndarray:
-        step = outputs.shape[1] - 1
-        return pool(running_evidence(outputs), self.belief_[step], self.doubt_[step], self.prior_)
-
-    def _closing(self, ended: list[np.ndarray], last: np.ndarray) -> np.ndarray:
-        scores = [_scores(panel, view) for panel, view in zip(self.closing_panels_, ended, strict=True)]
-        return self._closed(np.stack(scores, axis=1), last)
-
-    def _closed(self, scores: np.ndarray, last: np.ndarray) -> np.ndarray:
-        return pool(closing_evidence(scores, last), self.closing_belief_, self.closing_doubt_, self.prior_)
-
-    def _fit(self, values: np.ndarray, lengths: np.ndarray, labels: Labels, progress: Progress | None) -> Scores:
-        n_steps, width = len(self.checkpoints_), len(self.classes_) * N_EXPERTS
-        scores = Scores(*(np.zeros((len(labels), count, width), np.float32) for count in (n_steps, 2)))
-
-        def train_at(step: int) -> Panel:
-            rows = lengths >= self.checkpoints_[step]
-            # Most decisions fall early, and later panels have the earlier ones' scores to lean on.
-            effort = 1.0 if step < FULL_EFFORT_SHARE * n_steps else LATER_EFFORT
-            prefixes, teachers = self._prefixes(values, rows, step), self._teachers(lengths, labels, step)[rows]
-            copies = self._copies(values, lengths, np.flatnonzero(rows)[teachers], step)
-            panel, scores.running[rows, step] = self._train(prefixes, labels[rows], teachers, effort, step, copies)
-            return panel
-
-        def train_closing(view: int, ended: np.ndarray) -> Panel:
-            teachers = labels.counted(lengths)[real]
-            panel, scores.ended[real, view] = self._train(ended, labels[real], teachers, 1.0, n_steps + view)
-            return panel
-
-        real = lengths > 0
-        views = ended_views(values[real], lengths[real], self.closing_points_) if self.knows_ends_ else []
-        tasks = [partial(train_closing, *numbered) for numbered in enumerate(views)]
-        tasks += [partial(train_at, step) for step in range(self._n_panels)]
-        panels = run_all(tasks, affordable(self.n_jobs, values), progress)
-        self.closing_panels_, self.panels_ = panels[: len(views)], panels[len(views) :]
-        self._fit_pooling(scores, lengths, labels, np.arange(len(labels)))
+    def _scores(self, prefixes: np.ndarray, step: int) -> np.ndarray:
+        """(series, classes, experts) for raw prefixes with no dead channel."""
+        scores = np.zeros((len(prefixes), len(self.classes_), self.pool_.n_experts))
+        scores[..., : len(EXPERTS)] = in_chunks(self.panels_[step], self._held(prefixes))
+        if self.shared_ and self.pool_.expert_weights[len(EXPERTS) :].any():
+            scores[..., len(EXPERTS) :] = in_chunks(self.shared_, prefixes)
         return scores
 
-    def _copies(self, values: np.ndarray, lengths: np.ndarray, rows: np.ndarray, step: int) -> list[np.ndarray]:
-        """Shifted prefixes of the series at `rows`, if those are few."""
-        size, curves = self.checkpoints_[step], len(rows) * values.shape[1]
-        count = min(MAX_COPIES, COPIED_CURVES // curves, COPIED_VALUES // (curves * size))
-        rng = np.random.default_rng([step, self.seed])
-        return [shifted(values[rows], lengths[rows], size, rng) for _ in range(count)]
+    def _by_others(self, prefixes: np.ndarray, dead: np.ndarray, step: int) -> np.ndarray:
+        """(series, classes) the probabilities that the channels which are not `dead` give by themselves."""
+        assert self.reserve_ and self.shared_
+        probas = self.reserve_(self.shared_, prefixes, self._held(prefixes), dead, step)
+        return shared_out(np.tile(self.prior_, (len(dead), 1)), probas, self._judged(step))
 
-    def _train(
-        self,
-        prefixes: np.ndarray,
-        labels: Labels,
-        teachers: np.ndarray,
-        effort: float,
-        step: int,
-        copies: Sequence[np.ndarray] = (),
-    ) -> tuple[Panel, np.ndarray]:
-        """A panel that learns from the series in the mask `teachers`, and out-of-sample scores for all."""
-        own = np.flatnonzero(teachers)
-        if len(own) > MAX_TRAINING_SERIES:
-            own = own[labels[own].split((MAX_TRAINING_SERIES, len(own) - MAX_TRAINING_SERIES), self.seed)[0]]
-        spare = np.delete(np.arange(len(labels)), own)
-        lessons = prefixes[own] if len(spare) else prefixes
-        panel, own_scores = Panel.fit(lessons, labels[own], effort, [self.seed, step], copies)
-        scores = np.empty((len(labels), own_scores[0].size), dtype=np.float32)
-        scores[own] = own_scores.reshape(len(own), -1)
-        if len(spare):
-            scores[spare] = _scores(panel, prefixes[spare])
-        return panel, scores
+    def _by_others_before(self, prefixes: np.ndarray, dead: np.ndarray, n_before: np.ndarray) -> np.ndarray:
+        """As `_by_others`, as it was for each series after so many checkpoints."""
+        probas = np.tile(self.prior_, (len(prefixes), 1))
+        for step in np.unique(n_before[n_before > 0]) - 1:
+            rows = n_before == step + 1
+            then = mended(self.sensors_, prefixes[rows, :, : self.checkpoints_[step]])
+            probas[rows] = self._by_others(then.values, then.dead | dead[rows], step)
+        return probas
 
-    def _fit_pooling(self, scores: Scores, lengths: np.ndarray, labels: Labels, rows: np.ndarray) -> None:
-        """Learn the beliefs and the doubts from the series at `rows`."""
+    def _parts(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The scores (series, steps, classes, experts) and the status (series, steps) that are in `outputs`."""
+        shape = len(self.classes_), self.pool_.n_experts
+        scores, status = np.split(outputs, [shape[0] * shape[1]], axis=-1)
+        return scores.reshape(*outputs.shape[:2], *shape), status.sum(axis=-1).astype(int)
+
+    def _believed(self, outputs: np.ndarray) -> np.ndarray:
+        scores, status = self._parts(outputs)
+        probas = self.pool_(running_evidence(scores, status == SOUND), step=outputs.shape[1] - 1)
+        for kind in set(status[:, -1].tolist()) - {SOUND, BLIND}:
+            assert self.reserve_
+            rows = status[:, -1] == kind
+            others_now, others_before = scores[rows, -1, :, 0], scores[rows, -1, :, 1]
+            probas[rows] = self.reserve_.carried(self.combine(outputs[rows, : kind - 1]), others_before, others_now)
+        return probas
+
+    def _at_end(self, values: np.ndarray, lengths: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """The closing model needs every channel. Where one is dead, the end counts as a cut."""
+        if not self.skips_dead_:
+            return super()._at_end(values, lengths, last)
+        values, is_sound = values.copy(), np.empty((len(values), 1), dtype=bool)
+        for length in np.unique(lengths):
+            rows = lengths == length
+            seen = mended(self.sensors_, values[rows, :, :length])
+            values[rows, :, :length] = seen.values
+            is_sound[rows] = ~seen.dead.any(axis=1, keepdims=True)
+        return np.where(is_sound, super()._at_end(values, lengths, last), last)
+
+    def _closing(self, ended: list[np.ndarray], last: np.ndarray) -> np.ndarray:
+        scores = [in_chunks(panel, view) for panel, view in zip(self.closing_panels_, ended, strict=True)]
+        return self._closed(np.stack(scores, axis=1).astype(np.float32), last)
+
+    def _closed(self, scores: np.ndarray, last: np.ndarray) -> np.ndarray:
+        assert self.closing_pool_
+        return self.closing_pool_(closing_evidence(scores, last, self.closing_floor_))
+
+    def _fit(self, values: np.ndarray, lengths: np.ndarray, labels: Labels, progress: Progress | None) -> Scores:
+        self.skips_dead_, self.closing_floor_ = True, LEAST_PROBABILITY
+        values = self.sensors_.check(values).values
+        held, real = self._held(values), lengths > 0
+        ended = ended_views(held[real], lengths[real], self.closing_points_) if self.knows_ends_ else []
+        trainer = Trainer(values, held, lengths, labels, self.checkpoints_, self._taught(lengths, labels), self.seed)
+        self.shared_, panels, self.closing_panels_, self.reserve_, scores = trainer.run(ended, self.n_jobs, progress)
+        self._fit_pools(scores, lengths, labels, np.arange(len(labels)))
+
+        has_weight = self.pool_.expert_weights > 0
+        self.panels_ = [panel.keeping(has_weight) for panel in panels]
+        if not self.reserve_ and not has_weight[len(EXPERTS) :].any():
+            self.shared_ = None
+        return scores
+
+    def _taught(self, lengths: np.ndarray, labels: Labels) -> np.ndarray:
+        """(series, panels) the mask of the series that each checkpoint's experts learn from."""
+        masks = [self._teachers(lengths, labels, step) for step in range(self._n_panels)]
+        return np.array(masks, dtype=bool).reshape(len(masks), len(labels)).T
+
+    def _fit_pools(self, scores: Scores, lengths: np.ndarray, labels: Labels, rows: np.ndarray) -> None:
+        """Learn the pools from the series at `rows`."""
         unscorable = labels.unscorable
         rows = rows[(labels.counted(lengths) & ~unscorable)[rows]]
-        prior = ONE_SHOT_PRIOR if unscorable.any() else RUNNING_PRIOR
         most = MAX_POOLING_CELLS // labels.n_classes
         rows = np.random.default_rng(self.seed).permutation(rows)[:most] if len(rows) > most else rows
         running, lengths, labels = scores.running[rows], lengths[rows], labels[rows]
-        self.belief_, self.doubt_ = np.empty((0, 0)), np.empty(0)
-        self.closing_belief_, self.closing_doubt_ = np.empty(0), 0.0
-        if self._n_panels:
-            taught = np.column_stack([self._teachers(lengths, labels, step) for step in range(self._n_panels)])
-            self.belief_, self.doubt_ = fit_pooling(
-                lambda step: running_evidence(running[:, : step + 1]), labels, taught, prior, self.prior_
-            )
+
+        def evidence_at(step: int) -> np.ndarray:
+            return running_evidence(running[:, : step + 1])
+
+        prior = running_prior(running.shape[-1], one_shot=unscorable.any())
+        self.pool_ = Pool.fit(evidence_at, labels, self._taught(lengths, labels), prior, self.prior_).pruned()
+        self.closing_pool_ = None
         if self.knows_ends_:
-            evidence = closing_evidence(scores.ended[rows], self._until_cut(running, lengths)[:, -1])
-            (self.closing_belief_,), (self.closing_doubt_,) = fit_pooling(
-                lambda _: evidence, labels, self._closable(lengths)[:, None], CLOSING_PRIOR, self.prior_
-            )
+            last = self._until_cut(_as_outputs(running), lengths)[:, -1]
+            evidence = closing_evidence(scores.ended[rows], last, self.closing_floor_)
+            taught = self._closable(lengths)[:, None]
+            self.closing_pool_ = Pool.fit(lambda _: evidence, labels, taught, CLOSING_PRIOR, self.prior_)
 
 
-def _scores(panel: Panel, prefixes: np.ndarray) -> np.ndarray:
-    return in_chunks(panel, prefixes).astype(np.float32).reshape(len(prefixes), -1)
+def _as_outputs(scores: np.ndarray, status: np.ndarray | int = SOUND) -> np.ndarray:
+    """Scores (..., classes, experts) and their status (...) as one row each."""
+    *shape, n_classes, n_experts = scores.shape
+    outputs = np.empty((*shape, n_classes * n_experts + 1), dtype=np.float32)
+    outputs[..., :-1] = scores.reshape(*shape, n_classes * n_experts)
+    outputs[..., -1] = status
+    return outputs

@@ -38,6 +38,11 @@ class Labels:
         return np.bincount(self.truth, minlength=self.n_classes)
 
     @property
+    def shares(self) -> np.ndarray:
+        """(classes,) each one's share of the weight."""
+        return np.bincount(self.truth, self.relative_weights, self.n_classes) / len(self)
+
+    @property
     def units(self) -> np.ndarray:
         """Codes from 0 for what is left out together: a group, or where there are not two of those, a series."""
         if self.groups is None or len(np.unique(self.groups)) < 2:

@@ -9,9 +9,9 @@ from sklearn.linear_model import Ridge
 
 from agents import Planner
 from ecorev_env import Costs, EnsembleClassifier, rollout
-from ecorev_env.classifiers import calibration, ensemble
+from ecorev_env.classifiers import calibration, ensemble_training
 from ecorev_env.classifiers.calibration import believe, fit_beliefs, fit_doubt
-from ecorev_env.classifiers.experts import forest, growth, panel, ridge, views
+from ecorev_env.classifiers.experts import forest, growth, panel, ridge, sight, views
 from ecorev_env.classifiers.training import Labels
 
 
@@ -30,7 +30,7 @@ def test_labels_that_are_noise_cannot_be_read_back_from_the_training_episodes(co
 
 @pytest.mark.parametrize("most", [10_000, 200])
 def test_training_episodes_look_like_fresh_ones_and_are_calibrated(monkeypatch, most):
-    monkeypatch.setattr(ensemble, "MAX_TRAINING_SERIES", most)
+    monkeypatch.setattr(ensemble_training, "MAX_TRAINING_SERIES", most)
     rng = np.random.default_rng(0)
     labels = rng.integers(2, size=1600)
     values = rng.normal(size=(1600, 10)) + 0.7 * labels[:, None]
@@ -130,7 +130,7 @@ def test_shifted_copies_help_with_few_series_whose_sign_moves(monkeypatch):
         return np.mean([each.panels_[0](values[:, None])[..., 1].argmax(axis=1) == labels for each in fitted])
 
     helped = ridge_accuracy()
-    monkeypatch.setattr(ensemble, "MAX_COPIES", 0)
+    monkeypatch.setattr(ensemble_training, "MAX_COPIES", 0)
     assert helped > ridge_accuracy() + 0.01
 
 
@@ -145,7 +145,7 @@ def test_a_filter_gives_its_count_above_the_level_and_its_range():
 def test_no_tree_scores_a_group_that_it_saw_any_of(monkeypatch, count, n_groups):
     monkeypatch.setattr(forest, "MAX_TREE_ROWS", 40)
     groups = np.arange(count) % n_groups
-    seen, unseen = forest._bags(Labels(np.zeros(count, int), 2, groups), 12, np.random.default_rng(0))
+    seen, unseen = forest.bags(Labels(np.zeros(count, int), 2, groups), 12, np.random.default_rng(0))
     assert unseen.any(axis=1).all()
     assert seen.sum(axis=0).tolist() == [min(40, count) for count in seen.sum(axis=0) if count]
     assert not any(np.intersect1d(groups[one], groups[other]).size for one, other in zip(seen.T, unseen.T, strict=True))
@@ -172,13 +172,13 @@ def test_it_is_less_sure_with_little_data():
 
 
 def test_long_prefixes_and_many_channels_are_seen_in_bounded_views(monkeypatch):
-    monkeypatch.setattr(panel, "MAX_POINTS", 16)
-    monkeypatch.setattr(panel, "DETAILED_CHANNELS", (2, 2))
+    monkeypatch.setattr(sight, "MAX_POINTS", 16)
+    monkeypatch.setattr(sight, "DETAILED_CHANNELS", (2, 2))
     rng, labels = np.random.default_rng(0), np.arange(120) % 2
     values = rng.normal(size=(120, 6, 160))
     values[:, 4] *= 1 + labels[:, None]  # the means of stretches hide most of this
     classifier = EnsembleClassifier(n_checkpoints=1).fit(values[:60], labels[:60])
-    assert len(classifier.panels_[0].detailed) == 2
+    assert len(classifier.panels_[0].sight.detailed) == 2
     assert accuracy(classifier.episodes(values[60:], labels[60:])) > 0.95
 
 

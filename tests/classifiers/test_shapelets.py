@@ -15,10 +15,10 @@ def fitted(shape):
 
 @pytest.mark.parametrize("length", [1, 7, 150])
 def test_the_distances_are_those_to_the_nearest_window(length):
-    prefixes, shapelets = fitted((3, 2, length))
-    table = shapelets(prefixes)[0].reshape(len(shapelets.channels), 2, 2, -1)
-    for group, number in [(0, 0), (5, 2), (11, 7)]:
-        windows = np.moveaxis(prefixes[0, shapelets.channels[group], shapelets.taps[group]].clip(-8, 8), 0, -1)
+    prefixes, shapelets = fitted((3, 1, length))
+    table = shapelets(prefixes)[0].reshape(len(shapelets.taps), 2, 2, -1)
+    for group, number in [(0, 0), (2, 2), (5, 7)]:
+        windows = np.moveaxis(prefixes[0, 0, shapelets.taps[group]].clip(-8, 8), 0, -1)
         pattern = shapelets.patterns[group, :, number]
         plain = np.linalg.norm(windows - pattern, axis=-1)
         one, other = ((x - x.mean(-1, keepdims=True)) / (x.std(-1, keepdims=True) + FLAT) for x in (windows, pattern))

@@ -1,9 +1,6 @@
-"""The models that `EnsembleClassifier` pools at a checkpoint.
+"""The models that `EnsembleClassifier` pools.
 
-Each can score its own training series as if it had not seen them, without being fitted again. Each is a frozen record
-of plain arrays, so it is saved without pickle, and its scores for a series do not depend on the batch that it is in.
+Each can score its own training series as if it had not seen them or their groups. Each is a frozen record of plain
+arrays and of the constants that give them their meaning, so it is saved without pickle. Its scores for a series do not
+depend on the batch that it is in.
 """
-
-from ecorev_env.classifiers.experts.panel import N_EXPERTS, Panel
-
-__all__ = ["N_EXPERTS", "Panel"]

@@ -16,7 +16,7 @@ SCARCE_ROWS = 60  # with no more than these, a tree can spare only a sixth of th
 SMOOTHING = 0.02  # a class without a vote is unlikely, not impossible
 
 
-@stored("ensemble-forest")
+@stored("ensemble-forest", version=2)
 @dataclass(frozen=True)
 class Forest:
     """The nodes of all trees, each before its children. A leaf is its own child on both sides."""
@@ -27,11 +27,13 @@ class Forest:
     children: np.ndarray  # (nodes, 2): at or below the threshold, and above it
     vote: np.ndarray  # (nodes,) → row of `votes`
     votes: np.ndarray  # (distinct votes, classes): one row for each pure class, then those of mixed leaves
+    smoothing: float
+    guess: np.ndarray | None  # (nodes,) whether a row goes above if its feature is NaN. If None, it never does
 
     @classmethod
     def fit(cls, table: np.ndarray, labels: Labels, n_trees: int, rng: np.random.Generator) -> tuple[Self, np.ndarray]:
         """The forest, and each training row's scores from the trees that saw nothing of its group."""
-        seen, unseen = _bags(labels, n_trees, rng)
+        seen, unseen = bags(labels, n_trees, rng)
         forest = cls.grow(table, labels.truth, seen * labels.relative_weights[:, None], labels.n_classes, rng)
         return forest, forest(table, unseen)
 
@@ -44,11 +46,16 @@ class Forest:
         n_classes: int,
         rng: np.random.Generator,
         min_leaf: int = 1,
+        allowed: np.ndarray | None = None,
     ) -> Self:
-        """A tree for each column of `seen` (rows, trees), which masks or weighs the rows of the float32 `table`."""
-        feature, threshold, children, settled = grow(table, truth, seen, rng, min_leaf)
-        votes = _votes(settled, len(feature), n_classes)
-        return cls(np.arange(seen.shape[1]), feature, threshold, children.astype(np.int32), *votes)
+        """A tree for each column of `seen` (rows, trees), which masks or weighs the rows of the float32 `table`.
+
+        With `allowed` (trees, features), a tree cuts only those features, and guesses its way past one that is NaN.
+        """
+        nodes = grow(table, truth, seen, rng, min_leaf, allowed)
+        vote, votes = _votes(nodes.settled, len(nodes.feature), n_classes)
+        roots, children = np.arange(seen.shape[1]), nodes.children.astype(np.int32)
+        return cls(roots, nodes.feature, nodes.threshold, children, vote, votes, SMOOTHING, nodes.guess)
 
     def __call__(self, table: np.ndarray, voting: np.ndarray | None = None) -> np.ndarray:
         """(rows, classes): the logarithm of each class's share of the votes. `voting` (rows, trees) masks them."""
@@ -59,7 +66,7 @@ class Forest:
         leaves = self._leaves(table, rows, self.roots[trees])
         n_votes = voting.sum(axis=1, keepdims=True)
         cast = (np.ones(len(rows)), self.vote[leaves], np.append(0, n_votes.cumsum()))
-        return np.log(csr_array(cast, shape=(len(table), len(self.votes))) @ self.votes / n_votes + SMOOTHING)
+        return np.log(csr_array(cast, shape=(len(table), len(self.votes))) @ self.votes / n_votes + self.smoothing)
 
     def verify(self) -> None:
         """Raise if a node points outside the forest. Trying a row out visits too few of them to tell."""
@@ -67,6 +74,7 @@ class Forest:
         if not (
             self.feature.shape == self.threshold.shape == self.vote.shape == (count,)
             and self.children.shape == (count, 2)
+            and (self.guess is None or self.guess.shape == (count,))
             and ((self.children >= np.arange(count)[:, None]) & (self.children < count)).all()
             and 0 <= self.vote.min() <= self.vote.max() < len(self.votes)
             and self.feature.min() >= 0
@@ -81,10 +89,14 @@ class Forest:
         """Where each of `rows` ends up, starting from its node."""
         cells, children, leaves = table.ravel(), self.children.ravel(), nodes.copy()
         moving, starts = np.arange(len(rows)), rows * table.shape[1]
+        guess = self.guess if self.guess is not None and np.isnan(cells).any() else None
         while len(moving):
             for _ in range(4):
                 before = nodes
-                above = cells.take(starts + self.feature.take(nodes)) > self.threshold.take(nodes)
+                values = cells.take(starts + self.feature.take(nodes))
+                above = values > self.threshold.take(nodes)
+                if guess is not None:
+                    above |= np.isnan(values) & guess.take(nodes)
                 nodes = children.take(2 * nodes + above)
             leaves[moving] = nodes
             deeper = (nodes > before).nonzero()[0]
@@ -92,7 +104,7 @@ class Forest:
         return leaves
 
 
-def _bags(labels: Labels, n_trees: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def bags(labels: Labels, n_trees: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Two masks (rows, trees): the rows that a tree learns from, and those of the groups that it sees nothing of."""
     groups = labels.units
     count = groups.max() + 1

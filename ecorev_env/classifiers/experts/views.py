@@ -11,8 +11,9 @@ from scipy import fft
 
 from ecorev_env.stored import stored
 
-INTERVAL_LEVELS = 4
-MAX_POSITIONS = 96
+MAX_OUTLINE = 256  # bins in all channels together
+SAMPLED_VALUES, SAMPLED_SERIES = 50_000, 50  # enough for a channel's centre and spread
+MAX_POSITIONS = 96  # at which a filter is placed
 N_DILATIONS, MAX_FILTER_GROUPS = 6, 12
 FILTERS = np.array([[2 if tap in high else -1 for tap in range(9)] for high in combinations(range(9), 3)], np.float32)
 FILTER_ROWS = 64  # series filtered together: their responses stay in cache
@@ -20,10 +21,13 @@ SHIFT, NOISE = 0.02, 0.1  # of the length, and of the spread between series
 CHUNK_VALUES, SHORTEST_FOOTPRINT = 2**19, 256  # a short channel still has hundreds of features
 
 
-def in_chunks(view: Callable[[np.ndarray], np.ndarray], prefixes: np.ndarray) -> np.ndarray:
-    """`view(prefixes)`, taken of a few series at a time, so that what it makes on the way stays small."""
-    rows = max(1, CHUNK_VALUES // (prefixes.shape[1] * max(prefixes.shape[2], SHORTEST_FOOTPRINT)))
-    return np.concatenate([view(prefixes[start : start + rows]) for start in range(0, len(prefixes), rows)])
+def in_chunks(view: Callable[..., np.ndarray], prefixes: np.ndarray, *columns: np.ndarray | None) -> np.ndarray:
+    """`view(prefixes, *columns)`, taken of a few series at a time, so that what it makes on the way stays small."""
+    size = max(1, CHUNK_VALUES // (prefixes.shape[1] * max(prefixes.shape[2], SHORTEST_FOOTPRINT)))
+    if len(prefixes) <= size:
+        return view(prefixes, *columns)
+    chunks = [slice(start, start + size) for start in range(0, len(prefixes), size)]
+    return np.concatenate([view(*(x if x is None else x[rows] for x in (prefixes, *columns))) for rows in chunks])
 
 
 def binned(values: np.ndarray, n_bins: int) -> np.ndarray:
@@ -67,32 +71,69 @@ def sketches(prefixes: np.ndarray) -> np.ndarray:
     return np.hstack([binned(values, 2), values.min(axis=-1), values.max(axis=-1), values.std(axis=-1), roughness])
 
 
-def interval_summaries(prefixes: np.ndarray) -> np.ndarray:
+def thinned(prefixes: np.ndarray, most: int) -> np.ndarray:
+    """At most `most` evenly spaced points of each prefix, with the last among them."""
+    length = prefixes.shape[-1]
+    stride = -(-length // most)
+    return prefixes[..., (length - 1) % stride :: stride]
+
+
+@stored("ensemble-outline")
+@dataclass(frozen=True)
+class Outline:
+    """The means of equal stretches of standardised prefixes, channel after channel."""
+
+    n_bins: int  # for each channel
+    bound: float = 30  # values are cut here, so that one wild point does not move its bin far
+
+    @classmethod
+    def for_channels(cls, n_channels: int, most: int) -> Self:
+        """With at most `most` bins for each channel."""
+        return cls(max(1, min(most, MAX_OUTLINE // n_channels)))
+
+    def __call__(self, prefixes: np.ndarray) -> np.ndarray:
+        return in_chunks(lambda some: binned(some.clip(-self.bound, self.bound), self.n_bins), prefixes)
+
+
+@stored("ensemble-intervals")
+@dataclass(frozen=True)
+class Intervals:
     """Quantiles, mean and spread of the whole, halves, quarters and eighths, and the outline and latest points.
 
     They are taken from the values, their first and second differences and their spectrum, as in QUANT (Dempster,
     Schmidt and Webb, 2024).
     """
-    values = prefixes.astype(np.float32)
-    signals = [values]
-    if values.shape[-1] > 2:
-        signals += [np.diff(values), np.abs(fft.rfft(prefixes)).astype(np.float32)]
-    if values.shape[-1] > 4:
-        signals.append(np.diff(values, 2))
-    columns = [values[..., -4:], *(binned(signal, 32) for signal in signals)]
-    for signal in signals:
-        for count in (2**level for level in range(INTERVAL_LEVELS)):
-            if (width := signal.shape[-1] // count) < 3:
-                break
-            ranked = np.sort(signal[..., -count * width :].reshape(*signal.shape[:2], count, width))
-            quantiles = ranked.take(_evenly(width, 9 if count == 1 else 5), axis=-1)
-            mean = ranked.sum(axis=-1, keepdims=True) / width
-            quantiles[..., 1::2] -= mean
-            columns += [quantiles, mean, np.abs(ranked - mean).sum(axis=-1)]
-    return np.hstack([column.reshape(len(values), -1) for column in columns])
+
+    n_quantiles: tuple[int, ...] = (9, 5, 5, 5)  # of the whole, of each half, and so on
+    narrowest: int = 3  # the points that an interval must have
+    n_bins: int = 32
+    n_latest: int = 4
+
+    def __call__(self, prefixes: np.ndarray) -> np.ndarray:
+        return in_chunks(self._summaries, prefixes)
+
+    def _summaries(self, prefixes: np.ndarray) -> np.ndarray:
+        values = prefixes.astype(np.float32)
+        signals = [values]
+        if values.shape[-1] > 2:
+            signals += [np.diff(values), np.abs(fft.rfft(prefixes)).astype(np.float32)]
+        if values.shape[-1] > 4:
+            signals.append(np.diff(values, 2))
+        columns = [values[..., -self.n_latest :], *(binned(signal, self.n_bins) for signal in signals)]
+        for signal in signals:
+            for level, n_quantiles in enumerate(self.n_quantiles):
+                count = 2**level
+                if (width := signal.shape[-1] // count) < self.narrowest:
+                    break
+                ranked = np.sort(signal[..., -count * width :].reshape(*signal.shape[:2], count, width))
+                quantiles = ranked.take(_evenly(width, n_quantiles), axis=-1)
+                mean = ranked.sum(axis=-1, keepdims=True) / width
+                quantiles[..., 1::2] -= mean
+                columns += [quantiles, mean, np.abs(ranked - mean).sum(axis=-1)]
+        return np.hstack([column.reshape(len(values), -1) for column in columns])
 
 
-@stored("ensemble-filters")
+@stored("ensemble-filters", version=2)
 @dataclass(frozen=True)
 class Filters:
     """How often each of MiniRocket's dilated filters responds above a level (Dempster et al., 2021), and its range."""
@@ -100,7 +141,8 @@ class Filters:
     channels: np.ndarray  # (groups,)
     taps: np.ndarray  # (groups, 9, positions): the points under each placement of the filters
     levels: np.ndarray  # (groups, filters), drawn from the training responses
-    chosen: np.ndarray | None = None  # (groups, filters) of the 84. None in version 1 models: all, and no range
+    chosen: np.ndarray  # (groups, filters) of the 84
+    ranged: bool = True  # whether the highest and lowest responses follow the counts
 
     @classmethod
     def fit(cls, prefixes: np.ndarray, n_filters: int, rng: np.random.Generator) -> Self:
@@ -118,9 +160,8 @@ class Filters:
 
     def __call__(self, prefixes: np.ndarray) -> np.ndarray:
         """For each filter, its count of positions above the level; then its highest responses; then its lowest."""
-        ranged = self.chosen is not None
-        table = np.empty((len(prefixes), 3 if ranged else 1, *self.levels.shape), dtype=np.float32)
-        filters = [FILTERS] * len(self.taps) if self.chosen is None else FILTERS[self.chosen]
+        table = np.empty((len(prefixes), 3 if self.ranged else 1, *self.levels.shape), dtype=np.float32)
+        filters = FILTERS[self.chosen]
         used, places = np.unique(self.channels, return_inverse=True)
         for start in range(0, len(prefixes), FILTER_ROWS):
             rows = slice(start, start + FILTER_ROWS)
@@ -129,28 +170,48 @@ class Filters:
                 responses = _responses(filters[group], points[channel], taps)
                 above = responses > np.tile(levels, (points.shape[-1], 1))  # in full, for one long inner loop
                 table[rows, 0, group] = above.view(np.uint8).sum(axis=0, dtype=np.uint8)
-                if ranged:
+                if self.ranged:
                     table[rows, 1, group], table[rows, 2, group] = responses.max(axis=0), responses.min(axis=0)
         return table.reshape(len(prefixes), -1)
 
 
-@stored("ensemble-scaling")
+@stored("ensemble-scaling", version=2)
 @dataclass(frozen=True)
 class Scaling:
-    """Each feature in standard deviations from its training mean. An undefined one is 0."""
+    """Values as so many spreads from a centre, both learned in training, and cut at ± `bound`."""
 
     centre: np.ndarray
     spread: np.ndarray
+    bound: float = 5
 
     @classmethod
     def fit(cls, table: np.ndarray) -> Self:
+        """By each feature's mean and standard deviation."""
         centre, spread = table.mean(axis=0, dtype=np.float64), table.std(axis=0, dtype=np.float64)
         return cls(centre, np.where(spread > 1e-9 * (1 + np.abs(centre)), spread, 1.0))
 
+    @classmethod
+    def of_channels(cls, prefixes: np.ndarray) -> Self:
+        """By each channel's median, and the distance from it that nine in ten of the other values stay within.
+
+        A few wild values, such as a sensor's error code, move neither. No series is scaled by its own values.
+        """
+        sample = prefixes[:: 1 + min(prefixes.size // SAMPLED_VALUES, len(prefixes) // SAMPLED_SERIES)]
+        return cls.by_median(sample.transpose(1, 0, 2).reshape(prefixes.shape[1], -1), 0.9)
+
+    @classmethod
+    def by_median(cls, rows: np.ndarray, share: float) -> Self:
+        """For each row its median, and the distance that this `share` of its other values stay within: (rows, 1)."""
+        centre = np.nan_to_num(_quantile(rows, 0.5))
+        away = np.abs(rows - centre)
+        away[away == 0] = np.nan
+        return cls(centre, np.nan_to_num(_quantile(away, share), nan=1), bound=1e6)
+
     def __call__(self, table: np.ndarray) -> np.ndarray:
-        standard = table - self.centre
-        standard /= self.spread
-        return standard.clip(-5, 5, out=standard)
+        with np.errstate(over="ignore"):
+            standard = table - self.centre
+            standard /= self.spread
+        return standard.clip(-self.bound, self.bound, out=standard)
 
 
 @stored("ensemble-whitening")
@@ -179,6 +240,14 @@ def on_grid(values: np.ndarray) -> np.ndarray:
     the same result in any batch, whatever order it adds in.
     """
     return (np.rint(values.clip(-128, 128) * 4096) / 4096).astype(np.float32)
+
+
+def _quantile(rows: np.ndarray, share: float) -> np.ndarray:
+    """(rows, 1) of the values that are not NaN. `np.nanquantile` takes the rows one by one."""
+    ranked = np.sort(rows)
+    place = share * (np.count_nonzero(~np.isnan(rows), axis=1, keepdims=True) - 1)
+    below, above = (np.take_along_axis(ranked, side(place).astype(int), axis=1) for side in (np.floor, np.ceil))
+    return (1 - place % 1) * below + place % 1 * above
 
 
 def _points(prefixes: np.ndarray) -> np.ndarray:
