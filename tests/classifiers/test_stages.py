@@ -48,8 +48,8 @@ def test_the_result_does_not_depend_on_the_number_of_threads(make):
     assert np.array_equal(one, two)
 
 
-def test_a_gap_holds_the_last_value(make):
-    classifier, series = make().fit(*waves(40)), waves(1, seed=1)[0][0, 0]
+def test_a_gap_holds_the_last_value_in_the_paper_s_stage():
+    classifier, series = PrefixClassifier(n_checkpoints=4, n_jobs=1).fit(*waves(40)), waves(1, seed=1)[0][0, 0]
     gappy, held = series.copy(), series.copy()
     gappy[5:9], held[5:9] = np.nan, series[4]
     assert np.array_equal(classifier.predict_proba([gappy]), classifier.predict_proba([held]))
