@@ -25,7 +25,8 @@ UNTIMED = {
 def summary(model: Model) -> str:
     stage = model.classifier_
     if model.endless:
-        return f"a tick every {stage.stride_} points, windows of {listed(stage.windows_)}"
+        step = "point" if stage.stride_ == 1 else f"{stage.stride_} points"
+        return f"a tick every {step}, windows of {listed(stage.windows_)}"
     return f"{len(stage.checkpoints_)} checkpoints over {stage.checkpoints_[-1]} points"
 
 
