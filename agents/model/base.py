@@ -10,11 +10,13 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from agents.model.false_alarms import Target
+from agents.model.faults import warn_of_blind_spots
 from agents.model.quality import Baselines, Quality
 from agents.model.settings import NotFitted, check_jobs, sentinels_from, warn_if_unsavable
 from agents.registry import make_agent
 from agents.store.model_file import Saved
 from ecorev_env import Costs, InputError
+from ecorev_env.classifiers.sensors import Sensors
 from ecorev_env.data import Roles
 from ecorev_env.errors import check_count
 
@@ -64,6 +66,11 @@ class Model(Saved, BaseEstimator, Generic[Live]):
         """How the training data were read, and their clock. As `roles=` of a reader, it reads new data likewise."""
         return Roles.from_dict(self._fitted().roles_)
 
+    @property
+    def ranges_(self) -> Sensors:
+        """What sound channels do, as `ecorev_env.flags.flags_of` takes it."""
+        return self._fitted().classifier_.sensors_
+
     def live(
         self,
         *,
@@ -102,10 +109,11 @@ class Model(Saved, BaseEstimator, Generic[Live]):
         return {name: value for name, value in given.items() if value is not None}
 
     def _learn_roles(self, roles: Roles, channels: Sequence[str] | None, **facts: Any) -> None:
-        """Keep how new data are to be read."""
+        """Keep how new data are to be read, and say which of their faults could go untold."""
         self.roles_ = replace(roles, classes=tuple(self.classes_), **facts).to_dict()
         self.channels_ = None if channels is None else tuple(channels)
         self.gap_values_ = self.roles.gap_values
+        warn_of_blind_spots(self.classifier_, self.channels_)
 
     def _kept(self, sample: dict[str, Any] | None) -> dict[str, Any]:
         """The `sample` of its training that a model keeps to fit its agent again on."""

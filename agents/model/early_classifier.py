@@ -27,7 +27,7 @@ from ecorev_env.classifiers.own import Trained, classes_of
 from ecorev_env.classifiers.training import checked_classes, checked_labels
 from ecorev_env.data import Roles, as_series
 from ecorev_env.errors import check_choice
-from ecorev_env.flags import Ranges, common_start
+from ecorev_env.flags import common_start
 from ecorev_env.stored import stored
 
 
@@ -89,7 +89,6 @@ class EarlyClassifier(ClassifierMixin, Model[LiveSession]):
     length_: int
     n_features_in_: int
     kept_episodes_: dict[str, Any] | None
-    ranges_: Ranges
     time_origin_: float | None
 
     def __init__(
@@ -267,12 +266,12 @@ class EarlyClassifier(ClassifierMixin, Model[LiveSession]):
         return tags
 
     def _learn_input(self, X: Any, data: SeriesSet) -> None:
-        """Keep how new series are to be read, and what sound ones look like."""
+        """Keep how new series are to be read."""
         _, n_channels, length = data.values.shape
         self.length_ = int(data.lengths.max())
         self._learn_roles(data.roles or Roles(), data.channels, length=self.length_)
         self.n_features_in_ = X.shape[1] if getattr(X, "ndim", 0) > 1 else n_channels if n_channels > 1 else length
-        self.ranges_, self.time_origin_ = Ranges.fit(data.values[..., : self.horizon_]), common_start(data.starts)
+        self.time_origin_ = common_start(data.starts)
 
     def _series(self, X: Any, y: Any = None, groups: Any = None) -> SeriesSet:
         return as_series(X, y, groups=groups, roles=self.roles, axes=self.axes)

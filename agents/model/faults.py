@@ -46,7 +46,7 @@ def warn_of_faults(faults: Iterable[Fault], stage: Watched, ids: np.ndarray, nou
     plural = noun if noun.endswith("s") or len(ids) == 1 else f"{noun}s"
 
     def place(fault: Fault) -> str:
-        until = "on" if fault.ended is None else f"until it was over by {fault.ended:,}"
+        until = "on" if fault.ended is None else f"until {fault.ended:,}"
         return f"{noun} {shown(ids.tolist()[fault.row])} from point {fault.began:,} {until}"
 
     for flag in causes[:MOST_CAUSES]:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,18 +15,17 @@ from agents.model.base import Model
 from agents.model.presets import stage_asked
 from agents.model.quality import Baselines, Quality, StreamEvaluation
 from agents.model.settings import costs_from, sentinels_from
-from agents.model.stream_fitted import fit_ranges
 from agents.model.stream_play import StreamPlay, as_read_by
 from agents.model.trade_off import TradeOff, over_beta
 from agents.registry import fit_each
 from ecorev_env import Costs, Recordings, rollout
-from ecorev_env.classifiers.own import Trained
+from ecorev_env.classifiers.own import OwnWindows, Trained
+from ecorev_env.classifiers.windows.stage import WindowStage
 from ecorev_env.data import Roles
 from ecorev_env.data.messages import shown
 from ecorev_env.data.recordings import as_recordings
 from ecorev_env.endless import Ticks, WindowClassifier
 from ecorev_env.errors import warn
-from ecorev_env.flags import Ranges
 from ecorev_env.problem.stream_rules import DEFAULT_BETA, table_for
 from ecorev_env.stored import stored
 
@@ -79,9 +77,8 @@ class Monitor(Model[MonitorSession]):
     endless = True
     _session = MonitorSession
 
-    classifier_: WindowClassifier
+    classifier_: WindowStage
     kept_ticks_: dict[str, Any] | None
-    ranges_: Ranges
 
     def __init__(
         self,
@@ -150,7 +147,6 @@ class Monitor(Model[MonitorSession]):
         self.costs_ = costs
         roles = Roles.from_dict((data.roles or {}) | (data.reading or {}))
         self._learn_roles(roles, data.channels, gap_values=roles.gap_values + sentinels_from(self.gap_values))
-        self.ranges_ = fit_ranges(data.values, classifier.windows_[-1])
         self.baselines_ = Baselines(Constant().fit(ticks, costs).label_)
         self.kept_ticks_ = ticks_to_keep(ticks, self.seed)
         self.quality_ = Quality.of_stream(rollout(self.agent_, ticks, costs), costs, self.baselines_)
@@ -179,7 +175,7 @@ class Monitor(Model[MonitorSession]):
             recordings: what to classify. Labels are ignored.
         """
         played = self._play(recordings)
-        return replace(played, held=played.ticks.probas).by_point()
+        return played.by_point(played.ticks.probas)
 
     def decisions(self, recordings: Any) -> pd.DataFrame:
         """Every decision, by recording and then by time.
@@ -241,19 +237,21 @@ class Monitor(Model[MonitorSession]):
     def _recordings(self, recordings: Any, labels: Any = None, groups: Any = None) -> Recordings:
         return as_recordings(recordings, labels, groups, roles=self.roles)
 
-    def _unfitted_stage(self) -> WindowClassifier:
+    def _unfitted_stage(self) -> WindowStage:
         _, own = stage_asked("paper", self.classifier, self.features, self.stage)
+        if self.stage is not None:
+            return OwnWindows(self.stage, self.stride, self.windows)
         return WindowClassifier(self.stride, self.windows, **own, seed=self.seed, n_jobs=self.n_jobs)
 
     def _verify(self) -> None:
         stage = self.classifier_
         stage.verify()
-        if self.channels_ is not None and len(self.channels_) != len(stage.centre_):
+        if self.channels_ is not None and len(self.channels_) != stage.n_channels:
             raise ValueError("its channels do not agree with their names")
-        self.decisions([np.random.default_rng(0).normal(size=(len(stage.centre_), 2))])
+        self.decisions([np.random.default_rng(0).normal(size=(stage.n_channels, 2))])
 
     def _probe_shape(self) -> tuple[int, int]:
-        return len(self.classifier_.centre_), self.classifier_.windows_[-1]
+        return self.classifier_.n_channels, self.classifier_.windows_[-1]
 
     def _probe(self, series: np.ndarray) -> np.ndarray:
         return self.classifier_.probas(series)

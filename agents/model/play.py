@@ -1,24 +1,21 @@
 """Whole series through the harness, with or without their labels, and the flags of what is decided."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
-from itertools import islice
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from agents.live.points import series_name
+from agents.model.decisions import Decisions
+from agents.model.faults import Fault, faults_in, warn_of_faults
 from agents.model.fitted import Fitted
 from ecorev_env import Costs, Episodes, RolloutResult, SeriesSet, rollout
 from ecorev_env.classifiers.base import CheckpointClassifier
 from ecorev_env.classifiers.sensors.runs import BATCH_VALUES
 from ecorev_env.data import cells
-from ecorev_env.errors import warn
-from ecorev_env.flags import FORCED, LATE, Flags, explain, flags_of, starts_late
+from ecorev_env.flags import FORCED, LATE, SHORT, Finding, Flags, prefix_findings, starts_late
 from ecorev_env.scoring.harness import PolicyLike
-
-MOST_WARNINGS = 10
 
 
 @dataclass(frozen=True)
@@ -49,19 +46,21 @@ class Play:
         return self.episodes.probas
 
     def decisions(self, model: Fitted, data: SeriesSet) -> pd.DataFrame:
-        """The table that `EarlyClassifier.decisions` describes. Warns of the faults that it flags."""
+        """The table that `EarlyClassifier.decisions` describes. Warns of the faults in these series."""
         timeline, horizon = self.result.timeline, int(self.classifier.checkpoints_[-1])
         series, step, label = timeline[["episode", "step", "label"]].to_numpy().T
         points = np.round(timeline["time"].to_numpy() * horizon).astype(int)
-        forced, is_last = timeline["forced"].to_numpy(), np.diff(series, append=len(data)) > 0
+        flags = [found.flags for found in _findings(model, data, series, points, timeline["forced"].to_numpy())]
 
-        flags = _flags(model, data, series, points, forced)
-        after: list[Flags] = [()] * len(series)
-        at_end = _flags(model, data, series[is_last], np.minimum(data.lengths, horizon), forced[is_last])
-        for row, found in zip(np.flatnonzero(is_last), at_end, strict=True):
-            after[row] = tuple(flag for flag in found if flag not in flags[row])
-        _warn_of(data.ids, series.tolist(), flags, after)
-        return pd.DataFrame(
+        faults = _faults(model, data, flagged=series[[any(flag != FORCED for flag in each) for each in flags]])
+        warn_of_faults(faults, self.classifier, data.ids, "series")
+        after = [Flags()] * len(series)
+        last_decision = series.searchsorted(np.arange(len(data)), side="right") - 1
+        for fault in faults:
+            last = last_decision[fault.row]
+            if fault.began > points[last] and fault.flag not in flags[last] + after[last]:
+                after[last] += (fault.flag,)
+        return Decisions(
             {
                 "series": series,
                 "event": np.where(np.diff(series, prepend=-1) > 0, "predict", "revoke"),
@@ -70,8 +69,8 @@ class Play:
                 "time": timeline["time"],
                 "step": step,
                 "confidence": self.probas[series, step, label].astype(float),
-                "flags": list(map(";".join, flags)),
-                "flags_after": list(map(";".join, after)),
+                "flags": flags,
+                "flags_after": after,
             }
         )
 
@@ -88,32 +87,37 @@ def class_indices(classes: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.array([exact.get(label, index.get(spelling(label), -1)) for label in labels.tolist()])
 
 
-def _flags(model: Fitted, data: SeriesSet, rows: np.ndarray, points: np.ndarray, forced: np.ndarray) -> list[Flags]:
-    """The flags of these prefixes of the series at `rows`."""
-    checkpoints, origin = model.classifier_.checkpoints_, model.time_origin_
-    values, flags = data.values[..., : max(1, points.max())], []
-    for part in np.array_split(np.arange(len(rows)), min(len(rows), 1 + len(rows) * values[0].size // BATCH_VALUES)):
-        marks = {"forced": forced[part], "short": points[part] < checkpoints[0]}
-        flags += flags_of(model.ranges_, values[rows[part]], points[part], model.channels_, **marks)
-    if origin is None or data.starts is None or data.starts.dtype.kind not in "iuf":
-        return flags
-    late = [starts_late(began, began, 1, origin, checkpoints[-1]) for began in data.starts[rows].tolist()]
-    return [(*own, LATE) if is_late else own for own, is_late in zip(flags, late, strict=True)]
+def _faults(model: Fitted, data: SeriesSet, flagged: np.ndarray) -> list[Fault]:
+    """Those that a live session would report, which checks at every checkpoint and at the end.
+
+    Only the series that are `flagged`, or that show a fault when they are seen whole, are checked so often.
+    """
+    checkpoints = model.classifier_.checkpoints_
+    lengths = np.minimum(data.lengths, checkpoints[-1])
+    is_faulty = model.classifier_.sensors_.faults(data.values[..., : checkpoints[-1]], lengths).any(axis=(1, 2))
+    is_faulty[flagged] = True
+    checks = defaultdict(list)
+    for point, earlier in zip(checkpoints, [-1, *checkpoints], strict=False):
+        rows = np.flatnonzero(is_faulty & (lengths > earlier))
+        points = np.minimum(lengths[rows], point)
+        for row, at, found in zip(rows.tolist(), points.tolist(), _findings(model, data, rows, points), strict=True):
+            checks[row].append((at, found.ongoing))
+    return [fault for row in checks for fault in faults_in(row, checks[row])]
 
 
-def _warn_of(ids: np.ndarray, series: list[int], flags: list[Flags], after: list[Flags]) -> None:
-    """Once for each series and cause, until that would flood the terminal. The lists have an entry per decision."""
-    faults: dict[tuple[int, str], bool] = {}  # (series, flag) → whether it came only after the last decision
-    for row, own, later in zip(series, flags, after, strict=True):
-        for flag in own + later:
-            if flag != FORCED:
-                faults.setdefault((row, flag), flag in later)
-    for (row, flag), is_later in islice(faults.items(), MOST_WARNINGS):
-        when = ", after its last decision" if is_later else ""
-        warn(f"{series_name(ids[[row]].tolist()[0])}: {explain(flag)}{when}")
-    if len(faults) > MOST_WARNINGS:
-        causes = Counter(flag for _, flag in faults).most_common(MOST_WARNINGS)
-        warn(
-            f"{len(faults) - MOST_WARNINGS:,} more such warnings are left out: see the flags of the decisions. In all, "
-            + "; ".join(f"{explain(flag)} in {count:,} series" for flag, count in causes)
-        )
+def _findings(
+    model: Fitted, data: SeriesSet, rows: np.ndarray, points: np.ndarray, forced: np.ndarray | bool = False
+) -> list[Finding]:
+    """What is amiss with these prefixes of the series at `rows`."""
+    stage, origin = model.classifier_, model.time_origin_
+    marks = {FORCED: np.broadcast_to(forced, len(rows)), SHORT: points < stage.checkpoints_[0]}
+    if origin is not None and data.starts is not None and data.starts.dtype.kind in "iuf":
+        starts = data.starts[rows].tolist()
+        marks[LATE] = np.array([starts_late(began, began, 1, origin, stage.checkpoints_[-1]) for began in starts])
+    values = data.values[..., : points.max(initial=1)]
+    size, found = max(1, BATCH_VALUES // values[0].size), []
+    for start in range(0, len(rows), size):
+        part = slice(start, start + size)
+        marked = {flag: where[part] for flag, where in marks.items()}
+        found += prefix_findings(stage, values[rows[part]], points[part], model.channels_, **marked)
+    return found

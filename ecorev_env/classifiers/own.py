@@ -6,11 +6,17 @@ from typing import Any, Protocol
 import numpy as np
 
 from ecorev_env.classifiers.base import CheckpointClassifier
+from ecorev_env.classifiers.sensors import Checked
 from ecorev_env.classifiers.sensors.runs import batches
 from ecorev_env.classifiers.threads import Progress
 from ecorev_env.classifiers.training import Labels, distinct_classes
+from ecorev_env.classifiers.windows.stage import WindowStage
+from ecorev_env.classifiers.windows.trailing import tick_ends
 from ecorev_env.data.messages import listed
+from ecorev_env.data.recordings import Recordings
 from ecorev_env.errors import InputError, warn
+from ecorev_env.problem.prefixes import hold_last
+from ecorev_env.problem.ticks import Ticks
 from ecorev_env.stored import stored
 
 TOLERANCE = 0.01  # in probability: more than half precision loses
@@ -126,3 +132,38 @@ class OwnPrefixes(CheckpointClassifier):
 
     def _closing(self, ended: list[np.ndarray], last: np.ndarray) -> np.ndarray:
         return last
+
+
+@stored("own-windows")
+class OwnWindows(WindowStage):
+    """Asks the user's classifier about the longest window at each tick.
+
+    A gap holds the last value. What lies before a channel's first value in the window repeats that value, and a channel
+    that has none there takes its usual value in training.
+
+    Args:
+        stage: the trained classifier.
+        stride: as in `WindowClassifier`.
+        windows: likewise.
+    """
+
+    usual_: np.ndarray  # (channels,)
+
+    def __init__(self, stage: Trained, stride: int | None = None, windows: Sequence[int] | None = None) -> None:
+        self.stage = stage
+        self.stride = stride
+        self.windows = windows
+
+    def answer(self, checked: Checked) -> np.ndarray:
+        return answers(self.stage, self._filled(checked.raw))
+
+    def _train(self, data: Recordings, progress: Progress | None) -> Ticks:
+        self.classes_ = classes_of(self.stage, data.classes)
+        self.usual_ = np.ma.median(np.ma.masked_invalid(np.hstack(data.values)), axis=1).filled(0.0)
+        values = data.values[0]
+        warn_if_unsteady(self.stage, self._filled(next(self.batches(values, tick_ends(values.shape[1], self.stride_)))))
+        return self.ticks(data)
+
+    def _filled(self, raw: np.ndarray) -> np.ndarray:
+        first = np.take_along_axis(raw, np.isnan(raw).argmin(axis=-1)[..., None], axis=-1)[..., 0]
+        return hold_last(raw, raw.shape[-1], np.where(np.isnan(first), self.usual_, first))

@@ -1,9 +1,10 @@
 """Upgrades of what a model knows of sound sensors."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from agents.store.upgrades.steps import fill, upgrade
-from ecorev_env.classifiers.sensors import Sensors
+from agents.store.upgrades.steps import upgrade
 from ecorev_env.stored import State
 
 
@@ -29,5 +30,17 @@ def _ranges(state: State) -> None:
 
 @upgrade("early-classifier", to=2)
 def _early_classifier(state: State) -> None:
-    """A file of format 1 has none."""
-    fill(state, ranges_=Sensors.unknown(len(state["classifier_"].start_)))
+    """The model kept the ranges, and not its stage. A file of format 1 has none."""
+    if ranges := state.pop("ranges_", None):
+        state["classifier_"].sensors_ = ranges
+
+
+@upgrade("monitor", to=2)
+def _monitor(state: State) -> None:
+    """Likewise. It counted runs within its longest window, so a limit beyond that was never reached."""
+    stage, ranges = state["classifier_"], state.pop("ranges_")
+    window = stage.windows_[-1]
+    runs = {name: limit for name, limit in vars(ranges).items() if name.endswith("_run")}
+    reachable = {name: np.where(limit < window, limit, np.inf) for name, limit in runs.items()}
+    longest = np.nan_to_num(list(reachable.values()), posinf=0).max()
+    stage.sensors_ = replace(ranges, memory=min(2 * int(longest) + 2, window), **reachable)

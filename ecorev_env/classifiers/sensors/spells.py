@@ -9,6 +9,7 @@ from ecorev_env.classifiers.sensors.runs import batches
 from ecorev_env.problem.prefixes import lengths_of
 
 GROSS = 5  # how many times beyond the others a spell must lie, to count as faulty
+LONGEST_PIECE = 2**17  # a recording is measured so many points at a time, to bound the memory
 
 Values = np.ndarray | Sequence[np.ndarray]
 
@@ -17,13 +18,15 @@ class Spells:
     """Measures each spell, and tells the few that are faulty themselves from the sound ones.
 
     Attributes:
-        pieces: the values, as arrays (series, channels, length): a few series each, or one recording.
+        pieces: the values, as arrays (series, channels, length): a few series each, or one recording or a part of it.
     """
 
     def __init__(self, values: Values, labels: Values | None, is_stream: bool) -> None:
         if is_stream:
             labels = [np.full(each.shape[1], -1) for each in values] if labels is None else labels
-            self.pieces = [each[None] for each in values]
+            cuts = [np.arange(LONGEST_PIECE, len(each) - LONGEST_PIECE, LONGEST_PIECE) for each in labels]
+            self.pieces = [part[None] for each, at in zip(values, cuts, strict=True) for part in np.hsplit(each, at)]
+            labels = [part for each, at in zip(labels, cuts, strict=True) for part in np.split(each, at)]
             self._firsts = [np.r_[0, np.flatnonzero(np.diff(each)) + 1] for each in labels]
             self._classes = np.concatenate([each[firsts] for each, firsts in zip(labels, self._firsts, strict=True)])
         else:
