@@ -4,10 +4,11 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecorev_env.classifiers.sensors.record import FREE_GAPS, FREE_REPEATS, SHARE_MARGIN, Sensors
-from ecorev_env.classifiers.sensors.runs import BATCH_VALUES, run_lengths, steps_of
+from ecorev_env.classifiers.sensors.runs import run_lengths, steps_of
 from ecorev_env.classifiers.sensors.spells import Spells, Values, is_before_end
 
 RUN_MARGIN = 2  # how many times the longest sound run is too long
@@ -15,14 +16,15 @@ RARE_START = 0.003  # the share of sound series whose first run may pass for a f
 FEW = 30  # with this many series or windows the margins are doubled, and with far more they are as written here
 RANGE_MARGIN = 0.5  # how far past the training range is far, in widths of that range
 SPREAD_MARGINS = 1.3, 2.5  # how many times under the least spread is too small, as it is in other units
+FREE_GAP_SHARE = 0.05  # a spell with no more gaps than this is never far beyond the others
 FAINT = 0.1  # a step is as good as none if it is this share of the mean step of a calm spell
 CALM = 0.015  # the share of the spells that are calmer still
 TWIN_CORRELATION = 0.5  # how well the ends of two channels' repeats must agree
 TWIN_SHARE = 0.01  # of the points must be such ends, or it may be one fault that the channels shared
-SWITCH_LEVELS, SWITCH_RUN = (
-    8,
-    64,
-)  # a channel of so few values that stands this long is a switch, and may do so for ever
+SWITCH_LEVELS = 8  # a channel with so few values is a switch
+SWITCH_RUN = 64  # a switch that stands this long in training may do so for ever
+CHANGING_COVARIATES = 0.05  # the share of series in which a covariate may change, as when a record is corrected
+COMMON = 0.9  # the quantile of the spells' longest runs that a first run may always reach, where starts are few
 LONGEST_MEMORY = 4096  # the longest run that is looked for on a stream, since a live session has to keep its points
 MEMORY_MARGIN = 1.25  # how many more points it keeps, for the gaps in a run
 
@@ -33,46 +35,37 @@ def learn(values: Values, labels: Values | None, window: int | None) -> Sensors:
     count = len(values) if window is None else sum(each.shape[1] for each in values) / window
     margin = 1 + FEW / count
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty channels, and of huge values
-        sensors, is_switch = _habits(spells)
-        sensors = _with_runs(replace(sensors, memory=window), spells, margin, is_switch)
+        sensors = _with_habits(replace(Sensors.unknown(spells.n_channels), memory=window), spells)
+        sensors = _within_reach(_with_runs(sensors, spells, margin), spells)
         spells.pieces = [sensors.check(piece).values for piece in spells.pieces]
         return _with_spreads(_with_ranges(sensors, spells, margin), spells, margin, window)
 
 
-def _habits(spells: Spells) -> tuple[Sensors, np.ndarray]:
-    """A record with no limits yet, but with what is needed to measure runs; and which channels are switches."""
-    n_channels, every = spells.pieces[0].shape[1], 1 + sum(piece.size for piece in spells.pieces) // BATCH_VALUES
-    values, repeats, refreshes, lows, highs = [], [], [], [], []
+def _with_habits(sensors: Sensors, spells: Spells) -> Sensors:
+    """With what is needed to measure runs, and with the channels that are no sensors."""
 
-    def moves(piece: np.ndarray) -> list[np.ndarray]:
+    def steps(piece: np.ndarray) -> list[np.ndarray]:
         size = steps_of(piece).size
-        values.append(np.hstack(piece)[:, ::every])
-        repeats.append(np.hstack(size == 0)[:, ::every])
-        refreshes.append(np.hstack((size[..., :-1] == 0) & (size[..., 1:] > 0))[:, ::every])
-        lows.append(np.fmin.reduce(piece, axis=-1))
-        highs.append(np.fmax.reduce(piece, axis=-1))
         return [np.nan_to_num(size), size >= 0]
 
-    distance, n_steps = spells.measure(np.add, moves)
-    sample, is_repeat = np.hstack(values), np.hstack(repeats)
-    low, high = np.vstack(lows), np.vstack(highs)
-    mean_step = np.where(distance > 0, distance / n_steps, np.nan)
-    is_still = (low == high).sum(axis=0) >= (low < high).sum(axis=0)
-    is_given_once = (n_steps.sum(axis=0) == 0) & ~np.isnan(low).all(axis=0)
-    sensors = replace(
-        Sensors.unknown(n_channels),
-        rest=np.array([_commonest(each[where]) for each, where in zip(sample, is_repeat, strict=True)]),
-        twin=_twins(np.hstack(refreshes)),
-        faint_step=FAINT * np.nan_to_num(np.nanquantile(mean_step, CALM, axis=0), posinf=0),
-        is_still=is_still,
-        is_covariate=is_still & (is_given_once | (np.nanmin(low, axis=0) < np.nanmax(low, axis=0))),
+    distance, n_steps = spells.measure(np.add, steps)
+    calm_step = np.nanquantile(np.where(distance > 0, distance / n_steps, np.nan), CALM, axis=0)
+
+    before, now, after = spells.sample(3)
+    rests = [pd.Series(each).mode().min() for each in np.where(before == now, now, np.nan)]
+
+    low = np.vstack([np.fmin.reduce(piece, axis=-1) for piece in spells.pieces])
+    high = np.vstack([np.fmax.reduce(piece, axis=-1) for piece in spells.pieces])
+    n_changing, n_constant = (low < high).sum(axis=0), (low == high).sum(axis=0)
+    differs = np.nanmin(low, axis=0) < np.nanmax(low, axis=0)
+    return replace(
+        sensors,
+        rest=np.array(rests),
+        twin=_twins((before == now) & (np.abs(after - now) > 0)),
+        faint_step=FAINT * np.nan_to_num(calm_step, posinf=0),
+        is_still=n_changing <= n_constant,
+        is_covariate=differs & (n_changing <= CHANGING_COVARIATES * n_constant),
     )
-    return sensors, np.array([len(np.unique(each)) <= SWITCH_LEVELS for each in sample])
-
-
-def _commonest(values: np.ndarray) -> float:
-    levels, counts = np.unique(values, return_counts=True)
-    return levels[counts.argmax()] if len(levels) else np.nan
 
 
 def _twins(is_refresh: np.ndarray) -> np.ndarray:
@@ -82,65 +75,67 @@ def _twins(is_refresh: np.ndarray) -> np.ndarray:
     return np.where(has_twin, agreement.argmax(axis=1), -1)
 
 
-def _with_runs(sensors: Sensors, spells: Spells, margin: float, is_switch: np.ndarray) -> Sensors:
+def _with_runs(sensors: Sensors, spells: Spells, margin: float) -> Sensors:
     """With the limits on runs of gaps, of repeats and of faint steps."""
-    is_stream = sensors.memory is not None
 
     def runs(piece: np.ndarray) -> list[np.ndarray]:
         gaps, held, size = steps_of(piece)
-        age, faint_step = np.arange(1, piece.shape[-1] + 1), sensors.faint_step[:, None]
+        age = np.arange(1, piece.shape[-1] + 1)
         gaps *= is_before_end(piece)
         repeats = run_lengths(sensors.repeats(size), size > 0)
         rests = repeats * (held == sensors.rest[:, None])
         repeats -= rests
         from_first = run_lengths(size == 0, size > 0) == age - 1
-        faint = run_lengths(size <= faint_step, size > faint_step)
+        faint = run_lengths(size <= sensors.faint_step[:, None], size > sensors.faint_step[:, None])
         return [gaps, gaps * (gaps == age), repeats, repeats * from_first, rests, rests * from_first, faint]
 
     def limits(longest: np.ndarray, first: np.ndarray, free: int) -> tuple[np.ndarray, np.ndarray]:
         """On any run, and on one from the first point on."""
         longest = spells.sound(longest, free)
-        limit = np.maximum(margin * RUN_MARGIN * longest.max(axis=0), free)
         first_limit = np.quantile(np.minimum(first, longest), 1 - RARE_START, axis=0, method="higher")
-        if is_stream or len(first) * RARE_START < 1:  # too few starts to go by, so allow what is common later on
-            first_limit = np.maximum(margin * first_limit, np.quantile(longest, 0.9, axis=0, method="higher"))
-        return limit, first_limit
+        if spells.is_stream or len(first) * RARE_START < 1:
+            first_limit = np.maximum(margin * first_limit, np.quantile(longest, COMMON, axis=0, method="higher"))
+        return np.maximum(margin * RUN_MARGIN * longest.max(axis=0), free), first_limit
 
     gaps, first_gaps, repeats, first_repeats, rests, first_rests, faint = spells.measure(np.maximum, runs)
     gap_run, first_gap_run = limits(gaps, first_gaps, FREE_GAPS)
     repeat_run, first_repeat_run = limits(repeats, first_repeats, FREE_REPEATS)
     rest_run, first_rest_run = np.maximum(limits(rests, first_rests, FREE_REPEATS), [repeat_run, first_repeat_run])
-    if is_stream:  # it may start at any moment, such as early in a rest
-        first_repeat_run = first_repeat_run.clip(FREE_REPEATS * (sensors.twin < 0))
+    if spells.is_stream:  # it may start at any moment, such as early in a rest, and a few points matter little
+        first_repeat_run = np.where(sensors.twin < 0, first_repeat_run.clip(FREE_REPEATS), first_repeat_run)
         first_rest_run = np.maximum(rest_run / RUN_MARGIN, first_repeat_run)
-    faint_run = limits(faint.clip(FREE_REPEATS), faint, FREE_REPEATS)[0]
+    faint_run = margin * RUN_MARGIN * spells.sound(faint, FREE_REPEATS).max(axis=0, initial=FREE_REPEATS)
     faint_run[sensors.twin >= 0] *= RUN_MARGIN  # how often twins are refreshed may differ from machine to machine
-
-    n_readings, n_points = spells.measure(np.add, lambda piece: [~np.isnan(piece), is_before_end(piece)])
-    density = n_readings.sum(axis=0) / n_points.sum()
-    is_rare = n_readings.sum(axis=0) <= RUN_MARGIN * sum(map(len, spells.pieces)) * sensors.is_still
-    longest = LONGEST_MEMORY if is_stream else spells.pieces[0].shape[-1] - 1
-    gap_room = np.where(is_rare, 0, longest + 1)
-    flat_room = np.where(sensors.is_still, 0, longest * (density if is_stream else 1))
-    flat_room[is_switch] = flat_room[is_switch].clip(max=SWITCH_RUN)
-
-    def within(limit: np.ndarray, room: np.ndarray) -> np.ndarray:
-        return np.where(limit < room, limit, np.inf)
-
-    flat_points = np.fmax.reduce([(limit + 1) * (limit < flat_room) for limit in (repeat_run, rest_run, faint_run)])
-    memory = MEMORY_MARGIN * np.nanmax(flat_points / density, initial=FREE_REPEATS)
     return replace(
         sensors,
-        gap_run=within(gap_run, gap_room),
-        first_gap_run=within(first_gap_run, gap_room),
-        repeat_run=within(repeat_run, flat_room),
-        first_repeat_run=within(first_repeat_run, flat_room),
-        rest_run=within(rest_run, flat_room),
-        first_rest_run=within(first_rest_run, flat_room),
-        faint_run=within(faint_run, flat_room),
-        gap_share=spells.sound(1 - n_readings / n_points, SHARE_MARGIN / 5).max(axis=0) + SHARE_MARGIN,
-        memory=int(memory) if is_stream else None,
+        gap_run=gap_run,
+        first_gap_run=first_gap_run,
+        gap_share=spells.sound(1 - spells.readings / spells.lengths, FREE_GAP_SHARE).max(axis=0) + SHARE_MARGIN,
+        repeat_run=repeat_run,
+        first_repeat_run=first_repeat_run,
+        rest_run=rest_run,
+        first_rest_run=first_rest_run,
+        faint_run=faint_run,
     )
+
+
+def _within_reach(sensors: Sensors, spells: Spells) -> Sensors:
+    """Without the limits that mean nothing or that no run can reach, and with the memory that the others need."""
+    longest = LONGEST_MEMORY if spells.is_stream else spells.pieces[0].shape[-1]
+    density = spells.readings.sum(axis=0) / spells.lengths.sum()
+    is_given_once = sensors.is_still & (np.median(spells.readings, axis=0) <= 1)
+    is_switch = pd.DataFrame(spells.sample(1)[0]).nunique(axis=1) <= SWITCH_LEVELS
+
+    gap_room = np.where(is_given_once, 0, longest)
+    flat_room = np.where(sensors.is_still, 0, longest * density if spells.is_stream else longest - 1)
+    flat_room = np.where(is_switch, flat_room.clip(max=SWITCH_RUN), flat_room)
+    limits = {name: limit for name, limit in vars(sensors).items() if name.endswith("_run")}
+    rooms = {name: gap_room if "gap" in name else flat_room for name in limits}
+    sensors = replace(sensors, **{name: np.where(limits[name] < rooms[name], limits[name], np.inf) for name in limits})
+    if not spells.is_stream:
+        return sensors
+    points = (np.array([sensors.repeat_run, sensors.rest_run, sensors.faint_run]) + 1) / density
+    return replace(sensors, memory=int(MEMORY_MARGIN * points[np.isfinite(points)].max(initial=1)))
 
 
 def _with_ranges(sensors: Sensors, spells: Spells, margin: float) -> Sensors:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ecorev_env.classifiers.sensors.runs import batches
+from ecorev_env.classifiers.sensors.runs import BATCH_VALUES, batches
 from ecorev_env.problem.prefixes import lengths_of
 
 GROSS = 5  # how many times beyond the others a spell must lie, to count as faulty
@@ -19,6 +19,8 @@ class Spells:
 
     Attributes:
         pieces: the values, as arrays (series, channels, length): a few series each, or one recording or a part of it.
+        lengths: (spells, 1) the points in each spell.
+        readings: (spells, channels) the values in each.
     """
 
     def __init__(self, values: Values, labels: Values | None, is_stream: bool) -> None:
@@ -34,7 +36,9 @@ class Spells:
             self.pieces = [values[rows] for rows in batches(values)]
             self._firsts = [np.array([0])] * len(self.pieces)
             self._classes = np.full(len(values), -1) if labels is None else np.asarray(labels)
-        [self._lengths] = self.measure(np.add, lambda piece: [is_before_end(piece)])
+        self.is_stream = is_stream
+        self.n_channels = self.pieces[0].shape[1]
+        self.lengths, self.readings = self.measure(np.add, lambda piece: [is_before_end(piece), ~np.isnan(piece)])
         count = len(self._classes)
         # Recordings are few, and one fault can spoil many spells of one.
         self._most_faulty = min(count // 2, max(math.isqrt(count), count // 3 if is_stream else 0))
@@ -47,6 +51,15 @@ class Spells:
         ]
         return [np.vstack(each) for each in zip(*parts, strict=True)]
 
+    def sample(self, count: int) -> np.ndarray:
+        """(count, channels, places): so many points in a row, at places that are spread over all the data."""
+        every = 1 + sum(piece.size for piece in self.pieces) // BATCH_VALUES
+        parts = []
+        for piece in map(np.hstack, self.pieces):
+            places = np.arange(0, piece.shape[1], every)
+            parts.append([piece.take(places + later, axis=1, mode="wrap") for later in range(count)])
+        return np.concatenate(parts, axis=-1)
+
     def sound(self, trait: np.ndarray, floor: float | np.ndarray) -> np.ndarray:
         """(spells, channels) with 0 for the few values that lie far beyond the others, and beyond `floor`.
 
@@ -58,7 +71,7 @@ class Spells:
         is_faulty = trait > np.where(is_jump, top[:-1], np.inf).min(axis=0, initial=np.inf)
         for label in np.unique(self._classes[is_faulty.any(axis=1) & (self._classes >= 0)]):
             members = self._classes == label
-            shown, lengths = is_faulty[members], self._lengths[members]
+            shown, lengths = is_faulty[members], self.lengths[members]
             is_usual = ((shown * lengths).sum(axis=0) > lengths.sum() / 2) & (shown.sum(axis=0) > 1)
             is_faulty[members] &= ~is_usual
         return np.where(is_faulty, 0, trait)
