@@ -27,6 +27,7 @@ from ecorev_env.flags import FORCED, explain
 MAX_OPEN = 1_000_000
 MAX_OPEN_BYTES = 4 * 2**30
 REMEMBERED = 100_000  # ids of series that reached the horizon and were never ended
+MOST_DEFERRED_GAPS = 100  # more are decided at once, or a fleet that returns from an outage would fill the memory
 RECOVERED = "recovered"  # with a channel's name, in a "flag" event
 SILENT = "silent"  # in the "final" event of a series that the idle timeout ended
 
@@ -186,14 +187,12 @@ class Session(ABC, Generic[Kept]):
             reading: the line, with values that are `checked`.
             id: which series.
         """
-        if reading.time is None and (self.timing.clock.every or reading.sensors is not None):
-            self._refuse_time(reading.timestamp)
+        self._check_time(reading.time, reading.timestamp)
         if series := self._series(id):
-            if reading.time is None:
+            if reading.time is None and reading.sensors is None:
                 self._take(series, reading.values, reading.timestamp)
             else:
-                series.timeline = series.timeline or Timeline(self.timing)
-                self._place(series, series.timeline, series.timeline.add(reading))
+                self._place(series, self._timeline(series).add(reading))
 
     def timelines(self) -> dict[Hashable, Timeline]:
         """What is known of the time of each open series that has had one."""
@@ -210,7 +209,7 @@ class Session(ABC, Generic[Kept]):
         if ends is not None:
             check_choice("ends", ends, ("cut", "complete"))
         if (series := self._open.get(checked_id(id))) and series.timeline:
-            self._place(series, series.timeline, series.timeline.close())
+            self._place(series, series.timeline.close())
         if series := self._forget(id):
             self._close(series, ends)
         return [] if defer else self.flush()
@@ -245,7 +244,7 @@ class Session(ABC, Generic[Kept]):
 
     def flush(self) -> list[Event]:
         """Make the decisions that were deferred. They come in the order that they would have had one by one."""
-        self._events += map(self._stamped, self._decide())
+        self._settle()
         if self._warnings:
             due, self._warnings = self._warnings, []
             for warning in due:  # `warnings.warn` would keep each text, and so each id, for ever
@@ -259,17 +258,11 @@ class Session(ABC, Generic[Kept]):
         Args:
             path: a new file, or a saved session that no `ecorev stream` is using.
         """
-        self._events += map(self._stamped, self._decide())
+        self._settle()
+        clock = self.timing.clock
         state = {
             "open": [
-                [
-                    one.id,
-                    one.points,
-                    written(self.timing.clock, one.timestamp),
-                    one.flagged,
-                    one.faults,
-                    self._dump(one),
-                ]
+                [one.id, one.points, written(clock, one.timestamp), one.flagged, one.faults, self._dump(one)]
                 for one in self._open.values()
             ],
             "timelines": {id: timeline.dump() for id, timeline in self.timelines().items()},
@@ -326,9 +319,12 @@ class Session(ABC, Generic[Kept]):
             self._warn(series, points, f"channel {name} has recovered")
         return (*begun, *(f"{RECOVERED}:{name}" for name in recovered))
 
-    def _stamped(self, event: Event) -> Event:
-        clock = self.timing.clock
-        return event._replace(timestamp=written(clock, event.timestamp)) if clock.every else event
+    def _settle(self) -> None:
+        """Make the decisions that are due, and keep their events for `flush`."""
+        events, clock = self._decide(), self.timing.clock
+        self._events += (
+            [one._replace(timestamp=written(clock, one.timestamp)) for one in events] if clock.every else events
+        )
 
     def _warn(self, series: Series, points: int, text: str) -> None:
         self._warnings.append(InputWarning(printable(f"{series_name(series.id)}, point {points}: {text}")))
@@ -340,16 +336,14 @@ class Session(ABC, Generic[Kept]):
         """What is pushed. Its time counts only if the model has a clock."""
         clock = self.timing.clock
         time = clock.time_of(timestamp) if timestamp is not None and (clock.pace or clock.every) else None
-        if not clock.every:
-            return Readout(numbers, timestamp, time)
-        if time is None:
-            self._refuse_time(timestamp)
-        measured = [channel for channel, number in enumerate(numbers) if not math.isnan(number)]
+        self._check_time(time, timestamp)
+        measured = [channel for channel, number in enumerate(numbers) if not math.isnan(number)] if clock.every else []
         return Readout(numbers, timestamp, time, measured if len(measured) == 1 else None)
 
-    def _refuse_time(self, timestamp: Any) -> None:
-        got = "it has none" if timestamp is None else f"got {shown(timestamp)}"
-        raise InputError(f"a reading needs a time stamp, a date or a number, to find its place among the others; {got}")
+    def _check_time(self, time: float | None, timestamp: Any) -> None:
+        if time is None and self.timing.clock.every:
+            got = "it has none" if timestamp is None else f"got {shown(timestamp)}"
+            raise InputError(f"a reading needs a time stamp, a date or a number, to find its cell; {got}")
 
     def _push(self, reading: Readout, id: Hashable) -> None:
         """Without `every`, each push is one point, whatever its time."""
@@ -359,11 +353,14 @@ class Session(ABC, Generic[Kept]):
             except (Late, Repeat) as error:
                 self._leave_out(reading, str(error))
         elif series := self._series(id):
-            if reading.time is not None:
-                series.timeline = series.timeline or Timeline(self.timing)
-                self._place(series, series.timeline, [series.timeline.as_point(reading)])
-            else:
+            if reading.time is None:
                 self._take(series, reading.values, reading.timestamp)
+            else:
+                self._place(series, [self._timeline(series).as_point(reading)])
+
+    def _timeline(self, series: Kept) -> Timeline:
+        series.timeline = series.timeline or Timeline(self.timing)
+        return series.timeline
 
     def _series(self, id: Hashable) -> Kept | None:
         """The series that a reading has come for. None if it is past the horizon, and the reading is ignored."""
@@ -378,13 +375,16 @@ class Session(ABC, Generic[Kept]):
             self._ignore(id)
         return series
 
-    def _place(self, series: Kept, timeline: Timeline, points: Iterable[Gathered]) -> None:
+    def _place(self, series: Kept, points: Iterable[Gathered]) -> None:
         """Take points, each after its gaps, as far as the horizon."""
+        timeline = self._timeline(series)
         for point in points:
             for stamp in timeline.gap_stamps(point) if point.gaps else ():
                 if series.points == self.horizon:
                     break
                 self._take(series, [math.nan] * self.channels.count, stamp)
+            if point.gaps > MOST_DEFERRED_GAPS:
+                self._settle()
             if point.after_break:
                 self._break(series)
             if series.points == self.horizon:
@@ -439,8 +439,7 @@ class Session(ABC, Generic[Kept]):
                 series.flagged, series.faults = flagged, faults
                 self._restore(series, dumped)
             for id, dumped in state["timelines"].items():
-                timeline = self._open[id].timeline = Timeline(self.timing)
-                timeline.restore(dumped)
+                self._timeline(self._open[id]).restore(dumped)
             self.timing.is_paced = state["is_paced"]
             self._finished.update(state["finished"])
             self._events = [Event(*fields, flags=flags) for *fields, flags in state["events"]]

@@ -4,6 +4,7 @@ The rules are the `Gatherer`'s, which a file follows too. A file can also be sor
 wild stamp would cost a series its remaining points, the reading is held until the next one tells.
 """
 
+import math
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -43,7 +44,18 @@ class Timing:
 class Timeline:
     """Makes one series' points from its readings. What the user should know gathers in `remarks`."""
 
-    __slots__ = ("_alike", "_held", "_most_alike", "_previous", "_times", "_timing", "gatherer", "latest", "remarks")
+    __slots__ = (
+        "_alike",
+        "_held",
+        "_most_alike",
+        "_previous",
+        "_times",
+        "_timing",
+        "_untimed",
+        "gatherer",
+        "latest",
+        "remarks",
+    )
 
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
@@ -52,6 +64,7 @@ class Timeline:
         self._previous = 0.0  # and of the one before it
         self.remarks: tuple[str, ...] = ()
         self._held: Readout | None = None
+        self._untimed: dict[int, float] = {}  # channel → value, of readings without a time
         self._times = array("d")  # of the points since the pace was last measured
         self._alike = self._most_alike = 0  # readings in a row with one stamp
 
@@ -62,6 +75,9 @@ class Timeline:
 
     def add(self, reading: Readout) -> Iterator[Gathered]:
         """The points that a reading completes. Raises `Repeat` or `Late` if it is left out."""
+        if reading.time is None:
+            yield from self._join(reading)
+            return
         if self._held:
             if reading[:4] == self._held[:4]:
                 raise Repeat("it repeats an earlier line")
@@ -89,6 +105,7 @@ class Timeline:
         if len(self._times) >= FEWEST_PACE_POINTS and self._timing.clock.spacing != "uneven":
             self._check_pace()
         yield from self.gatherer.close()
+        yield from self._joined()
 
     def gap_stamps(self, point: Gathered) -> Iterator[Any]:
         """The stamps of the empty points that come before `point`."""
@@ -99,15 +116,29 @@ class Timeline:
             self.remarks += ("the clock has jumped. It goes on from there, with no gap",)
 
     def dump(self) -> list[Any]:
-        return [self.gatherer.dump(), self._previous, self.latest, self._held]
+        return [self.gatherer.dump(), self._previous, self.latest, self._held, self._untimed]
 
     def restore(self, dumped: list[Any]) -> None:
-        gathered, self._previous, self.latest, held = dumped
+        gathered, self._previous, self.latest, held, self._untimed = dumped
         self.gatherer.restore(gathered)
         self._held = held and Readout(*held)
 
     def _new_gatherer(self) -> Gatherer:
         return Gatherer(self._timing.clock, self._timing.n_channels, endless=self._timing.horizon is None)
+
+    def _join(self, reading: Readout) -> Iterator[Gathered]:
+        """Without times, a point is whole when it has every sensor, or when one of them comes again."""
+        sensors = reading.sensors or range(len(reading.values))
+        if not self._untimed.keys().isdisjoint(sensors):
+            yield from self._joined()
+        self._untimed |= {sensor: reading.values[sensor] for sensor in sensors}
+        if len(self._untimed) == len(reading.values):
+            yield from self._joined(reading.timestamp)
+
+    def _joined(self, stamp: Any = None) -> Iterator[Gathered]:
+        values, self._untimed = self._untimed, {}
+        if values:
+            yield Gathered([values.get(channel, math.nan) for channel in range(self._timing.n_channels)], stamp)
 
     def _is_jump(self, gaps: float) -> bool:
         """Whether no outage could leave so many gaps in a series."""

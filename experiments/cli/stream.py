@@ -28,6 +28,7 @@ def stream(
     ] = None,
     id_column: Annotated[str | None, _input(help="What names the series: a name, a position from 1, or none.")] = None,
     time_column: Annotated[str | None, _input(help="The time stamp, given likewise.")] = None,
+    time_format: Annotated[str | None, _input(help="Its pattern, such as '%d/%m/%Y %H:%M'.")] = None,
     channel_column: Annotated[str | None, _input(help="What names the sensor, with one sensor to a line.")] = None,
     topic: Annotated[
         str | None, _input(help="What a broker's topics name, such as plant/+/{id}/{sensor}. Others are left out.")
@@ -83,6 +84,7 @@ def stream(
         interval=interval,
         ends=ends,
         keeps_state=state is not None,
+        time_format=time_format,
         pattern=topic,
         id_column=id_column,
         time_column=time_column,
@@ -99,11 +101,11 @@ def stream(
         process.run(feed, batches, _emit)
     else:
         stopped_by = process.run_with_state(feed, batches, _emit, state, save_every)
-    if (feed.bad_lines or feed.other_lines) and not (feed.points or feed.repeats or resume):
+    if feed.tally.left_out.total() and not (feed.tally.points or resume):
         raise InputError("no line held a point")
     _note(feed.summary() + (f"; {session.open_series:,} series left open in {state}" if state else ""))
-    if feed.blindness:
-        raise InputError(f"the stream was blind: {feed.blindness}")
+    if feed.tally.blindness:
+        raise InputError(f"the stream was blind: {feed.tally.blindness}")
     if stopped_by == signal.SIGINT:
         raise typer.Exit(128 + signal.SIGINT)
 

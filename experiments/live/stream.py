@@ -19,11 +19,8 @@ from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError, warn
 from experiments.live.history import History
 from experiments.live.sparse import SparseRows
+from experiments.live.tally import PAST_HORIZON, Tally
 from experiments.live.topics import LineReader
-
-BLIND_LINES = 100  # skipped in a row: the stream is no longer watching anything
-LONE_POINTS = 20  # series of one point each that show the id to be a message's, over as many usual waits
-NAMED_SENSORS = 100  # of those that the model does not use
 
 _UNSAFE = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff]")  # what JSON lets through, but a terminal or UTF-8 may not
 
@@ -40,10 +37,8 @@ class Stream:
         interval: the time between points, if skipped times are to become gaps.
         ends: what a plain end means; the model's setting if None.
         keeps_state: whether it will be saved, and so must remember its lines.
+        time_format: the pattern of the time stamps; the model's if None.
         **reading: the options of `LineReader`.
-
-    Attributes:
-        blindness: why nothing was decided for a while, if that has happened.
     """
 
     def __init__(
@@ -54,27 +49,20 @@ class Stream:
         interval: float | None = None,
         ends: str | None = None,
         keeps_state: bool = False,
+        time_format: str | None = None,
         **reading: Any,
     ) -> None:
         self.session, self.note, self.ends, self.interval = session, note, ends, interval
-        headers = session.attached.get("headers", {})
-        self.reader = LineReader(session.roles, note, self._skip, self._other, headers=headers, **reading)
+        roles, saved = session.roles, session.attached
+        self.tally = tally = Tally(note, session.open_series, not roles.at("id") and not reading.get("id_column"))
+        self.reader = LineReader(roles, note, tally.skip, tally.other, headers=saved.get("headers", {}), **reading)
         latest = {id: timeline.latest for id, timeline in session.timelines().items()}
-        self.history = History(session.attached.get("history"), latest) if keeps_state else None
-        self._sparse = SparseRows(session.attached.get("is_sparse", False))
-        session.timing.leave_out = lambda reading, cause: self._skip(reading.line, cause)
-        if interval is not None:
-            self._set_interval(interval)
-        self.points = self.bad_lines = self.repeats = self.resent = self.past_horizon = self.other_lines = 0
-        self.series = session.open_series
+        self.history = History(saved.get("history"), latest) if keeps_state else None
         self.unsaved = False
-        self.blindness: str | None = None
-        self._is_used: dict[int, bool] = {}  # for the lines of this batch
-        self._bad_in_a_row = 0
-        self._latest_resent: Point | None = None
-        self._other_sensors: set[str] = set()
-        self._first_time: float | None = None
-        self._checks_ids = not session.roles.at("id") and not reading.get("id_column")
+        self._sparse = SparseRows(saved.get("is_sparse", False))
+        self._expects_times = bool(roles.pace)
+        session.timing.leave_out = lambda reading, cause: tally.skip(reading.line, cause)
+        self._set_clock(interval, time_format or roles.time_format)
 
     def take(self, batch: Batch, emit: Emit) -> None:
         """Emit the events of these lines, and of the series that have gone idle, even if a line stops the stream."""
@@ -84,7 +72,7 @@ class Stream:
                 found += self.reader.read(number, line)
         finally:
             self._take(found)
-            self._check_sight()
+            self.tally.check_sight()
             for id in (idle := self.session.idle()):
                 self.note(f"{series_name(id)} has had no point for {self.session.idle_timeout:g} s, and is ended")
             self.unsaved |= bool(batch or idle)
@@ -95,9 +83,8 @@ class Stream:
         self.reader.finish()
         for id, timeline in self.session.timelines().items():
             if timeline.stands_still:
-                self.blindness = f"the clock of {series_name(id)} stands still"
-        if self.series == self.points >= LONE_POINTS:
-            self._warn_of_ids()
+                self.tally.blindness = f"the clock of {series_name(id)} stands still"
+        self.tally.check_ids()
         return self._quietly(lambda: self.session.end_all(ends=self.ends) if end_series else self.session.flush())
 
     def save(self, path: Path) -> None:
@@ -110,28 +97,23 @@ class Stream:
         self.unsaved = False
 
     def summary(self) -> str:
-        counts = {
-            "lines skipped": self.bad_lines,
-            "lines that were sent again": self.resent,
-            "lines of other sensors": self.other_lines,
-            "points past the horizon": self.past_horizon,
-            "points that the saved state had already": self.repeats,
-        }
-        others = "".join(f"; {what}: {count:,}" for what, count in counts.items() if count)
-        unit = "readings" if self.session.roles.every or self.session.roles.at("channel") else "points"
-        return f"read {self.points:,} {unit} of {self.series:,} series{others}"
+        roles = self.session.roles
+        return self.tally.summary("readings" if roles.every or roles.at("channel") else "points")
 
-    def _set_interval(self, interval: float) -> None:
+    def _set_clock(self, interval: float | None, time_format: str | None) -> None:
         timing = self.session.timing
-        if not 0 < interval < math.inf:
-            raise InputError(f"--interval must be a number above 0; got {interval}")
-        if timing.clock.every:
-            raise InputError("--interval does not apply: the model was trained with --every, and keeps that clock")
-        longest_wait = timing.clock.longest_wait and max(timing.clock.longest_wait, LEAP * interval)
-        timing.clock = replace(timing.clock, pace=interval, spacing="regular", longest_wait=longest_wait)
-        timing.is_paced = True
+        clock = replace(timing.clock, time_format=time_format)
+        if interval is not None:
+            if not 0 < interval < math.inf:
+                raise InputError(f"--interval must be a number above 0; got {interval}")
+            if clock.every:
+                raise InputError("--interval does not apply: the model was trained with --every, and keeps that clock")
+            longest_wait = clock.longest_wait and max(clock.longest_wait, LEAP * interval)
+            clock = replace(clock, pace=interval, spacing="regular", longest_wait=longest_wait)
+            timing.is_paced = True
+        timing.clock = clock
         for timeline in self.session.timelines().values():
-            timeline.gatherer.clock = timing.clock
+            timeline.gatherer.clock = clock
 
     def _take(self, found: list[tuple[int, Point]]) -> None:
         """Lines are checked first, since the history judges those that arrive together."""
@@ -141,7 +123,7 @@ class Stream:
                 if point.values is not None:
                     point.values[:] = self.session.checked(point.values)
             except InputError as error:
-                self._skip(number, str(error))
+                self.tally.skip(number, str(error))
                 continue
             numbers.append(number)
             points.append(point)
@@ -150,21 +132,16 @@ class Stream:
         timed = [(point, clock.time_of(point.timestamp)) for point in points]
         had = self.history.sift(timed) if self.history else [False] * len(timed)
         for number, (point, time), is_old in zip(numbers, timed, had, strict=True):
-            self._is_used[number] = True
+            self.tally.is_of_use[number] = True
             try:
                 if not is_old:
                     self._apply(number, point, time)
                 elif point.values is not None:
-                    if not self.repeats:
-                        self.note(f"line {number}: the saved state has this point already. Such lines are left out")
-                    self.repeats += 1
+                    self.tally.saved(number)
             except Repeat:
-                if not self.resent:
-                    self.note(f"line {number} repeats an earlier one. Such lines are left out")
-                self.resent += 1
-                self._is_used[number], self._latest_resent = point != self._latest_resent, point
+                self.tally.resent(number, (point.id, time))
             except InputError as error:
-                self._skip(number, str(error))
+                self.tally.skip(number, str(error))
 
     def _apply(self, number: int, point: Point, time: float | None) -> None:
         if point.values is not None:
@@ -178,60 +155,32 @@ class Stream:
 
     def _feed(self, id: Any, reading: Readout) -> None:
         session, horizon = self.session, self.session.horizon
-        if self.interval and reading.time is None:
-            raise InputError("--interval needs a time that is a number or a date")
+        if reading.time is None:
+            self._lacks_time(reading)
         is_new, before = id not in session, session.points(id)
         session.feed(reading, id)
-        self.points += 1
-        self.series += is_new
-        if self._checks_ids:
-            self._check_ids(is_new, reading.time)
+        self.tally.used(is_new, reading.time, session.timing.clock.pace)
         if horizon and session.points(id) > horizon:
-            self.past_horizon += 1
+            self.tally.left_out[PAST_HORIZON] += 1
             if before <= horizon:
                 self.note(
                     f"line {reading.line}: {series_name(id)} is past the horizon of {horizon} points. "
                     "Its points are ignored until a line ends it"
                 )
 
-    def _check_sight(self) -> None:
-        for number, is_used in sorted(self._is_used.items()):
-            self._bad_in_a_row = 0 if is_used else self._bad_in_a_row + 1
-            if self._bad_in_a_row == BLIND_LINES:
-                self.blindness = f"{BLIND_LINES} lines in a row could not be used, up to line {number}"
-                warn(f"{self.blindness}. Nothing is decided until one can")
-        self._is_used.clear()
-
-    def _check_ids(self, is_new: bool, time: float | None) -> None:
-        """In a fleet, some machine is heard again within a few of its usual waits."""
-        self._checks_ids = is_new
-        if is_new and time is not None and (pace := self.session.timing.clock.pace):
-            self._first_time = self._first_time or time
-            if self.points >= LONE_POINTS and time - self._first_time > LONE_POINTS * pace:
-                self._warn_of_ids()
-
-    def _warn_of_ids(self) -> None:
-        if self._checks_ids:
-            self._checks_ids = False
+    def _lacks_time(self, reading: Readout) -> None:
+        if self.interval:
+            raise InputError("--interval needs a time that is a number or a date")
+        if self._expects_times and reading.timestamp is not None:
+            self._expects_times = False
             warn(
-                f"each of the first {self.points:,} lines has an id of its own, so each is a series of one point. If "
-                "the id is the message's, give --id-column none, or the column that names the series"
+                f"line {reading.line}: {shown(reading.timestamp)} cannot be read as a time, so breaks, repeats and "
+                "another pace go unseen. Give its pattern with --time-format, such as '%d/%m/%Y %H:%M'"
             )
 
     def _quietly(self, decide: Callable[[], list[Event]]) -> list[Event]:
         with warnings.catch_warnings(action="ignore", category=PastHorizonWarning):  # it was noted, with its line
             return decide()
-
-    def _other(self, sensor: str) -> None:
-        self.other_lines += 1
-        if sensor not in self._other_sensors and len(self._other_sensors) < NAMED_SENSORS:
-            self._other_sensors.add(sensor)
-            self.note(f"{shown(sensor)} is none of the model's channels. Its lines are left out")
-
-    def _skip(self, number: int, cause: str) -> None:
-        self.bad_lines += 1
-        self._is_used[number] = False
-        self.note(f"line {number} skipped: {cause}")
 
 
 def as_json(event: Event) -> str:

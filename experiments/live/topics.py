@@ -120,7 +120,10 @@ class LineReader:
             return None
         for place, point in reader.read(number, payload):
             point = point._replace(id=self._id(source.machine, point.id, reader))
-            if point.timestamp is None:
+            is_joined = source.sensor and self._roles.n_channels != 1 and not self._roles.every
+            if (
+                point.timestamp is None and not is_joined
+            ):  # sensors are joined by their stamp, and no two arrive at once
                 point = point._replace(timestamp=stamp)
             if source.sensor is not None and point.values is not None:
                 channels = self._roles.channels or ()

@@ -150,6 +150,12 @@ def test_another_pace_is_warned_of_once(monitor, streamed, pump_log, step, warni
     assert sum("trained at a pace" in note for note in streamed(monitor, csv(log))[1]) == warnings
 
 
+def test_times_that_cannot_be_read_are_warned_of_until_their_pattern_is_given(monitor, streamed, pump_log):
+    text, pattern = csv(pump_log(1, 20), date_format="%d/%m/%Y %H:%M:%S"), "%d/%m/%Y %H:%M:%S"
+    assert sum("--time-format" in note for note in streamed(monitor, text)[1]) == 1
+    assert not any("warning" in note for note in streamed(monitor, text, time_format=pattern)[1])
+
+
 def test_a_fault_is_reported_each_time_and_so_is_its_recovery(monitor, streamed, pump_log):
     log = pump_log(1)
     log.loc[[*range(40, 70), *range(150, 240)], "vibration"] = np.nan

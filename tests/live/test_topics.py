@@ -37,6 +37,7 @@ FORMS = {
         sensors(lambda t, m, name, value: f"plant/hall/{name}/{m} {json.dumps({'value': value, 'timestamp': t})}"),
     ),
     "the subscriber's time": ("p/{}", {}, sensors(lambda t, m, name, value: f"{t}.0 p/{m}/{name} {value}")),
+    "no time at all": ("p/{}", {}, sensors(lambda t, m, name, value: f"p/{m}/{name} {value}")),
     "-F %j": ("p/{}", {}, sensors(lambda t, m, name, value: envelope(t, f"p/{m}/{name}", str(value)))),
     "-F %J": ("p/{}", {}, lambda t, m, both: [envelope(0, f"p/{m}", {"time": t, "rig": both})]),
     "an id in the payload": ("{}", {}, lambda t, m, both: [f"all {json.dumps({'id': m, 'time': t, **both})}"]),
@@ -94,11 +95,11 @@ def test_each_topic_keeps_its_own_header_over_a_restart(monitor, streamed, readi
 
 
 def test_a_bad_message_costs_only_its_line(monitor, streamed):
-    lines = ["p/a/flow 1,30", "p/a/flow", 'p/a/vibration {"value": [1, 2], "time": 1}', "p/a/vibration 0.1", "p/a end"]
+    lines = ["p/a/flow 30", "p/a/flow", 'p/a/vibration {"value": [1, 2]}', "p/a/flow 31", "p/a/vibration 0", "p/a end"]
     events, notes = streamed(monitor, lines)
-    assert [(event.id, event.points) for event in events] == [("p/a", 1)]
+    assert [(event.id, event.points) for event in events] == [("p/a", 2)]
+    assert any("line 2 skipped: it is not a topic and a payload" in note for note in notes)
     assert any("line 3 skipped: its topic names one sensor" in note for note in notes)
-    assert any("line 4 skipped: a reading needs a time stamp" in note for note in notes)
 
 
 def test_a_wrong_pattern_is_refused_and_one_that_fits_no_line_fails(monitor, streamed, command):

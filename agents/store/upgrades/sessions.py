@@ -37,8 +37,8 @@ def _kept(dumped: list[Any]) -> list[Any]:
 
 def _timeline(first: float, latest: float, _count: int, _pace: float | None, held: Any) -> list[Any]:
     """That of a series whose latest stamp has made its one point."""
-    stamp = [latest, None, 0, False, [], [], [], 1, 0]
+    stamp: list[Any] = [latest, None, 0, False, [], [], [], 1, 0]
     if held:
         line, values, timestamp, time = held
         held = values, timestamp, time, None, line
-    return [[first, stamp, [[-1, latest]], [], False], latest, latest, held]
+    return [[first, stamp, [[-1, latest]], [], False], latest, latest, held, {}]
