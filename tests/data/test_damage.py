@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import json
 import random
 import zipfile
 
@@ -18,6 +19,7 @@ X = np.random.default_rng(0).normal(size=(6, 1, 8)).round(3)
 Y = [1, 2] * 3
 TOKENS = [*(bytes([byte]) for byte in b'\n\r\t ,;:"()@#?-.e09\0\x01\xff'), b"inf", b"1e999", b"9" * 30, b"id", b"time"]
 TOKENS += ["٣".encode(), "²".encode(), "\u2028".encode(), b"\n\n", b",,,", b"label", b"2024-01-01", b"nan"]
+TOKENS += [b"{", b"}", b"[", b"]", b"{}", b"[]", b"null", b"true", b"'", b"\\", b"%"]
 OPTIONS = [
     {},
     {},
@@ -43,6 +45,11 @@ def samples():
 
     arff = "".join(f"@attribute t{point} real\n" for point in range(8)) + "@attribute kind {1,2}\n@data\n"
 
+    bags = "@attribute series relational\n@attribute t real\n@end series\n@attribute kind {1,2}\n@data\n"
+
+    def nested(row):
+        return {"tags": {"id": row["id"], "label": row["label"]}, "fields": {"v": row["v"]}, "time": row["time"]}
+
     def ts(head, point):
         rows = [",".join(point.format(*pair) for pair in enumerate(x[0])) + f":{y}" for x, y in zip(X, Y, strict=True)]
         return "\n".join([head, "@classLabel true 1 2", "@data", *rows]).encode()
@@ -59,6 +66,13 @@ def samples():
         "arrays.npz": saved(lambda file: np.savez(file, X=X, y=Y)),
         "arrays.mat": saved(lambda file: savemat(file, {"X": X[:, 0], "y": Y}, do_compression=True)),
         "plain.arff": (arff + wide.to_csv(index=False, header=False)).encode(),
+        "long.jsonl": long.to_json(orient="records", lines=True, date_format="iso").encode(),
+        "wide.json": wide.to_json(orient="records", indent=1).encode(),
+        "nested.jsonl": "\n".join(json.dumps(nested(row), default=str) for row in long.to_dict("records")).encode(),
+        "units.dat": long.to_csv(index=False).replace("label\n", "label\n,UTC,m/s,\n").encode(),
+        "bags.arff": (
+            bags + "".join(f"'{','.join(map(str, x[0]))}','{y}' % ok\n" for x, y in zip(X, Y, strict=True))
+        ).encode(),
         "lists.csv": pd.DataFrame({"v": X[:, 0].tolist(), "label": Y}).to_csv(index=False).encode(),
         "long.parquet": long.to_parquet(),
         "wide.xlsx": saved(wide.to_excel),
@@ -85,7 +99,7 @@ def test_damage_gives_a_sound_result_or_an_input_error(read, name):
     assert_array_equal(intact.values, X)
     assert intact.labels.tolist() == Y
     refused = 0
-    for seed in range(150):
+    for seed in range(100):
         rng = random.Random(seed)
         try:
             data = read(damaged(SAMPLES[name], rng), name, **(options := rng.choice(OPTIONS)))

@@ -1,12 +1,12 @@
 """Labels that are kept in a file of their own: joined to the series by id, or else by row."""
 
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import names
-from ecorev_env.data.formats import delimited, detect, named_arrays, text
+from ecorev_env.data.formats import delimited, detect, json_lines, named_arrays, text
 from ecorev_env.data.formats.column import as_text
 from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.table import Table
@@ -73,10 +73,15 @@ class LabelFile:
         if found.ids is None or self.cells.shape[1] == 1:
             return None
         wanted = [cell.spelled(one) for one in found.ids.tolist()]
-        lookups = [(index, _rows_of(wanted, self.cells[:, index])) for index in range(min(self.cells.shape[1], 20))]
-        named = [pair for pair in lookups if self._is_headed() and names.role(self.cells[0, pair[0]]) == "id"]
-        index, rows = max(named + lookups, key=lambda pair: sum(len(rows) == 1 for rows in pair[1]))
-        if not named and 2 * sum(len(one) == 1 for one in rows) <= len(rows):
+        columns = range(min(self.cells.shape[1], 20))
+        named = [index for index in columns if self._is_headed() and names.role(self.cells[0, index]) == "id"]
+        rows: list[list[int]] = []
+        for candidate in [*named, *columns]:
+            if _matched(own := _rows_of(wanted, self.cells[:, candidate])) > _matched(rows) or not rows:
+                index, rows = candidate, own
+            if _matched(rows) == len(rows):
+                break
+        if not named and 2 * _matched(rows) <= len(rows):
             return None
         for one, matches in zip(wanted, rows, strict=True):
             if len({tuple(self.cells[row]) for row in matches}) != 1:
@@ -99,20 +104,26 @@ class LabelFile:
         named = [i for i in free if names.role(heads[i]) == "label" or names.may_be_label(heads[i]) or heads[i] == "y"]
         rest = [i for i in free if not any(heads) or names.role(heads[i]) not in ("id", "index", "time")]
         repeating = [index for index in rest if len(set(self.cells[:, index])) < len(self.cells)]
-        found = named or repeating or rest or free
+        found = named or repeating or rest or [index for index in free if names.role(heads[index]) != "id"]
+        if not found:
+            raise InputError("it has ids, but no column of labels.")
         if len(found) != 1:
             spelled = listed(shown(heads[index]) if heads[index] else index + 1 for index in found)
             raise InputError(f"columns {spelled} could each hold the labels. Name one with --label-column.")
         return found[0]
 
 
+def _matched(rows: list[list[int]]) -> int:
+    return sum(len(one) == 1 for one in rows)
+
+
 def _rows_of(ids: list[str], column: np.ndarray) -> list[list[int]]:
     """The rows with each id. A file's name may be given with its suffix and its folders."""
     rows: dict[str, list[int]] = {}
     for row, text_ in enumerate(column):
-        path = PurePosixPath(text_.replace("\\", "/"))
-        known = archive.suffix(Path(path.name or "_")) in archive.SUFFIXES
-        parts = [*path.parts[:-1], archive.stem(Path(path.name))] if known else [text_]
+        *folders, last = text_.replace("\\", "/").split("/")
+        is_file = "." in last and archive.suffix(Path(last)) in archive.SUFFIXES
+        parts = [*folders, archive.stem(Path(last)) if is_file else last]
         for spelling in {cell.spelled("/".join(parts[start:])) for start in range(len(parts))}:
             rows.setdefault(spelling, []).append(row)
     return [rows.get(one, []) for one in ids]
@@ -120,9 +131,17 @@ def _rows_of(ids: list[str], column: np.ndarray) -> list[list[int]]:
 
 def _rows(path: Path, options: Options) -> list[list[str]]:
     content = detect.unpacked(path, Options(), [])
+    decoded = text.decode(content, options.encoding, []) if isinstance(content, bytes) else ""
+    if detect.is_json(decoded):
+        content = json_lines.read(decoded, [])
     if isinstance(content, Table):
         cells = np.array(list(content.cells(list(range(content.width)))), dtype=object).reshape(len(content), -1)
-        return [content.names or [], *cells.tolist()]
+        rows = [content.names or [], *cells.tolist()]
+        return (
+            [list(pair) for pair in zip(*rows, strict=True)]
+            if decoded and content.names and len(content) == 1
+            else rows
+        )  # {"run1": "ok", …}
     if isinstance(content, dict):
         if len(content) != 1 or (array := next(iter(content.values()))).ndim not in (1, 2):
             raise InputError(
@@ -131,7 +150,6 @@ def _rows(path: Path, options: Options) -> list[list[str]]:
         flat = named_arrays.entries(array)
         return [[as_text(entry)] for entry in flat] if len(flat) else [list(map(as_text, row)) for row in array]
     if isinstance(content, bytes):
-        decoded = text.decode(content, options.encoding, [])
         top = [line for line in decoded.split("\n", 50)[:50] if line.strip()]
         marks = [mark for mark in "\t;|," if 2 * sum(mark in line for line in top) > len(top)]
         words = [line.split() for line in top]  # "r1 idle" has an id and a label, but "no fault" is one label

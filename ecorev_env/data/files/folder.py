@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Generic, NoReturn, TypeVar
 
 from ecorev_env.data.files import sensors
+from ecorev_env.data.files.runs import runs_of
 from ecorev_env.data.files.stacks import Stack, stacks_of, tracked
 from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.table import Table
@@ -20,16 +21,11 @@ from ecorev_env.errors import InputError
 T = TypeVar("T")
 
 
-def each_table(files: list[Path], options: Options, read: Callable[[Table, Roles], list[T]]) -> list[T]:
-    """All that `read` makes of the tables in these files. A table's `parts` name each row's file or run."""
-    return Folder(files, options).read(options, read)
-
-
 def _refuse_arrays(found: Found, name: str) -> NoReturn:
     raise InputError("it holds arrays or separate series, not a table with a row for each point.")
 
 
-class Folder:
+class FileSet:
     """Some files, in stacks.
 
     Attributes:
@@ -40,7 +36,7 @@ class Folder:
 
     def __init__(self, files: list[Path], options: Options) -> None:
         self.files, self._stacks = files, stacks_of(files, options)
-        self.sensors = sensors.find(self._stacks, options)
+        self.sensors = runs_of(self._stacks, options)
         run_of = {file: run for runs in self.sensors.values() for file, run in runs.items()}
         self.runs = list(dict.fromkeys(run_of.get(file, file) for file in files))
         self.names = dict(zip(self.runs, names_of(self.runs), strict=True))
@@ -54,29 +50,28 @@ class Folder:
     ) -> list[T]:
         """All that `from_table` makes of the tables, whose roles `find` gives, and `from_arrays` of other files."""
         if not self.sensors:
-            return _Reading(self.names, options, from_table, find, from_arrays).of(self._stacks)
-        readings = {}
+            return _StackReader(self.names, options, from_table, find, from_arrays).of(self._stacks)
+        readings: sensors.Readings = []
         for sensor, runs in self.sensors.items():
             names = {file: self.names[run] for file, run in runs.items()}
-            reading = _Reading(names, options, sensors.readings, sensors.roles_of, _refuse_arrays)
-            readings[sensor] = reading.of(stacks_of(list(runs), options))
+            reading = _StackReader(names, options, lambda table, roles: [(table, roles)], sensors.roles_of)
+            readings += [(sensor, *pair) for pair in reading.of(stacks_of(list(runs), options))]
         return from_table(*sensors.joined(readings, list(self.names.values()), options))
 
 
-class _Reading(Generic[T]):
+Folder = FileSet
+
+
+@dataclass
+class _StackReader(Generic[T]):
     """The roles are worked out once for each header, and the first table's guide the rest."""
 
-    def __init__(
-        self,
-        names: dict[Path, str],
-        options: Options,
-        from_table: Callable[[Table, Roles], list[T]],
-        find: Callable[[Table, Options], Roles],
-        from_arrays: Callable[[Found, str], list[T]],
-    ) -> None:
-        self.names, self.options = names, options
-        self.from_table, self.find, self.from_arrays = from_table, find, from_arrays
-        self._roles: dict[object, Roles] = {}
+    names: dict[Path, str]
+    options: Options
+    from_table: Callable[[Table, Roles], list[T]]
+    find: Callable[[Table, Options], Roles]
+    from_arrays: Callable[[Found, str], list[T]] = _refuse_arrays
+    _roles: dict[object, Roles] = field(default_factory=dict)
 
     def of(self, stacks: list[Stack]) -> list[T]:
         if self.options.file_per in ("class", "part"):  # blank lines and ragged rows mean something in each file

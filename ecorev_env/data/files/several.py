@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ecorev_env.data import cells, names
+from ecorev_env.data import names
 from ecorev_env.data.assembly.label_file import LabelFile
-from ecorev_env.data.files.folder import Folder
+from ecorev_env.data.files.folder import FileSet
 from ecorev_env.data.files.one import assembled, read_file
 from ecorev_env.data.formats.detect import open_file
 from ecorev_env.data.formats.found import Found, alike, pooled
@@ -17,7 +17,7 @@ from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.data.sources.folders import Part, plain_name
-from ecorev_env.data.sources.paths import Paths, is_counted, is_path, matched, without_counter
+from ecorev_env.data.sources.paths import Paths, from_names, is_counted, is_path, without_counter
 from ecorev_env.errors import InputError, printable
 
 
@@ -32,7 +32,7 @@ def read_part(part: Part, options: Options) -> Found:
     in_sheet = sheet is not None and sheet.has_column(group)
     with naming(part.files[0]):
         first = open_file(part.files[0], _without_paths(replace(options, group_column=None) if in_sheet else options))
-    folder = Folder(part.files, given)
+    folder = FileSet(part.files, given)
     kind = "sensor" if folder.sensors else options.file_per or _kind(part.files, first, sheet, options)
     in_sheet |= sheet is not None and kind == "channel" and group not in (None, "none")
     own = replace(options, file_per=kind, group_column=None if in_sheet else group)
@@ -105,7 +105,7 @@ def _holds_several_series(first: Table | Found, numbered: bool, options: Options
     return sum(map(names.is_point, heads)) > len(heads) / 2 or (numbered and labelled_rows)
 
 
-def _end_to_end(folder: Folder, first: Table | Found, options: Options) -> Found:
+def _end_to_end(folder: FileSet, first: Table | Found, options: Options) -> Found:
     """Each file, or each run's files, has series of its own."""
     paths, own = Paths(folder.runs, options), _without_paths(options, _heads(first))
     label = str(options.label_column) if own.label_column != options.label_column else None
@@ -131,7 +131,7 @@ def _end_to_end(folder: Folder, first: Table | Found, options: Options) -> Found
     return found
 
 
-def _pooled_by_file(folder: Folder, options: Options, needs_labels: bool) -> Found:
+def _pooled_by_file(folder: FileSet, options: Options, needs_labels: bool) -> Found:
     """The series of all the files, in the files' order."""
     positions = {name: position for position, name in enumerate(folder.names.values())}
 
@@ -181,25 +181,17 @@ def _ids(found: Found, stems: list[str], with_names: bool) -> np.ndarray:
     return np.array(ids)
 
 
-def _take_patterns(found: Found, folder: Folder, options: Options) -> None:
-    """Labels and groups from the names. A model's patterns apply only where they fit the new names."""
+def _take_patterns(found: Found, folder: FileSet, options: Options) -> None:
+    """Labels and groups from the files' names, or else from the series' ids."""
     files = np.zeros(len(found), dtype=int) if found.files is None else found.files
-    within = [folder.names[run] for run in folder.runs]
-    spellings = [np.array(names)[files] for names in ([run.name for run in folder.runs], within)]
-    if found.ids is not None:
-        spellings.insert(0, found.ids.astype(str))
+    paths = np.array(list(folder.names.values()))[files]
+    ids = paths if found.ids is None else found.ids.astype(str)
+    spellings = [ids, paths, np.array([run.name for run in folder.runs])[files], ids]
     for role in ("label", "group"):
-        given, pattern = getattr(options, f"{role}_pattern"), options.pattern(role)
-        try:
-            facts = pattern and matched(pattern, spellings, f"--{role}-pattern")
-        except InputError:
-            if given:
-                raise
-            continue
-        if facts and (given or role == "group" or set(map(cells.spelled, facts)) <= set(options.known.classes)):
+        if facts := from_names(role, spellings, options):
             setattr(found, f"{role}s", np.array(facts, dtype=object))
-            found.roles = replace(found.roles, **{f"{role}_pattern": pattern})
-            found.notes.append(f"{role}: {shown(pattern)} in the names")
+            found.roles = replace(found.roles, **{f"{role}_pattern": options.pattern(role)})
+            found.notes.append(f"{role}: {shown(options.pattern(role))} in the names")
 
 
 def _as_channels(files: list[Path], options: Options) -> Found:

@@ -12,7 +12,7 @@ from ecorev_env.data.formats.shapes import pad
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.formats.text_table import TextTable
 from ecorev_env.data.messages import shown
-from ecorev_env.data.names import role
+from ecorev_env.data.names import may_be_time, role
 from ecorev_env.errors import InputError
 
 _DECLARES = re.compile(r"^\s*@attribute\s", re.IGNORECASE | re.MULTILINE)
@@ -45,8 +45,8 @@ def read(text: str, notes: list[str]) -> Table:
         frame = pd.DataFrame(rows, dtype=object)
         for index in [index for index, kind in enumerate(kinds) if kind == "relational"]:
             frame[index] = pd.Series([_series(row[index], at) for row, at in zip(rows, numbers, strict=True)])
-            if role(names[index]):  # it holds the series, whatever it is called
-                names[index] += " values"
+            if role(names[index]) or may_be_time(names[index]):  # it holds the series, whatever it is called
+                names[index] = f"bag {index + 1}"
         table = FrameTable(frame, names, notes, numbers, "line")
     else:
         table = TextTable(list(map(delimited.join, rows)), names, numbers, notes, delimiter=",")

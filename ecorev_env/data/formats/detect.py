@@ -15,6 +15,7 @@ from ecorev_env.errors import InputError
 Unpacked = Arrays | list[str] | Table | bytes
 
 _START = 100_000  # bytes that show what a file is
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # around a table that was copied from Markdown
 _LIST_AND_MORE = re.compile(r"\s*+\[[^\n{]*\][^\n\]]*[^\n\], ] *+(\n|$)")
 
 
@@ -45,6 +46,7 @@ def _opened(content: Unpacked, path: Path, options: Options, notes: list[str]) -
     if is_delimited and (table := large.read(content, options, notes)):
         return table
     decoded = text.decode(content, options.encoding, notes)
+    decoded = _FENCE.sub("", decoded) if decoded.startswith("```") else decoded
     if is_json(decoded):
         return json_lines.read(decoded, notes)
     if arff.is_arff(decoded):

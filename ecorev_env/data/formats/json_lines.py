@@ -9,7 +9,8 @@ from ecorev_env.data.formats import delimited
 from ecorev_env.data.formats.frame_table import FrameTable, table_of
 from ecorev_env.errors import InputError
 
-_START = re.compile(r'\s*(\{\s*($|["}])|\[\s*($|[-\d"{\[]|null|NaN))')  # not a title such as [Export]
+_COMMENT = re.compile(r"^(?://|#).*", re.MULTILINE)
+_START = re.compile(r'(?:\s|//.*|#.*)*+(\{\s*($|["}])|\[\s*($|[-\d"{\[]|null|NaN))')  # not a title such as [Export]
 _WRAPPERS = {"fields", "tags", "value", "values", "data", "payload", "readings", "measurements"}
 _DEEPEST = 20  # levels of objects within objects
 
@@ -65,6 +66,7 @@ def read(text: str, notes: list[str]) -> FrameTable:
 
 def _records(text: str) -> tuple[dict[int, Any], str]:
     """Each record under its number, and what that number counts."""
+    text = _COMMENT.sub("", text)
     lines = {number: line for number, line in delimited.lines(text) if line.strip()}
     first = next(iter(lines.values())).strip()
     if len(lines) > 1 and first.endswith(("}", "]")):

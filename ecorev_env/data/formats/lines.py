@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterator
 
 from ecorev_env.data.formats import text
-from ecorev_env.data.messages import shown
 from ecorev_env.errors import InputError
 
 MAX_LINE = 1_000_000  # characters
@@ -42,13 +41,13 @@ def cleaned(line: str) -> str:
 
 
 def _decoded(source: io.BufferedIOBase, encoding: str | None) -> Iterator[str]:
-    _check_encoding(encoding)
+    text.check_encoding(encoding)
     data = source.read1(CHUNK)
     while 0 < len(data) < 4 and not data.endswith((b"\n", b"\r")) and (more := source.read1(CHUNK)):
         data += more  # enough to see a byte-order mark
     if data.startswith(_PACKED):
         raise InputError("the input is not text. Unpack it first, or give the file to ecorev predict")
-    name = text.marked_encoding(data) or encoding or _unmarked_utf16(data) or "utf-8"
+    name = text.evident_encoding(data, encoding) or "utf-8"
     decoder = codecs.getincrementaldecoder(name)("surrogateescape" if name == "utf-8" else "replace")
     try:
         while data:
@@ -58,15 +57,3 @@ def _decoded(source: io.BufferedIOBase, encoding: str | None) -> Iterator[str]:
         yield decoder.decode(b"", final=True)
     except UnicodeError as error:
         raise InputError(f"the input is not {name} text: {error}") from None
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    zeros = "".join("x" if byte else "0" for byte in data[:4])
-    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
-
-
-def _check_encoding(encoding: str | None) -> None:
-    try:
-        b"    ".decode(encoding or "utf-8", errors="replace")
-    except (LookupError, ValueError):
-        raise InputError(f"--encoding {shown(encoding)} is unknown. Try utf-8, utf-16 or cp1252") from None

@@ -53,8 +53,9 @@ def _read_part(arrays: Arrays, options: Options, notes: list[str]) -> Found:
     holds = listed(f"{name} {array.shape}" for name, array in arrays.items())
     blocks = [name for name, array in arrays.items() if _holds_series(array)]
     blocks = [name for name in blocks if names.key(name) in _SERIES] or blocks
-    if len(arrays) == 1 and not blocks:  # a single series
-        arrays, blocks = {name: array.reshape(1, -1) for name, array in arrays.items()}, list(arrays)
+    if not blocks:  # a single series
+        blocks = [name for name in arrays if len(arrays) == 1 or names.key(name) in _SERIES]
+        arrays = arrays | {name: arrays[name].reshape(1, -1) for name in blocks}
     if len(blocks) != 1:
         raise InputError(f"it holds {holds}. Save the series as X, (series, length) or (series, channels, length).")
     block = arrays.pop(blocks[0])

@@ -45,18 +45,27 @@ def _drain(file: io.BufferedIOBase, packed: int | None) -> bytes:
     return buffer.getvalue()
 
 
-def marked_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark declares."""
-    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+def check_encoding(encoding: str | None) -> None:
+    try:
+        b"    ".decode(encoding or "utf-8", errors="replace")
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding {shown(encoding)} is unknown. Try utf-8, utf-16 or cp1252.") from None
+
+
+def evident_encoding(data: bytes, given: str | None) -> str | None:
+    """The encoding that a byte-order mark declares, or else the given one, or else UTF-16 by its zero bytes."""
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if abs(even - odd) > min(len(data), 2000) / 4:
+        given = given or ("utf-16-le" if odd > even else "utf-16-be")
+    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), given)
 
 
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """Text with plain line ends and no byte-order marks."""
-    known = marked_encoding(data) or encoding or _unmarked_utf16(data)
+    check_encoding(encoding)
+    known = evident_encoding(data, encoding)
     try:
         text = data.decode(known or "utf-8")
-    except LookupError:
-        raise InputError(f"--encoding {shown(known)} is unknown. Try utf-8, utf-16 or cp1252.") from None
     except ValueError as error:
         text = data.decode("cp1252", errors="replace")
         if known or ("\0" not in text and (_NOT_WESTERN.search(text) or _has_utf8(data))):
@@ -76,13 +85,6 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     limits.check("rows", text.count("\n"))
     return text
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if abs(even - odd) > min(len(data), 2000) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
 
 
 def _has_utf8(data: bytes) -> bool:

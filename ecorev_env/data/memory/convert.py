@@ -1,6 +1,5 @@
 """`as_series`: the one way in for anything in memory."""
 
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,9 +8,11 @@ import numpy as np
 
 from ecorev_env.data import cells
 from ecorev_env.data.assembly.finish import finished
+from ecorev_env.data.clock import Every
 from ecorev_env.data.formats import shapes
 from ecorev_env.data.formats.found import Found, in_order
 from ecorev_env.data.memory import frames
+from ecorev_env.data.memory.foreign import as_column, is_series
 from ecorev_env.data.messages import Doubt, listed, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles
@@ -26,21 +27,33 @@ def as_series(
     groups: Any = None,
     roles: Roles | None = None,
     axes: str | None = None,
-    gap_values: Sequence[float] | None = None,
+    gap_values: str | float | Sequence[float | str] | None = None,
+    every: Every | None = None,
     **columns: Any,
 ) -> SeriesSet:
     """Return series that are held in memory, with their labels and groups, as a `SeriesSet`.
 
     Args:
         X: anything that `as_values` takes. A DataFrame is read as the same table in a file would be.
-        y, groups: an entry for each series. A pandas Series is matched by its index. Without `y`, a column of labels
-            in a DataFrame is used.
-        roles, axes, gap_values: as for `load_series`.
-        columns: its `label_column`, `id_column`, `time_column`, `group_column`, `ignore_columns`, `layout`,
-            `time_format` and `last_label`, for a DataFrame.
+        y: a label for each series. A pandas Series is matched by its index, and anything else by position. Without
+            it, a column of labels in a DataFrame is used.
+        groups: the machine, subject or place of each series, matched as `y` is.
+        roles: the `roles` of a model's training data. They are applied, and its channels are required.
+        axes: the order of an array's axes: "channels-first", "channels-last", or such as "time,channels,series".
+        gap_values: numbers or words that stand for gaps.
+        every: the width of the cells of a regular clock, such as "1h", for a DataFrame with times.
+        **columns: for a DataFrame, `label_column`, `id_column`, `time_column`, `group_column`, `channel_column`,
+            `ignore_columns`, `layout`, `time_format` and `last_label`, as `load_series` takes them.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"id": list("aabb"), "time": [0, 1, 0, 1], "flow": [0.1, 0.4, 0.3, 0.9]})
+        >>> as_series(table, pd.Series({"b": "leak", "a": "ok"})).labels.tolist()
+        ['ok', 'leak']
     """
+    X = frames.in_pandas(X)
     columns.setdefault("labelled", False if y is not None and "label_column" not in columns else None)
-    options = Options(**columns, roles=roles, axes=axes, gap_values=gap_values)
+    options = Options(**columns, roles=roles, axes=axes, gap_values=gap_values, every=every)
     if isinstance(X, SeriesSet):
         data = _adapted(X, options)
     elif frames.holds_frames(X):
@@ -91,18 +104,15 @@ def _check_one_point(found: Found, options: Options) -> None:
 
 def per_series(column: Any, X: Any, data: SeriesSet, what: str) -> np.ndarray:
     """(series,) labels, groups or weights that came with `X`, in the order of `data`. Bytes become text."""
-    pandas = sys.modules.get("pandas")
-    if frames.is_frame(column) and column.shape[1] == 1:
-        column = column.iloc[:, 0]
-    layout = data.roles.layout if data.roles else None
-    if pandas and isinstance(column, pandas.Series) and (frames.is_frame(X) or isinstance(X, pandas.Series)):
+    X, column = frames.in_pandas(X), as_column(column)
+    is_long = data.roles is not None and data.roles.layout == "long" and frames.is_frame(X)
+    if is_long and (is_series(column) or X.index.nlevels == 1):
+        column = _by_id(column, X, data, what)
+    elif is_series(column) and (frames.is_frame(X) or is_series(X)):
         by_column = data.roles and data.roles.at("id") and not column.index.equals(X.index) and _only_counts(X.index)
-        index = pandas.Index(data.ids) if by_column else X.index
-        column = _by_id(column, X, data, what) if layout == "long" else _by_index(column, index, what)
-    elif pandas and isinstance(column, pandas.Series) and isinstance(X, SeriesSet) and data.ids.dtype.kind == "U":
-        column = _by_index(column, pandas.Index(data.ids), what)
-    elif layout == "long" and frames.is_frame(X) and X.index.nlevels == 1:
-        column = _by_id(sys.modules["pandas"].Series(column), X, data, what, indexed=False)
+        column = by_index(column, data.ids if by_column else X.index, what)
+    elif is_series(column) and isinstance(X, SeriesSet) and data.ids.dtype.kind == "U":
+        column = by_index(column, data.ids, what)
     array = np.asarray(column)
     array = array[:, 0] if array.ndim == 2 and array.shape[1] == 1 else array
     if array.dtype.kind == "S" or (array.dtype == object and array.size and isinstance(array.flat[0], bytes)):
@@ -112,15 +122,18 @@ def per_series(column: Any, X: Any, data: SeriesSet, what: str) -> np.ndarray:
     return array
 
 
-def _by_index(column: Any, index: Any, what: str) -> Any:
+def by_index(column: Any, index: Any, what: str) -> Any:
     """Entries for the rows with this index. An index that only counts from 0 may mean no more than position."""
+    import pandas as pd
+
+    index = index if isinstance(index, pd.Index) else pd.Index(index)
     if column.index.equals(index):
         return column
     fits = column.index.is_unique and index.isin(column.index).all()
     counts = _only_counts(column.index) or _only_counts(index)
     if fits == counts:  # with both, one index may have been reset after shuffling, or not
         raise InputError(
-            f"the index of the {what} ({listed(column.index, 3)}) is not that of the series ({listed(index, 3)}). Give "
+            f"the index of the {what} ({listed(column.index, 3)}) is not that of the rows ({listed(index, 3)}). Give "
             f"both the same index to match them by it, or pass the {what} as an array to match them by position."
         )
     return column.loc[index] if fits else column
@@ -130,11 +143,12 @@ def _only_counts(index: Any) -> bool:
     return index.nlevels == 1 and index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
 
 
-def _by_id(column: Any, frame: Any, data: SeriesSet, what: str, indexed: bool = True) -> Any:
+def _by_id(column: Any, frame: Any, data: SeriesSet, what: str) -> Any:
     """Entries for the series of a long frame: given for each row, or for each id, or in the series' order."""
     import pandas as pd
 
     assert data.roles is not None
+    indexed, column = is_series(column), pd.Series(column)
     ids = pd.Index([cells.spelled(one) for one in data.ids.tolist()])
     keys = [use.name for use in data.roles.uses if use.role == "id"]
     if frame.index.nlevels > 1 or not keys:
@@ -146,13 +160,13 @@ def _by_id(column: Any, frame: Any, data: SeriesSet, what: str, indexed: bool = 
     codes, appearing = pd.factorize(np.asarray(of_rows))
     appearing = pd.Index([cells.spelled(one).strip() for one in appearing])
     if len(column) == len(frame) > len(ids):
-        grouped = (_by_index(column, frame.index, what) if indexed else column).groupby(codes)
+        grouped = (by_index(column, frame.index, what) if indexed else column).groupby(codes)
         if (changing := grouped.nunique() > 1).any():
             raise InputError(f"series {shown(appearing[changing.argmax()])} has several {what}, but can have only one.")
         return grouped.first().set_axis(appearing).loc[ids]
     spelled = column.set_axis(["/".join(map(cells.spelled, np.atleast_1d(one))) for one in column.index])
     if indexed and ids.isin(spelled.index).all() and spelled.index.is_unique:
-        return _by_index(column, pd.Index(data.ids), what) if _only_counts(column.index) else spelled.loc[ids]
+        return by_index(column, data.ids, what) if _only_counts(column.index) else spelled.loc[ids]
     if indexed and not _only_counts(column.index) and (ids.isin(spelled.index).any() or column.index.dtype.kind == "O"):
         raise InputError(
             f"the index of the {what} ({listed(column.index, 3)}) lacks some of the ids ({listed(ids, 3)})."

@@ -43,6 +43,15 @@ def as_pandas(X: Any) -> Any:
     return X
 
 
+def as_column(X: Any) -> Any:
+    """Labels or groups, out of a frame of one column. Only those of pandas stay a Series: no others have an index."""
+    column = as_pandas(X)
+    is_indexed = column is X
+    if is_frame(column) and column.shape[1] == 1:
+        column = column.iloc[:, 0]
+    return column if is_indexed else column.to_numpy()
+
+
 def _column(column: Any) -> Any:
     import narwhals as nw
     import pandas as pd

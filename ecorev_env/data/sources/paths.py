@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ecorev_env.data import cells as cell
@@ -31,20 +32,42 @@ def is_counted(file: Path) -> bool:
 
 def matched(pattern: str, spellings: Sequence[Iterable[str]], flag: str) -> list[str]:
     """What a pattern finds in each of some names. Of several ways to spell them, the first that it fits is used."""
-    errors = []
-    for spelling in spellings:
-        try:
+    for spelling in spellings[:-1]:
+        with suppress(InputError):
             return [found_in(name, pattern, flag) for name in spelling]
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
+    return [found_in(name, pattern, flag) for name in spellings[-1]]
+
+
+def from_names(role: str, spellings: Sequence[Iterable[str]], options: Options) -> list[str]:
+    """The "label" or "group" that a pattern finds in each name. A model's applies only where it fits the new names."""
+    if not (pattern := options.pattern(role)):
+        return []
+    if getattr(options, f"{role}_pattern"):
+        return matched(pattern, spellings, f"--{role}-pattern")
+    with suppress(InputError):
+        facts = matched(pattern, spellings, "")
+        if role == "group" or set(map(cell.spelled, facts)) <= set(options.known.classes):
+            return facts
+    return []
+
+
+def relative_names(files: Sequence[Path]) -> list[str]:
+    """Each file's path within the folder that they share."""
+    depth = len(common_folder(list(files)).parts)
+    return ["/".join(file.parts[depth:]) for file in files]
+
+
+def stems_of(files: Sequence[Path]) -> list[str]:
+    """The same without the format's ending."""
+    return [
+        name.removesuffix(file.name) + archive.stem(file)
+        for name, file in zip(relative_names(files), files, strict=True)
+    ]
 
 
 def names_of(files: Sequence[Path]) -> list[str]:
-    """Each file's path within the folder that they share, without its endings unless that makes two alike."""
-    paths = [file.absolute() for file in files]
-    depth = len(common_folder(paths).parts)
-    full = ["/".join(path.parts[depth:]) for path in paths]
+    """The same without any endings, unless that makes two alike."""
+    full = relative_names(files)
     bare = [re.sub(r"(\.[A-Za-z]\w*){1,2}$", "", name) for name in full]
     return bare if len(set(bare)) == len(bare) else full
 
@@ -56,7 +79,7 @@ class Paths:
         self.folders = [folders_of(file, root) or [file.resolve().parent.name] for file in files]
         self.ids = [archive.stem(file) for file in files]
         if len(set(self.ids)) < len(files):
-            self.ids = [(file.parent.relative_to(root) / archive.stem(file)).as_posix() for file in files]
+            self.ids = stems_of(files)
 
     def facts(self, spec: str, *, as_labels: bool) -> list[str]:
         """For each file, its name or that of a folder. A counter is no part of a series' label."""

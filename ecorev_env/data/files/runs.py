@@ -1,0 +1,101 @@
+"""Which files hold different sensors of one run. Headers or names show the sensor, and the rest of a name the run."""
+
+import re
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from ecorev_env.data import names
+from ecorev_env.data.files.stacks import Stack
+from ecorev_env.data.formats.detect import heads_of
+from ecorev_env.data.messages import listed
+from ecorev_env.data.options import Options
+from ecorev_env.data.sources.folders import common_folder
+from ecorev_env.data.sources.paths import stems_of
+from ecorev_env.errors import InputError
+
+Runs = dict[str, dict[Path, Path]]
+"""For each sensor its files, and for each of those a path that names its run."""
+
+Words = dict[Path, list[str]]
+"""The words of each file's name and of its folders' names."""
+
+_WORD = re.compile(r"(?:[^\W_]|(?<=\d)\.(?=\d))+")  # 12.5Hz is one word
+_SENSOR = re.compile(
+    r"(?i)acc(el(erometer|eration)?)?|gyr(o(scope)?)?|mag(net(ometer)?)?|gravity|orientation|baro(meter)?|"
+    r"temp(erature)?|humidity|pressure|flow|vibration|current|voltage|hr|heartrate|eda|bvp|ppg|ecg|emg"
+)
+_GENERIC = {"x", "y", "z", "value", "reading"}  # names that leave it to the file's name to say what is measured
+
+
+def runs_of(stacks: list[Stack], options: Options) -> Runs:
+    """Nothing, unless most runs have a file for every sensor."""
+    files = [file for stack in stacks for file in stack.files]
+    if len(files) < 2 or options.file_per not in (None, "sensor"):
+        return {}
+    asked = "sensor" in (options.file_per, options.known.file_per)
+    name_of = dict(zip(files, stems_of(files), strict=True))
+    words = {file: _WORD.findall(name) for file, name in name_of.items()}
+    by_header = _by_header(stacks, options)
+    kinds = [kind for alike in by_header for kind in _by_name(alike, words, options, asked and len(by_header) == 1)]
+    runs = _paired(kinds, name_of, words) if len(kinds) > 1 else {}
+    sizes = Counter(run for own in runs.values() for run in own.values())
+    is_whole = 2 * list(sizes.values()).count(len(runs)) > len(sizes)
+    if options.file_per and not is_whole:
+        raise InputError(
+            "--file-per sensor needs files whose names differ only by their sensor, such as run1_acc.csv and "
+            f"run1_gyro.csv; got {listed(name_of.values())}."
+        )
+    # A single run cannot be a set of labelled series: then each file is one, whose column is named after it.
+    is_absurd = len(sizes) == 1 and (options.labelled or options.known.n_channels == 1) and not asked
+    return runs if is_whole and not is_absurd else {}
+
+
+def _by_header(stacks: list[Stack], options: Options) -> list[list[Path]]:
+    """The files of each set of measured columns, if those sets have little in common."""
+
+    def measured(stack: Stack) -> frozenset[str]:
+        heads = heads_of(stack.files[0], options)
+        own = frozenset(head for head in heads if not names.role(head) and not names.may_be_time(head))
+        return own if len(own) < len(heads) else frozenset()  # there must be a time
+
+    def differ(one: frozenset[str], other: frozenset[str]) -> bool:
+        return min(len(one - other), len(other - one)) > len(one & other)
+
+    # A sensor comes first or last in a path, so the second or the last stack is another's.
+    are_unlike = any(differ(measured(stacks[0]), measured(other)) for other in stacks[1:2] + stacks[2:][-1:])
+    kinds = defaultdict(list)
+    for stack in stacks:
+        kinds[are_unlike and measured(stack)] += stack.files
+    return list(kinds.values())
+
+
+def _by_name(files: list[Path], words: Words, options: Options, asked: bool) -> list[list[Path]]:
+    """The files with each sensor's word. If `asked`, the last word that varies is taken for one."""
+    found = [list(filter(_SENSOR.fullmatch, words[file])) for file in files]
+    if asked and not all(found):
+        shared = set(words[files[0]]).intersection(*(words[file] for file in files))
+        varying = [[word for word in words[file] if word not in shared] for file in files]
+        found = [list(filter(str.isalpha, own)) or own for own in varying]
+    if not all(found):
+        return [files]
+    if not asked and _GENERIC.isdisjoint(names.words(" ".join(heads_of(files[0], options)))):
+        return [files]  # pressure_01.csv and flow_01.csv may be two kinds of fault
+    kinds = defaultdict(list)
+    for file, own in zip(files, found, strict=True):
+        kinds[own[-1]].append(file)
+    return list(kinds.values())
+
+
+def _paired(kinds: list[list[Path]], name_of: dict[Path, str], words: Words) -> Runs:
+    """A sensor is named by the words that all its files have and no others do. Without them, a name is a run's."""
+    root = common_folder(list(words))
+    n_kinds = Counter(word for files in kinds for word in {word for file in files for word in words[file]})
+    runs: Runs = {}
+    for files in kinds:
+        own = [word for word in words[files[0]] if n_kinds[word] == 1 and all(word in words[file] for file in files)]
+        marks = re.compile(rf"(?:^|[\W_])(?:{'|'.join(map(re.escape, own))})(?![^\W_])")
+        rest = [marks.sub("", name_of[file]).strip("/_-. ") or root.resolve().name for file in files]
+        if not own or len(set(rest)) < len(files):
+            return {}
+        runs[own[0]] = {file: root / f"{run}.csv" for file, run in zip(files, rest, strict=True)}
+    return runs
