@@ -10,7 +10,7 @@ interval is. Unlike the limit for series it is approximate, not exact.
 import numpy as np
 from scipy.special import gammaincinv, ndtr, stdtrit
 
-from agents.model.false_alarms import Target
+from agents.model.false_alarms import AlarmTarget
 from agents.model.guard import Guard
 from agents.model.quality import false_alarms_in, rate_unit
 from ecorev_env import Costs, InputError, Recordings
@@ -26,7 +26,7 @@ N_BLOCKS = 10
 MOST_LEVELS = 200  # that are tried
 
 
-def check_enough(target: Target, data: Recordings) -> None:
+def check_enough(target: AlarmTarget, data: Recordings) -> None:
     """Raise unless the normal running lasts long enough to show the target."""
     lowest = lowest_rate(data, target.index_in(data.classes), target.confidence)
     if lowest > target.rate:
@@ -46,7 +46,7 @@ def lowest_rate(data: Recordings, normal: int, confidence: float) -> float:
     return upper_rate(np.zeros(n_parts), np.full(n_parts, time / n_parts), confidence)
 
 
-def guard(target: Target, agent: PolicyLike, ticks: Ticks, costs: Costs) -> Guard:
+def guard(target: AlarmTarget, agent: PolicyLike, ticks: Ticks, costs: Costs) -> Guard:
     """`agent` under the highest level that these out-of-sample `ticks` show to be safe."""
     normal, unit = target.index_in(ticks.classes), rate_unit(ticks.interval)
     is_normal = ticks.labels == normal

@@ -1,15 +1,15 @@
 """What `EarlyClassifier` and `Monitor` share: their common settings, what they keep, their file and their session."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import replace
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from agents.model.false_alarms import Target
+from agents.model.false_alarms import AlarmTarget
 from agents.model.faults import warn_of_blind_spots
 from agents.model.quality import Baselines, Quality
 from agents.model.settings import NotFitted, check_jobs, sentinels_from, warn_if_unsavable
@@ -21,13 +21,6 @@ from ecorev_env.data import Roles
 from ecorev_env.errors import check_count
 
 Live = TypeVar("Live")
-
-
-class Plan(NamedTuple):
-    """What a model's settings ask of `fit`."""
-
-    agent: Any  # unfitted
-    target: Target | None
 
 
 class Model(Saved, BaseEstimator, Generic[Live]):
@@ -94,25 +87,26 @@ class Model(Saved, BaseEstimator, Generic[Live]):
         without_stage = copy(self).set_params(stage=None)
         return BaseEstimator.__sklearn_clone__(without_stage).set_params(stage=self.stage)
 
-    def _plan(self) -> Plan:
-        """Check the settings that both models have, so that none fails after training."""
+    def _plan(self) -> tuple[Any, AlarmTarget | None]:
+        """The unfitted agent and the target. It checks the shared settings, so that none fails after training."""
         check_count("seed", self.seed, least=0)
         check_jobs(self.n_jobs)
         agent = self._unfitted_agent()
-        target = Target.asked(self.max_false_alarms, self.normal_class, self.confidence, self.endless)
+        target = AlarmTarget.asked(self.max_false_alarms, self.normal_class, self.confidence, self.endless)
         warn_if_unsavable(self.classifier)
-        return Plan(agent, target)
+        return agent, target
 
     def _reading(self) -> dict[str, Any]:
         """The settings that say how training data in memory are read, where they were given."""
         given = {"every": self.every, "gap_values": sentinels_from(self.gap_values) or None}
         return {name: value for name, value in given.items() if value is not None}
 
-    def _learn_roles(self, roles: Roles, channels: Sequence[str] | None, **facts: Any) -> None:
+    def _learn_roles(self, roles: Roles, channels: tuple[str, ...] | None, **facts: Any) -> None:
         """Keep how new data are to be read, and say which of their faults could go untold."""
-        self.roles_ = replace(roles, classes=tuple(self.classes_), **facts).to_dict()
-        self.channels_ = None if channels is None else tuple(channels)
-        self.gap_values_ = self.roles.gap_values
+        self.channels_ = channels
+        self.gap_values_ = tuple(dict.fromkeys(roles.gap_values + sentinels_from(self.gap_values)))
+        learned = {"channels": channels, "classes": tuple(self.classes_), "gap_values": self.gap_values_}
+        self.roles_ = replace(roles, **learned | facts).to_dict()
         warn_of_blind_spots(self.classifier_, self.channels_)
 
     def _kept(self, sample: dict[str, Any] | None) -> dict[str, Any]:

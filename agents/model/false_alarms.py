@@ -30,7 +30,7 @@ MIN_TRAINING_GROUPS = 3
 
 
 @dataclass(frozen=True)
-class Target:
+class AlarmTarget:
     """With probability `confidence`, at most `rate` of the series of the class `normal` ever get another label.
 
     On a stream, `rate` is a number of false alarms in a stretch of time: see `agents.model.alarm_rate`.

@@ -66,5 +66,8 @@ class Guard:
         now = observation.array[:, : held_start(self.n_classes)].T
         prefix = observation.prefix if self.observes_prefix else None
         is_stream = self.unit is not None  # whose first tick announces a label, whatever the agent does
+        if is_stream:  # while sensors are dead, the rules may have kept an alarm that the agent dropped
+            is_alarm = observation.holding & (observation.held_label != self.normal)
+            held[LABEL, is_alarm] = observation.held_label[is_alarm]
         take_turn(self.agent, now, held, last=is_stream, prefix=prefix, memory=own)
         return held[LABEL].astype(np.intp), held.T if own is None else np.hstack([held.T, own.reshape(len(own), -1)])

@@ -14,7 +14,7 @@ from agents.model.assessment import Trial, ticks_to_keep
 from agents.model.base import Model
 from agents.model.presets import stage_asked
 from agents.model.quality import Baselines, Quality, StreamEvaluation
-from agents.model.settings import costs_from, sentinels_from
+from agents.model.settings import costs_from
 from agents.model.stream_play import StreamPlay, as_read_by
 from agents.model.trade_off import TradeOff, over_beta
 from agents.registry import fit_each
@@ -35,7 +35,8 @@ class Monitor(Model[MonitorSession]):
     """Holds a label for a stream with no known start, and changes it when that is worth the cost.
 
     Recordings are a list of (channels, length) arrays or of DataFrames, or the `Recordings` that `load_recordings`
-    gives. Labels are a (length,) array for each, with None or NaN where there is none.
+    gives. Labels are a (length,) array for each, with None or NaN where there is none. On a regular clock
+    (`every`), a point is a cell of that clock, and no longer a reading.
 
     Args:
         costs: a `Costs`, or the path of a TOML file, in place of `beta`. Errors are paid at every tick.
@@ -145,8 +146,7 @@ class Monitor(Model[MonitorSession]):
         self.agent_ = policy if target is None else alarm_rate.guard(target, policy, ticks, costs)
         self.classifier_ = classifier
         self.costs_ = costs
-        roles = Roles.from_dict((data.roles or {}) | (data.reading or {}))
-        self._learn_roles(roles, data.channels, gap_values=roles.gap_values + sentinels_from(self.gap_values))
+        self._learn_roles(Roles.from_dict(data.roles or {}), data.channels)
         self.baselines_ = Baselines(Constant().fit(ticks, costs).label_)
         self.kept_ticks_ = ticks_to_keep(ticks, self.seed)
         self.quality_ = Quality.of_stream(rollout(self.agent_, ticks, costs), costs, self.baselines_)

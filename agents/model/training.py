@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from agents.base import pooled
-from agents.model.false_alarms import Target
+from agents.model.false_alarms import AlarmTarget
 from agents.model.presets import Stage
 from agents.registry import fit_each
 from ecorev_env import Costs, Episodes, InputError, SeriesSet
@@ -53,7 +53,7 @@ def train(
     costs: Costs,
     data: SeriesSet,
     weights: np.ndarray | None,
-    target: Target | None,
+    target: AlarmTarget | None,
     seed: int,
     *,
     in_time_order: bool,

@@ -13,7 +13,7 @@ import numpy as np
 from agents import Quality
 from agents.endless import StreamPlanner
 from agents.model import alarm_rate
-from agents.model.false_alarms import Target
+from agents.model.false_alarms import AlarmTarget
 from agents.model.quality import rate_unit
 from ecorev_env import Costs, load_recordings, rollout
 from ecorev_env.endless import WindowClassifier
@@ -40,10 +40,10 @@ def trials(data, normal_class, stride):
             stage = WindowClassifier(stride, seed=seed)
             seen, new = stage.fit_ticks(training), stage.ticks(test)
             agent = StreamPlanner().fit(seen, COSTS)
-            normal = Target(1, normal_class, 0.95).index_in(data.classes)
+            normal = AlarmTarget(1, normal_class, 0.95).index_in(data.classes)
             free = measured(agent, new, normal)
             for multiple in MULTIPLES:
-                target = Target(multiple * alarm_rate.lowest_rate(training, normal, 0.95), normal_class, 0.95)
+                target = AlarmTarget(multiple * alarm_rate.lowest_rate(training, normal, 0.95), normal_class, 0.95)
                 yield target.rate, *measured(alarm_rate.guard(target, agent, seen, COSTS), new, normal), *free
 
 

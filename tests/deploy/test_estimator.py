@@ -118,17 +118,17 @@ def test_a_faulty_sensor_is_flagged_and_warned_of_once_even_after_the_last_decis
         decisions = model.decisions(data, flags_after=True)
     assert decisions[["flags", "flags_after"]].to_numpy().tolist() == [["", ""], ["range:x", ""], ["", "range:y"]]
     assert [str(warning.message) for warning in caught] == [
-        "series 's1': channel x is far outside its training range",
-        "series 's2': channel y is far outside its training range, after its last decision",
+        "in 1 of 3 series, channel x is far outside its training range (series 's1' from point 6 on)",
+        "in 1 of 3 series, channel y is far outside its training range (series 's2' from point 12 on)",
     ]
 
 
 def test_many_faulty_series_are_counted_and_not_listed(fitted, make_series):
-    values = make_series(1, 300).values
+    model, values = fitted(), make_series(1, 300).values
     values[:, 1] = np.nan
     with pytest.warns(InputWarning) as caught:
-        fitted().predict(values)
-    assert len(caught) == 11 and "channel y is missing in 300 series" in str(caught[-1].message)
+        model.predict(values)
+    assert len(caught) <= 3 and "in 300 of 300 series, channel y is missing" in str(caught[0].message)
 
 
 def test_sentinels_are_gaps_in_training_and_after_loading(make_series, tmp_path):

@@ -10,7 +10,7 @@ from scipy.stats import binom
 from sklearn.naive_bayes import GaussianNB
 
 from agents import EarlyClassifier, Last, Planner, Threshold
-from agents.model.false_alarms import Target
+from agents.model.false_alarms import AlarmTarget
 from agents.model.guard import Guard
 from agents.model.presets import fit_stage
 from agents.model.training import train
@@ -68,7 +68,7 @@ def test_no_alarm_is_forced_at_the_end_of_a_series():
 def test_the_level_lets_fewer_alarms_through_than_its_rank(random_episodes, name, ends):
     agent = make_agent(name).fit(random_episodes(0, ends=ends), COSTS)
     new = random_episodes(1, 450, ends=ends)
-    normal, target = new[new.labels == 0], Target(0.1, 0, 0.9)
+    normal, target = new[new.labels == 0], AlarmTarget(0.1, 0, 0.9)
     guard = target.guard(agent, normal, COSTS, by_group=False)
     assert 0 < alarmed(rollout(guard, normal, COSTS)).sum() < target.rank(len(normal)) < 0.1 * len(normal)
     assert rollout(replace(guard, level=np.inf), new, COSTS).timeline.equals(rollout(agent, new, COSTS).timeline)
@@ -77,7 +77,7 @@ def test_the_level_lets_fewer_alarms_through_than_its_rank(random_episodes, name
 
 @pytest.mark.parametrize(("rate", "confidence", "least"), [(0.05, 0.95, 59), (0.01, 0.95, 299), (0.1, 0.9, 22)])
 def test_the_rank_is_the_highest_that_is_safe(rate, confidence, least):
-    target = Target(rate, 0, confidence)
+    target = AlarmTarget(rate, 0, confidence)
     assert target.least == least
     for count in (least, 3 * least, 5000):
         rank = target.rank(count)
@@ -104,7 +104,7 @@ def test_the_target_is_met_as_often_as_its_confidence_says():
     rates, normal = [], np.zeros(2000, dtype=int)
     for seed in range(200):
         draw, labels = generated_problem(seed)
-        data, target = SeriesSet(draw(labels), labels), Target(0.1, 0, 0.9)
+        data, target = SeriesSet(draw(labels), labels), AlarmTarget(0.1, 0, 0.9)
         model = train(stage, Planner(), COSTS, data, None, target, seed, in_time_order=False, takes_weights=False)
         new = model.classifier.episodes(draw(normal), normal)
         rates.append(alarmed(rollout(model.policy, new, COSTS)).mean())
@@ -118,7 +118,7 @@ def test_nothing_is_fitted_on_the_groups_set_aside_and_each_counts_once():
     groups = np.repeat(np.arange(40), np.arange(40) % 5 + 2)
     labels = np.where(np.diff(groups, append=99) > 0, "fault", "ok")
     data = SeriesSet(np.zeros((len(groups), 3)), labels, groups=groups)
-    aside, counted = Target(0.1, "ok", 0.9).set_aside(data, seed=0)
+    aside, counted = AlarmTarget(0.1, "ok", 0.9).set_aside(data, seed=0)
     assert not set(groups[aside]) & set(np.delete(groups, aside))
     assert sorted(groups[aside[counted]]) == sorted(set(groups[aside])) and counted.sum() == 22
     assert set(labels[aside[counted]]) == {"ok"}
@@ -126,7 +126,7 @@ def test_nothing_is_fitted_on_the_groups_set_aside_and_each_counts_once():
 
 def test_in_time_order_the_latest_series_are_set_aside():
     data = SeriesSet(np.zeros((80, 3)), np.arange(80) % 2, starts=np.arange(80)[::-1])
-    assert Target(0.1, 0, 0.9).set_aside(data, seed=0)[0].tolist() == list(range(0, 44, 2))
+    assert AlarmTarget(0.1, 0, 0.9).set_aside(data, seed=0)[0].tolist() == list(range(0, 44, 2))
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_a_target_that_cannot_be_met_is_refused_before_training(make_series, set
 
 def test_a_classifier_that_is_certain_and_wrong_is_pointed_out():
     with pytest.warns(InputWarning, match="never raise an alarm"):
-        Target(0.5, 0, 0.5).guard(follow, episode(0.0, 0.0), COSTS, by_group=False)
+        AlarmTarget(0.5, 0, 0.5).guard(follow, episode(0.0, 0.0), COSTS, by_group=False)
 
 
 def test_the_target_holds_alike_in_the_file_in_predict_and_in_stream(ecorev, long_table, make_series, tmp_path):

@@ -5,13 +5,15 @@ import pytest
 from scipy.stats import chi2, norm
 
 from agents import Monitor
-from agents.endless import Cusum, Follow
+from agents.endless import Cusum, Debounce, Follow
 from agents.model import alarm_rate
-from agents.model.false_alarms import Target
+from agents.model.false_alarms import AlarmTarget
+from agents.model.guard import Guard
 from agents.model.quality import Quality, false_alarms_in
 from agents.registry import fit_each
 from ecorev_env import Action, Costs, InputError, InputWarning, rollout
 from ecorev_env.endless import Ticks
+from ecorev_env.problem.hold import Hold
 
 COSTS = Costs(change=1)
 FAULTS = np.tile(np.repeat([0, 1, 0], [40, 10, 10]), 5)
@@ -56,18 +58,18 @@ def revoke_only(seen):
 def test_the_level_is_chosen_on_the_labels_that_the_guard_then_holds(agent):
     ticks = machines(np.random.default_rng(0), 6, 1.0)
     agent = next(fit_each(agent, ticks, [Costs()]))
-    guard, wanted = alarm_rate.guard(Target(5, 0, 0.9), agent, ticks, COSTS), rollout(agent, ticks, COSTS).labels
+    guard, wanted = alarm_rate.guard(AlarmTarget(5, 0, 0.9), agent, ticks, COSTS), rollout(agent, ticks, COSTS).labels
     held = rollout(guard, ticks, COSTS).labels
     assert held.tolist() == alarm_rate._Alarms(wanted, ticks, 0).held_under(guard.level).tolist()
     assert 0 < held.sum() < wanted.sum() and rate_of(guard, ticks) < 5
-    lax = alarm_rate.guard(Target(1000, 0, 0.9), agent, ticks, COSTS)
+    lax = alarm_rate.guard(AlarmTarget(1000, 0, 0.9), agent, ticks, COSTS)
     assert rollout(lax, ticks, COSTS).labels.tolist() == wanted.tolist()
 
 
 def test_a_rate_is_per_hour_where_there_is_a_clock():
     def guard(rate, **settings):
         ticks = machines(np.random.default_rng(0), 6, 0.5, **settings)
-        return alarm_rate.guard(Target(rate, 0, 0.9), Follow().fit(ticks, COSTS), ticks, COSTS)
+        return alarm_rate.guard(AlarmTarget(rate, 0, 0.9), Follow().fit(ticks, COSTS), ticks, COSTS)
 
     by_points, by_hours = guard(10), guard(3.6, stride=5, interval=2.0)  # 1,000 ticks then last 1 / 0.36 hours
     assert (by_points.unit, by_hours.unit) == ("1,000 points", "hour")
@@ -75,7 +77,7 @@ def test_a_rate_is_per_hour_where_there_is_a_clock():
 
 
 def test_the_target_is_kept_on_new_groups_about_as_often_as_promised():
-    rng, target = np.random.default_rng(0), Target(5, 0, 0.9)
+    rng, target = np.random.default_rng(0), AlarmTarget(5, 0, 0.9)
     new = machines(rng, 200, 0.5)
     agent = Follow().fit(new, COSTS)
     guards = [alarm_rate.guard(target, agent, machines(rng, 10, 0.5), COSTS) for _ in range(20)]
@@ -101,7 +103,7 @@ def test_a_target_that_holds_back_every_alarm_is_warned_of():
     ticks = machines(np.random.default_rng(0), 3, 0.0)
     ticks = Ticks(ticks.split(ticks.probas[:, ::-1]), ticks.split(ticks.labels))
     with pytest.warns(InputWarning, match="may never raise an alarm"):
-        alarm_rate.guard(Target(5, 0, 0.9), Follow().fit(ticks, COSTS), ticks, COSTS)
+        alarm_rate.guard(AlarmTarget(5, 0, 0.9), Follow().fit(ticks, COSTS), ticks, COSTS)
 
 
 @pytest.mark.parametrize(
@@ -119,3 +121,12 @@ def test_a_target_that_cannot_be_met_is_refused_before_training(settings, messag
 
     with pytest.raises(InputError, match=message):
         Monitor(**settings).fit([np.zeros(300)], [np.repeat(["ok", "low"], [200, 100])], progress=progress)
+
+
+def test_an_alarm_that_outlasts_a_dead_sensor_is_not_cleared_when_it_returns():
+    fault = np.repeat([0.01, 0.99, 0.3, 0.7], 3)  # it is dead at 0.3, and then too unsure for a new alarm
+    hold = Hold(np.array([0.7, 0.3]))
+    ticks = Ticks([np.column_stack([1 - fault, fault])], [[0] * 12], dead=[(fault == 0.3)[:, None]], hold=hold)
+    guard = Guard(Debounce().fit(ticks, COSTS), 2, 0, 0.1, 5, 0.9, 3, True, "hour")
+    guard.agent.patience_ = 2
+    assert rollout(guard, ticks, COSTS).labels.tolist() == [0] * 4 + [1] * 8

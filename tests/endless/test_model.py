@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from sklearn.naive_bayes import GaussianNB
 
 from agents import EarlyClassifier, EcoRevCA, Monitor, Quality
 from agents.endless import Cusum, Follow
@@ -111,3 +112,17 @@ def test_live_names_its_arguments(kind):
 def test_an_agent_of_the_other_problem_is_refused_before_training(model, message):
     with pytest.raises(InputError, match=message):
         model.fit(None, None)
+
+
+def test_a_monitor_takes_a_scikit_learn_classifier_and_remembers_its_gap_values(make_recording, tmp_path):
+    values, labels = zip(*(make_recording(seed, 400) for seed in range(3)), strict=True)
+    for each in values:
+        each[0, 50] = -9999
+    monitor = Monitor(stride=8, windows=[8], classifier=GaussianNB(), gap_values=[-9999], agent="follow")
+    monitor.fit(values[:2], labels[:2]).save(tmp_path / "monitor")
+    loaded = Monitor.load(tmp_path / "monitor")
+    assert loaded.roles.gap_values == (-9999,) and loaded.evaluate(values[2:], labels[2:]).accuracy > 0.7
+    blank = np.where(values[2] == -9999, np.nan, values[2])
+    assert np.array_equal(loaded.predict_proba(values[2:])[0], monitor.predict_proba([blank])[0])
+    trees = monitor.set_params(classifier=None).fit(values[:2], labels[:2])
+    assert not np.allclose(trees.predict_proba([blank])[0], loaded.predict_proba([blank])[0], atol=0.01)
