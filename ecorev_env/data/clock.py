@@ -51,7 +51,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:(?P<between>[T ])\d\d:\d\d(?P<seconds>:\d\
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNIX_UNITS = (1, 10**3, 10**6, 10**9)  # in a second
 _MICROSECOND = timedelta(microseconds=1)
-_STAMPS = (datetime, int, float, date, timedelta, np.datetime64, np.timedelta64, Real)
+_STAMPS: tuple[Any, ...] = (datetime, int, float, date, timedelta, np.datetime64, np.timedelta64, Real)
 _EXCEL_EPOCH = 25569  # 1 January 1970, in its days
 _ROUNDING = 1.2e-16  # the most by which a float is off, as a share of itself
 
@@ -152,17 +152,17 @@ class Clock:
         return float(from_unix(stamp, unit) if unit else stamp)
 
     def _parsed(self, text: str) -> datetime | float | None:
-        if (seconds := elapsed(text, self.time_format)) is not None:
-            return seconds
-        if self.time_format and self.time_format not in EXCEL:
+        if self.time_format and self.time_format not in EXCEL and not ELAPSED.fullmatch(text):
             with suppress(ValueError, re.error):
                 return datetime.strptime(text, self.time_format)
+        if text[4:5] == "-":
+            try:  # this is on the path of every line, where `suppress` would be slow
+                return datetime.fromisoformat(text.removesuffix(" UTC"))
+            except ValueError:
+                pass
         if len(text) < 20 and text.isdecimal():
             return int(text)  # nanoseconds would not fit a float
-        if text[4:5] == "-":
-            with suppress(ValueError):
-                return datetime.fromisoformat(text.removesuffix(" UTC"))
-        return cells.number(text, "," if "," in text else ".")
+        return elapsed(text, self.time_format) if ":" in text else cells.number(text, "," if "," in text else ".")
 
     def cell(self, time: Any, start: Any) -> Any:
         """The k for which start + k·every ≤ time < start + (k + 1)·every, as a float. It takes arrays too."""
@@ -226,7 +226,7 @@ class Clock:
 
     def stamp_at(self, time: float, like: Any) -> Any:
         """A time as a stamp of the same type, style and zone as `like`, which is the stamp of a reading near it."""
-        parsed = self._parsed(like.strip()) if isinstance(like, str) else like
+        parsed: Any = self._parsed(like.strip()) if isinstance(like, str) else like
         if isinstance(parsed, datetime):
             moment = _EPOCH + timedelta(microseconds=round(time * 1e6))
             moment = moment.astimezone(parsed.tzinfo) if parsed.tzinfo else moment.replace(tzinfo=None)

@@ -146,6 +146,8 @@ def _read(
     if not given and (not readings or readings[0].bad.any()):
         is_number = len(heads) == 1 and cell.number(distinct[0]) is not None
         readings = [_numbers(distinct, options, first_place)] if is_number else _dates(distinct, None, heads)
+    elif given and options.endless and readings[0].bad.all():  # the pattern may be for the intervals
+        readings.append(_under(_ISO, distinct))
     valid = _year_settled([reading for reading in readings if not reading.bad.any()])
     if not valid:
         index = max(int(reading.bad.argmax()) for reading in readings)

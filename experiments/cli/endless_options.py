@@ -15,8 +15,26 @@ _endless = functools.partial(in_panel, "Endless streams")
 
 
 @dataclasses.dataclass(frozen=True)
-class EndlessOptions:
-    """How to read recordings, and when to decide on them."""
+class RecordingOptions:
+    """How to read recordings, beyond the options for any table."""
+
+    unlabelled: Annotated[str | None, _endless("Labels that stand for no label, comma-separated.")] = None
+    background: Annotated[str | None, _endless("The label of points in no interval, or with an empty label.")] = None
+    interval_columns: Annotated[
+        str | None, _endless("The columns of --labels: start,end and, if it has them, label,recording.")
+    ] = None
+    interval_unit: Annotated[str | None, _endless("What their plain numbers count: rows, or s, ms and so on.")] = None
+    interval: Annotated[float | None, _endless("The seconds between points, if no dates tell.")] = None
+
+    def reading(self) -> dict[str, Any]:
+        """The options that were set, as arguments of `load_recordings`."""
+        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(RecordingOptions)}
+        return {name: value for name, value in given.items() if value is not None}
+
+
+@dataclasses.dataclass(frozen=True)
+class EndlessOptions(RecordingOptions):
+    """Whether DATA holds recordings, and when to decide on them."""
 
     endless: Annotated[
         bool,
@@ -31,13 +49,6 @@ class EndlessOptions:
         None
     )
     windows: Annotated[str | None, _endless("Their lengths in points, such as 8,32,128.", show_default="chosen")] = None
-    unlabelled: Annotated[str | None, _endless("Labels that stand for no label, comma-separated.")] = None
-    background: Annotated[str | None, _endless("The label of points in no interval, or with an empty label.")] = None
-    interval_columns: Annotated[
-        str | None, _endless("The columns of --labels: start,end and, if it has them, label,recording.")
-    ] = None
-    interval_unit: Annotated[str | None, _endless("What their plain numbers count: rows, or s, ms and so on.")] = None
-    interval: Annotated[float | None, _endless("The seconds between points, if no dates tell.")] = None
 
     def chosen(self) -> bool:
         """Whether `--endless` was given. Raises if only the options that go with it were."""
@@ -46,10 +57,6 @@ class EndlessOptions:
         if not self.endless and (given := _changed(self)):
             raise InputError(f"{_flag(given[0])} goes with --endless")
         return self.endless
-
-    def reading(self) -> dict[str, Any]:
-        """The options that were set, as arguments of `load_recordings`."""
-        return {name: getattr(self, name) for name in _changed(self) if name not in ("endless", "stride", "windows")}
 
     def sizes(self) -> list[int] | None:
         from ecorev_env import InputError

@@ -1,6 +1,7 @@
 """`ecorev inspect`: how DATA is read, and the options that pin that reading."""
 
 import shlex
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     import numpy as np
 
     from ecorev_env import SeriesSet
+    from ecorev_env.data import Roles
+    from ecorev_env.data.recordings import Recordings
 
 MOST_ROWS = 30  # of each table
 
@@ -26,27 +29,28 @@ def inspect(
     reading: Reading,
 ) -> None:
     """Show each column's role and why, the lengths, classes, gaps and groups, and the options that pin this reading."""
-    from ecorev_env.data.roles.pinning import pinning
+    from ecorev_env import load_recordings, load_series
+    from ecorev_env.data import Roles
+    from ecorev_env.data.roles.pinning import pins_of
     from ecorev_env.errors import check_choice
     from experiments.cli.outputs import check_output
     from experiments.cli.terminal import say
     from experiments.report.images import FORMATS, is_ours
 
+    given = reading.given() | endless.reading()
     if endless.chosen():
-        from ecorev_env import load_recordings
-
         refuse_series_options(plot=plot)
-        return say(load_recordings(source, **reading.given(), **endless.reading()).describe())
     if plot:
         check_choice("the ending of --plot", plot.suffix.lower()[1:], FORMATS)
         check_output(plot, source, ours=is_ours, force=force, flag="--plot")
-    data = _as_fit_reads(source, reading)
+    data = _as_fit_reads(load_recordings if endless.endless else load_series, source, given)
+    roles = Roles.from_dict(data.roles) if endless.endless else data.roles or Roles()
     say(data.describe())
-    _show_columns(data)
-    _show_series(data)
+    _show_columns(roles)
+    (_show_recordings if endless.endless else _show_series)(data)
     say()
     say("Options that pin this reading:")
-    print(shlex.join(_flags(pinning(data) | reading.given())) or "(none are needed)")
+    print(shlex.join(["--endless"] * endless.endless + _flags(pins_of(roles) | given)) or "(none are needed)")
     if plot:
         from ecorev_env.files import atomic_write
         from experiments.report.examples import picture
@@ -55,27 +59,27 @@ def inspect(
             file.write(picture(data, plot.suffix.lower()[1:]))
 
 
-def _as_fit_reads(source: str, reading: Reading) -> "SeriesSet":
+def _as_fit_reads(load: Callable[..., Any], source: str, given: dict[str, Any]) -> Any:
     """Data that cannot be trained on are still shown, if they can be read without labels."""
-    from ecorev_env import InputError, load_series
+    from ecorev_env import InputError
     from ecorev_env.errors import warn
 
     try:
-        return load_series(source, **reading.given(), labelled=(reading.label_column or "").lower() != "none")
+        return load(source, **given, labelled=given.get("label_column", "").lower() != "none")
     except InputError as refusal:
         try:
-            data = load_series(source, **reading.given(), labelled=None)
+            data = load(source, **given, labelled=None)
         except InputError:
             raise refusal from None
         warn(f"fit would refuse this: {refusal}")
         return data
 
 
-def _show_columns(data: "SeriesSet") -> None:
+def _show_columns(roles: "Roles") -> None:
     from ecorev_env.data.roles.rules import REASONS
     from experiments.cli.terminal import say
 
-    if not (roles := data.roles) or not roles.layout:
+    if not roles.layout:
         return
     rows = [
         (use.position, use.name, use.role, f"{use.rule}: {REASONS[use.rule]}")
@@ -91,7 +95,8 @@ def _show_columns(data: "SeriesSet") -> None:
     if not one_by_one:
         table.append((f"{measured[0] + 1} to {measured[-1] + 1}", f"{len(measured):,} columns", kind, why))
     say()
-    say(f"A {roles.layout} table: each row is {'a point' if is_long else 'a series'}.")
+    row = "series" if not is_long else "reading" if roles.every or roles.at("channel") else "point"
+    say(f"A {roles.layout} table: each row is a {row}.")
     table.insert(0, ("column", "name", "role", "why"))
     widths = [max(len(row[index]) for row in table) for index in range(3)]
     for *cells, reason in table:
@@ -102,7 +107,7 @@ def _show_series(data: "SeriesSet") -> None:
     import numpy as np
 
     from ecorev_env.data.messages import listed
-    from experiments.cli.terminal import say, show_table
+    from experiments.cli.terminal import say
 
     lengths = data.lengths
     say()
@@ -114,25 +119,53 @@ def _show_series(data: "SeriesSet") -> None:
     if data.groups is not None:
         groups, sizes = np.unique(data.groups, return_counts=True)
         say(f"Groups: {len(groups):,} ({listed(groups)}), of {sizes.min():,} to {sizes.max():,} series each.")
-    say()
-    channels = data.channels or range(1, data.values.shape[1] + 1)
-    rows = [(str(name), *_spread(data.values[:, at], lengths)) for at, name in enumerate(channels[:MOST_ROWS])]
-    show_table(["channel", "lowest", "highest", "gaps"], rows + _more(len(channels), 4))
+    _show_channels(data.channels, data.values.swapaxes(0, 1), int(lengths.sum()))
     if data.labels is not None:
-        classes, counts = np.unique(data.labels, return_counts=True)
-        shares = [
-            (str(name), f"{count:,}", f"{count / len(data):.1%}") for name, count in zip(classes, counts, strict=True)
-        ]
-        say()
-        show_table(["class", "series", "share"], shares[:MOST_ROWS] + _more(len(classes), 3))
+        _show_classes(data.labels, "series")
 
 
-def _spread(values: "np.ndarray", lengths: "np.ndarray") -> tuple[str, str, str]:
-    """The lowest and highest of one channel's (series, length) values, and its gaps."""
+def _show_recordings(data: "Recordings") -> None:
     import numpy as np
 
-    gaps = lengths.sum() - np.count_nonzero(~np.isnan(values))
-    return f"{np.fmin.reduce(values, axis=None):g}", f"{np.fmax.reduce(values, axis=None):g}", f"{gaps:,}"
+    from experiments.cli.terminal import say, show_table
+
+    rows = [
+        (str(id), f"{len(labels):,}", f"{len(breaks):,}", data.stamp(row, 0) or "", data.stamp(row, -1) or "")
+        for row, (id, labels, breaks) in enumerate(zip(data.ids[:MOST_ROWS], data.labels, data.breaks, strict=False))
+    ]
+    say()
+    show_table(["recording", "points", "breaks", "from", "to"], rows + _more(len(data), 5))
+    codes = np.concatenate(data.labels)
+    _show_channels(data.channels, np.concatenate(data.values, axis=1), len(codes))
+    if len(data.classes):
+        _show_classes(data.classes[codes[codes >= 0]], "points")
+
+
+def _show_channels(names: tuple[str, ...] | None, values: "np.ndarray", n_points: int) -> None:
+    """`values` has the channels first."""
+    import numpy as np
+
+    from experiments.cli.terminal import say, show_table
+
+    rows = []
+    for name, each in zip(names or range(1, len(values) + 1), values[:MOST_ROWS], strict=False):
+        lowest, highest = np.fmin.reduce(each, axis=None), np.fmax.reduce(each, axis=None)
+        rows.append((str(name), f"{lowest:g}", f"{highest:g}", f"{n_points - np.count_nonzero(~np.isnan(each)):,}"))
+    say()
+    show_table(["channel", "lowest", "highest", "gaps"], rows + _more(len(values), 4))
+
+
+def _show_classes(labels: "np.ndarray", what: str) -> None:
+    import numpy as np
+
+    from experiments.cli.terminal import say, show_table
+
+    classes, counts = np.unique(labels, return_counts=True)
+    rows = [
+        (str(name), f"{count:,}", f"{count / len(labels):.1%}") for name, count in zip(classes, counts, strict=True)
+    ]
+    say()
+    show_table(["class", what, "share"], rows[:MOST_ROWS] + _more(len(classes), 3))
 
 
 def _more(count: int, width: int) -> list[Any]:

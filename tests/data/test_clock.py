@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from ecorev_env import InputError, InputWarning, load_recordings, load_series
 from ecorev_env.data import Roles
 from ecorev_env.data.clock import Clock, parse_every
-from ecorev_env.data.gather import Gatherer, Repeat
+from ecorev_env.data.gather import Gatherer, Repeat, written
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -186,4 +186,4 @@ def test_a_file_gives_the_points_that_its_lines_give_one_by_one(tmp_path, seed):
     assert_array_equal(batch.values[0].T, values)
     assert batch.breaks[0].tolist() == breaks
     some = rng.integers(len(values), size=50)
-    assert [batch.stamp(0, point) for point in some] == [stamps[point] for point in some]
+    assert [batch.stamp(0, point) for point in some] == [written(clock, stamps[point]) for point in some]

@@ -1,3 +1,5 @@
+import json
+import re
 import shlex
 from pathlib import Path
 
@@ -81,3 +83,15 @@ def test_the_remedy_for_a_label_that_changes_works_here_too(inspect, tmp_path):
     (tmp_path / "log.csv").write_text("time,flow,label\n" + rows)
     status, out, _ = inspect(tmp_path / "log.csv", "--endless")
     assert status == 0 and "1 recording of 40 points" in out and "leak, ok" in out
+
+
+@pytest.mark.parametrize("case", ["stacked-tags", "interval-of-other-machine", "units-row-as-header"])
+def test_recordings_are_shown_with_their_intervals_and_pinned(inspect, case, monkeypatch):
+    monkeypatch.chdir(CASES / case)
+    expected = json.loads(Path("expected.json").read_text())
+    given = [f"--{option}={value}" for option, value in expected["kwargs"].items()]
+    status, out, _ = inspect(*expected["args"], "--endless", *given)
+    assert status == 0 and re.search(r"1 of (1 intervals placed|2 intervals placed; 1 not, as column 'turbine')", out)
+    assert re.search(rf"{expected['points'][0]} +0 +2025-", out)
+    pinned = inspect(*expected["args"], *shlex.split(out.splitlines()[-1]))[1]
+    assert pinned[pinned.index("\nrecording") :] == out[out.index("\nrecording") :]

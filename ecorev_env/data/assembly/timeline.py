@@ -107,7 +107,7 @@ def of_series(
         np.minimum.at(first, series, times.values)
         stamps = clock.cell(times.values, first[series])
     elif stamps.dtype.kind == "M":
-        scale = np.timedelta64(1, np.datetime_data(stamps.dtype)[0]) / np.timedelta64(1, "s")
+        scale = np.diff(np.arange(2).astype(stamps.dtype))[0] / np.timedelta64(1, "s")
         stamps = stamps.view(np.int64)
     order = _order(series, stamps)
     starts = np.r_[True, np.diff(series[order]) != 0]

@@ -45,7 +45,7 @@ def leave_out(columns: Columns) -> None:
 
 def _rising_at_first(columns: Columns, rows: np.ndarray) -> list[int]:
     free = [index for index in columns.free if index not in columns.wanted]
-    texts = [columns.table.cells(free, slice(row, row + 1)) for row in rows.tolist() if free]
+    texts = [columns.table.cells(free, slice(row, row + 1)) for row in rows.tolist()]
     first = np.array([[cell.number(cell.quantity(text)[0]) for text in row] for row in texts], dtype=float)
-    rising = (np.diff(first, axis=0) >= 0).all(axis=0) if free else []
-    return [index for index, rises in zip(free, rising, strict=True) if rises and columns[index].count > BY_CHANCE]
+    rising = [free[at] for at in np.flatnonzero((np.diff(first, axis=0) >= 0).all(axis=0))]
+    return [index for index in rising if columns[index].count > BY_CHANCE]

@@ -78,6 +78,8 @@ def _looks_measured(columns: Columns, use: Use) -> bool:
     column = columns[use.position]
     if names.role(use.name) or use.rule in ("dates", "counter", "keeps time") or (column.numeric and column.epochs):
         return False
+    if names.names_a_count(use.name) or names.date_part(use.name) or (use.rule == "beside value" and column.count == 1):
+        return False
     if column.kind == "text":
         return any(_NEARLY_A_VALUE.fullmatch(text) for text in column.sample)
     return column.kind in ("real", "list") or (column.kind == "whole" and not column.counts_rows)

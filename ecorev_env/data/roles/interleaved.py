@@ -143,7 +143,8 @@ class _Rows:
         """Whether a column changes from row to row, and either is named like a key or sorts the readings."""
         columns, name = self.columns, self.columns.names[index]
         changes = self._steps(columns[index].codes[:_SAMPLED], []) != 0
-        if not self.clock and names.role(name) == "channel" and not columns[index].numeric:
+        may_be_tag = names.role(name) == "channel" or (columns.options.time_column == "none" and _any_values(columns))
+        if not self.clock and may_be_tag and not columns[index].numeric:
             return bool(changes.any())
         if np.count_nonzero(changes) <= _OFTEN * len(changes) or _CALENDAR.intersection(names.words(name)):
             return False

@@ -11,14 +11,20 @@ _SPELLED = {"\t": "tab", " ": "space"}
 
 def pinning(data: SeriesSet) -> dict[str, Any]:
     """Arguments of `load_series`. Those that `data` was read with apply on top of them."""
-    roles = data.roles or Roles()
+    return pins_of(data.roles or Roles())
+
+
+def pins_of(roles: Roles) -> dict[str, Any]:
+    """The same from the record alone, which may be that of recordings."""
     pins: dict[str, Any] = {"file_per": roles.file_per, "axes": roles.axes, "label_column": roles.label_from}
     if roles.layout:
         pins |= {"layout": roles.layout, "header": roles.header}
         pins["delimiter"] = _SPELLED.get(roles.delimiter, roles.delimiter) or None
-        pins["label_column"] = roles.label_from or _specs(roles, "label") or ("none" if data.labels is None else None)
+        pins["label_column"] = roles.label_from or _specs(roles, "label") or (None if roles.classes else "none")
         pins["id_column"] = _specs(roles, "id") or "none"
         pins["time_column"] = (_specs(roles, "time") or "none") if roles.layout == "long" else None
+        pins["time_format"] = roles.time_format
+        pins["channel_column"] = _specs(roles, "channel")
         pins["ignore_columns"] = _specs(roles, "left out")
     return {option: value for option, value in pins.items() if value is not None}
 
