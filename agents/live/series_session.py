@@ -13,7 +13,7 @@ from agents.live.event import Event
 from agents.live.session import Extent, PastHorizonWarning, Session
 from agents.live.turns import Decision, Episode, Turns
 from agents.model.fitted import Fitted
-from ecorev_env.flags import LATE, flags_of, starts_late
+from ecorev_env.flags import Finding, prefix_findings, starts_late
 
 __all__ = ["Event", "LiveSession", "PastHorizonWarning"]
 
@@ -69,7 +69,7 @@ class LiveSession(Session[Episode]):
     def _prepare(self, model: Fitted) -> Extent:
         stage, self._turns = model.classifier_, Turns(model)
         self._labels, self._checkpoints = stage.classes_.tolist(), stage.checkpoints_.tolist()
-        self._ranges, self._origin = model.ranges_, model.time_origin_
+        self._stage, self._origin = stage, model.time_origin_
         self._ends = stage.ends
         self._due: defaultdict[_Stage, list[_Turn]] = defaultdict(list)
         self._n_due = 0
@@ -126,27 +126,28 @@ class LiveSession(Session[Episode]):
             decisions = self._turns.end(batch, values, lengths, step, complete=task == _Task.COMPLETE)
         forced = np.zeros(len(turns), dtype=bool)
         forced[[row for row, decision in decisions.items() if decision.forced]] = True
-        flags = flags_of(self._ranges, values, lengths, self.channels.names, forced=forced, short=is_end and step == 0)
+        late = np.array([turn.series.began is not None and self._is_late(turn) for turn in turns])
+        short = is_end and step == 0
+        found = prefix_findings(
+            self._stage, values, lengths, self.channels.names, forced=forced, short=short, late=late
+        )
         is_final = "final" in self._kinds and (is_end or (task == _Task.PLAY and step == len(self._checkpoints) - 1))
-        for row, turn in enumerate(turns):
-            own = (*flags[row], LATE) if turn.series.began is not None and self._is_late(turn) else flags[row]
-            if own or is_final or row in decisions:
-                for event in self._events_of(turn, decisions.get(row), own, is_final):
+        for row, (turn, finding) in enumerate(zip(turns, found, strict=True)):
+            if finding.flags or turn.series.faults or is_final or row in decisions:
+                for event in self._events_of(turn, decisions.get(row), finding, is_final):
                     yield turn.order, event
 
-    def _events_of(
-        self, turn: _Turn, decision: Decision | None, flags: Sequence[str], is_final: bool
-    ) -> Iterator[Event]:
+    def _events_of(self, turn: _Turn, decision: Decision | None, finding: Finding, is_final: bool) -> Iterator[Event]:
         series, when = turn.series, (turn.points, turn.points / self._checkpoints[-1])
 
         def event(kind: str, step: int, confidence: float, flags: Sequence[str], previous: Any = None) -> Event:
             label = None if series.label < 0 else self._labels[series.label]
             return Event(series.id, kind, label, *when, step, confidence, previous, turn.timestamp, flags=flags)
 
-        new = self._report(series, flags, turn.points)
+        new = self._report(series, finding.ongoing, turn.points)
         if decision:
             kind, previous = ("predict", None) if decision.before < 0 else ("revoke", self._labels[decision.before])
-            yield event(kind, decision.step, decision.confidence, flags, previous)
+            yield event(kind, decision.step, decision.confidence, finding.flags, previous)
         if new and "flag" in self._kinds:
             yield event("flag", *self._turns.standing(series), new)
         if is_final:

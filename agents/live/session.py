@@ -89,7 +89,7 @@ class Session(ABC, Generic[Kept]):
         self.idle_timeout = idle_timeout
         self.attached: dict[str, Any] = {}
         self._fitted = copy(model)  # as it is now, even if it is fitted again
-        self._skips_dead = getattr(model.classifier_, "skips_dead_", False)
+        self._skips_dead = model.classifier_.skips_dead_
         self.roles = replace(model.roles, channels=model.channels_, n_channels=n_channels)
         self.channels = Channels(n_channels, model.channels_, (*model.gap_values_, *self.roles.gap_words))
         clock = self.roles.clock
@@ -321,10 +321,9 @@ class Session(ABC, Generic[Kept]):
 
     def _settle(self) -> None:
         """Make the decisions that are due, and keep their events for `flush`."""
-        events, clock = self._decide(), self.timing.clock
-        self._events += (
-            [one._replace(timestamp=written(clock, one.timestamp)) for one in events] if clock.every else events
-        )
+        self._events += self._decide()
+        if (clock := self.timing.clock).every:
+            self._events = [event._replace(timestamp=written(clock, event.timestamp)) for event in self._events]
 
     def _warn(self, series: Series, points: int, text: str) -> None:
         self._warnings.append(InputWarning(printable(f"{series_name(series.id)}, point {points}: {text}")))
@@ -384,7 +383,7 @@ class Session(ABC, Generic[Kept]):
                     break
                 self._take(series, [math.nan] * self.channels.count, stamp)
             if point.gaps > MOST_DEFERRED_GAPS:
-                self._settle()
+                self._events += self._decide()
             if point.after_break:
                 self._break(series)
             if series.points == self.horizon:

@@ -10,7 +10,7 @@ from agents import EarlyClassifier
 from agents.model.play import Play
 from ecorev_env import Observation, SeriesSet
 from ecorev_env.errors import printable
-from ecorev_env.flags import FAULTS, Ranges
+from ecorev_env.flags import FAULTS
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,11 @@ class Replay:
 
     def faults(self) -> dict[int, dict[str, int]]:
         """Channel → its faults → the point at which a live session would first have reported each."""
-        n_channels, length = self.values.shape
-        ranges, checkpoints = self.model.ranges_ or Ranges.unknown(n_channels), self.model.classifier_.checkpoints_
+        length = self.values.shape[1]
+        sensors, checkpoints = self.model.classifier_.sensors_, self.model.classifier_.checkpoints_
         found: dict[int, dict[str, int]] = {}
         for point in [*checkpoints[checkpoints < length].tolist(), length]:
-            for fault, channel in np.argwhere(ranges.faults(self.values[None], np.array([point]))[0]).tolist():
+            for fault, channel in np.argwhere(sensors.faults(self.values[None], np.array([point]))[0]).tolist():
                 found.setdefault(channel, {}).setdefault(list(FAULTS)[fault], point)
         return found
 

@@ -179,8 +179,9 @@ def test_an_event_is_the_released_tuple_of_nine():
 def test_a_fault_after_the_last_decision_is_warned_of_once_and_is_an_event_if_asked_for(fitted, make_series):
     points = np.nan_to_num(make_series(1).values[0].T)
     points[8:, 1] = 0.5
+    session = fitted(agent="first").live()
     with warnings.catch_warnings(record=True, action="always") as caught:
-        usual = fitted(agent="first").live().push_many(points, "a" * 24)
+        usual = session.push_many(points, "a" * 24)
     assert [(event.kind, event.flags) for event in usual] == [("predict", ())]
     assert [(one.category, str(one.message)) for one in caught] == [
         (InputWarning, "series 'a', point 18: channel y is flat")

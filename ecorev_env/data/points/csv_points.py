@@ -107,6 +107,8 @@ class CsvPoints:
         *keys, last = [cell for cell in row if cell]
         if len(keys) == len(layout.id) and (ends := ENDINGS.get(last.lower())):
             return Point("/".join(map(checked_id, keys)) or None, None, ends=ends)
+        if layout.sensor is not None:
+            return None  # such a word is some other sensor's reading
         words = {row[index].lower() for index in layout.channels if index is not None and index < len(row)} - {""}
         if len(words) == 1 and (ends := ENDINGS.get(words.pop())) and len(row) > max(layout.id, default=0):
             return Point(layout.id_of(row), None, ends=ends)
