@@ -20,7 +20,9 @@ def envelope(time, topic, payload):
 
 def sensors(line):
     """A form with a line for each sensor, and one for a sensor that the model does not use."""
-    return lambda t, m, both: [line(t, m, name, value) for name, value in [*both.items(), ("state", "complete" if t % 2 else "on")]]
+    return lambda t, m, both: [
+        line(t, m, name, value) for name, value in [*both.items(), ("state", "complete" if t % 2 else "on")]
+    ]
 
 
 FORMS = {
