@@ -4,11 +4,12 @@ import sys
 from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from experiments.cli import options, quality
+from experiments.cli.endless_options import RecordingOptions
 from experiments.cli.reading import Reading
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ def predict(
     force: quality.Force = False,
     jobs: options.Jobs = None,
     *,
+    recording_options: RecordingOptions,
     reading: Reading,
 ) -> None:
     """Decide on DATA as if it came point by point, and print CSV. With labels, report the quality."""
@@ -54,10 +56,8 @@ def predict(
     fitted = model_file.load(model)
     fitted.classifier_.n_jobs = jobs or -1
     with quality.noted_warnings() as warned:
-        if fitted.endless:
-            outcome = _on_recordings(fitted, recordings_for(fitted, data, reading))
-        else:
-            outcome = _on_series(fitted, read_for(fitted, data, reading), decisions)
+        new = read_for(fitted, data, reading, recording_options)
+        outcome = _on_recordings(fitted, new) if fitted.endless else _on_series(fitted, new, decisions)
     if report is not None and outcome.quality is None:
         raise InputError("--report needs labels that the model knows. Name their column with --label-column")
     _print(outcome.table)
@@ -71,14 +71,32 @@ def predict(
             note(f"{report}: the report")
 
 
-def read_for(model: "EarlyClassifier", source: str, reading: Reading) -> "SeriesSet":
-    """The series in `source`, with or without labels, read as the model's training data were."""
+def read_for(model: Any, source: str, reading: Reading, recording_options: RecordingOptions) -> Any:
+    """The series or recordings in `source`, with or without labels, read as the model's training data were."""
+    from ecorev_env import InputError, load_recordings
     from experiments.cli.terminal import note
 
-    data = reading.load(source, labelled=None, roles=model.roles)
-    if longer := int((data.lengths > model.horizon_).sum()):
-        note(f"{longer:,} series longer than the model's horizon: only the first {model.horizon_} points count")
+    if not model.endless:
+        refuse_stream_options(**recording_options.reading())
+        series = reading.load(source, labelled=None, roles=model.roles)
+        if longer := int((series.lengths > model.horizon_).sum()):
+            note(f"{longer:,} series longer than the model's horizon: only the first {model.horizon_} points count")
+        return series
+    data = load_recordings(source, **reading.given(), **recording_options.reading(), roles=model.roles, labelled=None)
+    note(data.describe())
+    try:
+        model.classifier_.index_of(data)
+    except InputError as error:
+        note(f"not scored: {error}")
+        return data.without_labels()
     return data
+
+
+def refuse_stream_options(**given: Any) -> None:
+    from ecorev_env import InputError
+
+    if names := [name for name, value in given.items() if value is not None]:
+        raise InputError(f"--{names[0].replace('_', '-')} is for a model that was fitted with --endless")
 
 
 def truth_of(model: "EarlyClassifier", labels: "np.ndarray | None") -> "np.ndarray | None":
@@ -94,21 +112,6 @@ def truth_of(model: "EarlyClassifier", labels: "np.ndarray | None") -> "np.ndarr
         note(f"not scored: the model does not know the labels {listed(dict.fromkeys(labels[truth < 0].tolist()))}")
         return None
     return truth
-
-
-def recordings_for(model: "Monitor", source: str, reading: Reading) -> "Recordings":
-    """The recordings in `source`, read as the training data were, with their labels if the model knows them."""
-    from ecorev_env import InputError, load_recordings
-    from experiments.cli.terminal import note
-
-    data = load_recordings(source, **reading.given(), roles=model.roles, labelled=None)
-    note(data.describe())
-    try:
-        model.classifier_.index_of(data)
-    except InputError as error:
-        note(f"not scored: {error}")
-        return data.without_labels()
-    return data
 
 
 def _on_series(model: "EarlyClassifier", series: "SeriesSet", every_decision: bool) -> _Outcome:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from experiments.cli import options
+from experiments.cli.endless_options import RecordingOptions
 from experiments.cli.reading import Reading
 
 if TYPE_CHECKING:
@@ -56,15 +57,15 @@ def replay(
     *,
     training: Training,
     cost_options: options.CostOptions,
+    recording_options: RecordingOptions,
     reading: Reading,
 ) -> None:
     """Draw one series of DATA with the probabilities, each decision, the agent's forecast and the cost paid."""
-    from agents import Monitor
     from agents.store.model_file import is_model, load
     from ecorev_env.errors import InputError, check_choice
     from ecorev_env.files import atomic_write
     from experiments.cli.outputs import check_output
-    from experiments.cli.predict import read_for, recordings_for
+    from experiments.cli.predict import read_for, refuse_stream_options
     from experiments.cli.terminal import say
     from experiments.report.images import FORMATS, is_ours
 
@@ -76,16 +77,18 @@ def replay(
         raise InputError("give a model and the data to replay, or the data alone: ecorev replay [MODEL] DATA")
     if len(inputs) == 2 and (training, cost_options) != (Training(), options.CostOptions()):
         raise InputError("a saved model keeps its own agent and costs: leave out those options, or leave out MODEL")
+    data: Any
     model: Any = load(inputs[0]) if len(inputs) == 2 else None
-    if isinstance(model, Monitor):
-        image, story = _stretch_drawn(model, recordings_for(model, inputs[1], reading), series, points, image_format)
-    elif points is not None:
-        raise InputError("--points is for a model that was fitted with --endless")
-    elif model is None:
-        data = reading.load(inputs[0] if inputs else None)
-        image, story = _drawn(*_trained(data, training, cost_options), series, image_format)
+    if model is None or not model.endless:
+        refuse_stream_options(points=points, **recording_options.reading())
+    if model is None:
+        model, data = _trained(reading.load(inputs[0] if inputs else None), training, cost_options)
     else:
-        image, story = _drawn(model, read_for(model, inputs[1], reading), series, image_format)
+        data = read_for(model, inputs[1], reading, recording_options)
+    if model.endless:
+        image, story = _stretch_drawn(model, data, series, points, image_format)
+    else:
+        image, story = _drawn(model, data, series, image_format)
     with atomic_write(out) as file:
         file.write(image)
     say(f"{out}: {story}")

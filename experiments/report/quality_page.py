@@ -58,7 +58,7 @@ def write_page(
                 *quality_text.confusion_table(quality, MOST_IN_MATRIX),
                 diagonal if len(diagonal) <= MOST_IN_MATRIX else frozenset(),
             ),
-            reliability=_source(reliability_diagram(quality.reliability)),
+            reliability=_source(reliability_diagram(quality.reliability)) if quality.bins.any() else None,
             trade_off=None if trade_off is None else _trade_off_table(trade_off),
             curve=None if trade_off is None else _source(_trade_off_figure(trade_off)),
             stand_in=not Trial.of(model).is_quick,

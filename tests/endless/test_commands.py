@@ -149,3 +149,22 @@ def test_fit_and_predict_report_a_monitor_and_its_target(ecorev, logs):
             assert f"AvgCost {quality.avg_cost:.4f}" in said and "per hour" in said
             assert f"{quality['classes']['hum']['held_wrongly']:.1%}" in said
         assert page.count('<img src="data:image/svg+xml') == 2 and f"ecorev {__version__}" in page
+
+
+def test_predict_takes_the_options_of_intervals_for_a_monitor_alone(ecorev, logs):
+    pd.read_csv("logs/c1.csv").drop(columns="label").to_csv("new.csv", index=False)
+    Path("alarms.csv").write_text("b,a,what\n199,100,hum\n")
+    line = "new.csv --labels alarms.csv --interval-columns a,b,what --background ok"
+    status, out, err = ecorev(f"predict {FROZEN}/monitor-textured.ecorev {line}")
+    table = pd.read_csv(io.StringIO(out))
+    assert status == 0, err
+    assert table["truth"].tolist() == np.where(table["points"].between(101, 200), "hum", "ok").tolist()
+    assert "fitted with --endless" in ecorev(f"predict {ROOT}/tests/deploy/frozen/strong-1.ecorev {line}")[2]
+
+
+def test_a_released_monitor_is_reported_on_even_if_no_decision_can_be_judged(ecorev, logs):
+    log = pd.read_csv("logs/c1.csv")[:40]
+    log.assign(label=[None] * 39 + ["ok"]).to_csv("new.csv", index=False)
+    status, _, err = ecorev(f"predict {FROZEN}/monitor-textured.ecorev new.csv --report page.html")
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert (status, "No decision was made" in page, "Fit the model again" in page) == (0, True, True), err
