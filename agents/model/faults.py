@@ -43,7 +43,7 @@ def warn_of_faults(faults: Iterable[Fault], stage: Watched, ids: np.ndarray, nou
     for fault in faults:
         by_cause[fault.flag].append(fault)
     causes = sorted(by_cause, key=lambda flag: (not flag.startswith(DEAD), -len(by_cause[flag])))
-    plural = noun if noun.endswith("s") or len(ids) == 1 else f"{noun}s"
+    plural = noun if noun.endswith("s") else f"{noun}s"
 
     def place(fault: Fault) -> str:
         until = "on" if fault.ended is None else f"until {fault.ended:,}"
@@ -54,8 +54,8 @@ def warn_of_faults(faults: Iterable[Fault], stage: Watched, ids: np.ndarray, nou
         places = list(map(place, found[:MOST_PLACES]))
         if len(found) > MOST_PLACES:
             places.append(f"{len(found):,} times in all")
-        share = f"{len({fault.row for fault in found}):,} of {len(ids):,} {plural}"
-        warn(f"in {share}, {explain(flag, stage.skips_dead_)} ({'; '.join(places)})")
+        share = f"in {len({fault.row for fault in found}):,} of {len(ids):,} {plural}, " if len(ids) > 1 else ""
+        warn(f"{share}{explain(flag, stage.skips_dead_)} ({'; '.join(places)})")
     if others := causes[MOST_CAUSES:]:
         warn(f"{len(others):,} more causes are left out: {listed(others)}")
 

@@ -125,3 +125,12 @@ def test_a_window_is_judged_alike_from_the_recording_from_its_reach_and_from_its
     np.testing.assert_array_equal(live.values, np.vstack([part.values for part in parts]))
     for row in range(20, len(ends), 20):
         np.testing.assert_array_equal(live.state[row], stream.check(values[None, :, : ends[row]], size=size).state[0])
+
+
+def test_a_logger_may_repeat_a_few_rows_but_one_that_hangs_has_every_channel_flat():
+    sensors = Sensors.fit(list(noise(0, 4, 3, 2000)), window=32)
+    doubled = np.repeat(noise(1, 3, 20), 10, axis=1)
+    assert not sensors.check(doubled[None]).state.any()
+    hung = noise(1, 3, 60)
+    hung[:, 40:] = hung[:, [40]]
+    assert dead_points(sensors, hung) == [list(range(54, 61))] * 3

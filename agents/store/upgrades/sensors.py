@@ -22,6 +22,7 @@ def _ranges(state: State) -> None:
         rest_run=repeat_run,
         first_rest_run=first_repeat_run,
         twin=np.full(n_channels, -1),
+        copy_run=np.inf,
         is_still=np.zeros(n_channels, dtype=bool),
         is_covariate=np.zeros(n_channels, dtype=bool),
         memory=None,
@@ -40,7 +41,7 @@ def _monitor(state: State) -> None:
     """Likewise. It counted runs within its longest window, so a limit beyond that was never reached."""
     stage, ranges = state["classifier_"], state.pop("ranges_")
     window = stage.windows_[-1]
-    runs = {name: limit for name, limit in vars(ranges).items() if name.endswith("_run")}
+    runs = {name: limit for name, limit in vars(ranges).items() if name.endswith("_run") and np.ndim(limit)}
     reachable = {name: np.where(limit < window, limit, np.inf) for name, limit in runs.items()}
     longest = np.nan_to_num(list(reachable.values()), posinf=0).max()
     stage.sensors_ = replace(ranges, memory=min(2 * int(longest) + 2, window), **reachable)

@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecorev_env.classifiers.sensors.record import FREE_GAPS, FREE_REPEATS, SHARE_MARGIN, Sensors
-from ecorev_env.classifiers.sensors.runs import run_lengths, steps_of
+from ecorev_env.classifiers.sensors.runs import steps_of
 from ecorev_env.classifiers.sensors.spells import Spells, Values, is_before_end
 
 RUN_MARGIN = 2  # how many times the longest sound run is too long
+FREE_COPIES = 12  # loggers repeat their last row while they wait, so this many copies are never a fault
 RARE_START = 0.003  # the share of sound series whose first run may pass for a fault, so that real faults show soon
 FEW = 30  # with this many series or windows the margins are doubled, and with far more they are as written here
 RANGE_MARGIN = 0.5  # how far past the training range is far, in widths of that range
@@ -26,6 +27,7 @@ SWITCH_RUN = 64  # a switch that stands this long in training may do so for ever
 CHANGING_COVARIATES = 0.05  # the share of series in which a covariate may change, as when a record is corrected
 COMMON = 0.9  # the quantile of the spells' longest runs that a first run may always reach, where starts are few
 LONGEST_MEMORY = 4096  # the longest run that is looked for on a stream, since a live session has to keep its points
+LEAST_MEMORY = 32  # for new streams with more gaps than training had
 MEMORY_MARGIN = 1.25  # how many more points it keeps, for the gaps in a run
 
 
@@ -35,7 +37,7 @@ def learn(values: Values, labels: Values | None, window: int | None) -> Sensors:
     count = len(values) if window is None else sum(each.shape[1] for each in values) / window
     margin = 1 + FEW / count
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty channels, and of huge values
-        sensors = _with_habits(replace(Sensors.unknown(spells.n_channels), memory=window), spells)
+        sensors = _with_habits(Sensors.unknown(spells.n_channels), spells)
         sensors = _within_reach(_with_runs(sensors, spells, margin), spells)
         spells.pieces = [sensors.check(piece).values for piece in spells.pieces]
         return _with_spreads(_with_ranges(sensors, spells, margin), spells, margin, window)
@@ -58,8 +60,10 @@ def _with_habits(sensors: Sensors, spells: Spells) -> Sensors:
     high = np.vstack([np.fmax.reduce(piece, axis=-1) for piece in spells.pieces])
     n_changing, n_constant = (low < high).sum(axis=0), (low == high).sum(axis=0)
     differs = np.nanmin(low, axis=0) < np.nanmax(low, axis=0)
+    has_copies = spells.is_stream and np.count_nonzero(n_changing > n_constant) > 1
     return replace(
         sensors,
+        copy_run=FREE_COPIES if has_copies else np.inf,
         rest=np.array(rests),
         twin=_twins((before == now) & (np.abs(after - now) > 0)),
         faint_step=FAINT * np.nan_to_num(calm_step, posinf=0),
@@ -82,12 +86,11 @@ def _with_runs(sensors: Sensors, spells: Spells, margin: float) -> Sensors:
         gaps, held, size = steps_of(piece)
         age = np.arange(1, piece.shape[-1] + 1)
         gaps *= is_before_end(piece)
-        repeats = run_lengths(sensors.repeats(size), size > 0)
+        repeats, faint, copies, unchanged = sensors.stills(size)
         rests = repeats * (held == sensors.rest[:, None])
         repeats -= rests
-        from_first = run_lengths(size == 0, size > 0) == age - 1
-        faint = run_lengths(size <= sensors.faint_step[:, None], size > sensors.faint_step[:, None])
-        return [gaps, gaps * (gaps == age), repeats, repeats * from_first, rests, rests * from_first, faint]
+        from_first = unchanged == age - 1
+        return [gaps, gaps * (gaps == age), repeats, repeats * from_first, rests, rests * from_first, faint, copies]
 
     def limits(longest: np.ndarray, first: np.ndarray, free: int) -> tuple[np.ndarray, np.ndarray]:
         """On any run, and on one from the first point on."""
@@ -97,13 +100,14 @@ def _with_runs(sensors: Sensors, spells: Spells, margin: float) -> Sensors:
             first_limit = np.maximum(margin * first_limit, np.quantile(longest, COMMON, axis=0, method="higher"))
         return np.maximum(margin * RUN_MARGIN * longest.max(axis=0), free), first_limit
 
-    gaps, first_gaps, repeats, first_repeats, rests, first_rests, faint = spells.measure(np.maximum, runs)
+    gaps, first_gaps, repeats, first_repeats, rests, first_rests, faint, copies = spells.measure(np.maximum, runs)
     gap_run, first_gap_run = limits(gaps, first_gaps, FREE_GAPS)
     repeat_run, first_repeat_run = limits(repeats, first_repeats, FREE_REPEATS)
     rest_run, first_rest_run = np.maximum(limits(rests, first_rests, FREE_REPEATS), [repeat_run, first_repeat_run])
     if spells.is_stream:  # it may start at any moment, such as early in a rest, and a few points matter little
         first_repeat_run = np.where(sensors.twin < 0, first_repeat_run.clip(FREE_REPEATS), first_repeat_run)
         first_rest_run = np.maximum(rest_run / RUN_MARGIN, first_repeat_run)
+    copy_run = margin * RUN_MARGIN * spells.sound(copies, FREE_COPIES).max()
     faint_run = margin * RUN_MARGIN * spells.sound(faint, FREE_REPEATS).max(axis=0, initial=FREE_REPEATS)
     faint_run[sensors.twin >= 0] *= RUN_MARGIN  # how often twins are refreshed may differ from machine to machine
     return replace(
@@ -116,6 +120,7 @@ def _with_runs(sensors: Sensors, spells: Spells, margin: float) -> Sensors:
         rest_run=rest_run,
         first_rest_run=first_rest_run,
         faint_run=faint_run,
+        copy_run=float(max(sensors.copy_run, min(copy_run, LONGEST_MEMORY))),
     )
 
 
@@ -129,13 +134,17 @@ def _within_reach(sensors: Sensors, spells: Spells) -> Sensors:
     gap_room = np.where(is_given_once, 0, longest)
     flat_room = np.where(sensors.is_still, 0, longest * density if spells.is_stream else longest - 1)
     flat_room = np.where(is_switch, flat_room.clip(max=SWITCH_RUN), flat_room)
-    limits = {name: limit for name, limit in vars(sensors).items() if name.endswith("_run")}
+    limits = {name: limit for name, limit in vars(sensors).items() if name.endswith("_run") and np.ndim(limit)}
     rooms = {name: gap_room if "gap" in name else flat_room for name in limits}
     sensors = replace(sensors, **{name: np.where(limits[name] < rooms[name], limits[name], np.inf) for name in limits})
     if not spells.is_stream:
         return sensors
-    points = (np.array([sensors.repeat_run, sensors.rest_run, sensors.faint_run]) + 1) / density
-    return replace(sensors, memory=int(MEMORY_MARGIN * points[np.isfinite(points)].max(initial=1)))
+    points = np.ravel((np.array([sensors.repeat_run, sensors.rest_run, sensors.faint_run]) + 1) / density)
+    if sensors.copy_run < np.inf:
+        before, now = spells.sample(2)
+        points = np.r_[points / np.mean((before != now).any(axis=0)), sensors.copy_run + 1]
+    memory = MEMORY_MARGIN * points[np.isfinite(points)].max(initial=0)
+    return replace(sensors, memory=int(np.clip(memory, LEAST_MEMORY, MEMORY_MARGIN * LONGEST_MEMORY)))
 
 
 def _with_ranges(sensors: Sensors, spells: Spells, margin: float) -> Sensors:

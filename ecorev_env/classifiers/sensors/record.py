@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecorev_env.classifiers.sensors.runs import batches, run_lengths, steps_of
+from ecorev_env.classifiers.sensors.runs import Stills, batches, run_lengths, steps_of
 from ecorev_env.stored import stored
 
 SOUND, MISSING, FLAT = range(3)
@@ -66,6 +66,7 @@ class Sensors:
     twin: np.ndarray  # a channel that is refreshed with this one, or −1. A repeat counts only if the twin moved
     faint_step: np.ndarray
     faint_run: np.ndarray
+    copy_run: float  # on a stream, the limit on whole rows that repeat, past which every channel is flat
     low: np.ndarray
     high: np.ndarray
     spread_lengths: np.ndarray  # (lengths,) increasing, from 0
@@ -115,6 +116,7 @@ class Sensors:
             twin=np.full(n_channels, -1),
             faint_step=zero,
             faint_run=endless,
+            copy_run=np.inf,
             low=-endless,
             high=endless,
             spread_lengths=np.array([0]),
@@ -189,28 +191,26 @@ class Sensors:
             since: a dead stretch counts if it reaches into so many of the last points.
         """
         values, state, lengths, raw = checked
-        _, n_channels, length = values.shape
+        length, points = values.shape[-1], lengths[:, None]
         low, high = values.min(axis=-1), values.max(axis=-1)
-        points = measured = lengths[:, None]
+        missing = flat = np.zeros(low.shape, dtype=bool)
+        raw_low, raw_high = low, high
         if np.isnan(low).any():
             low, high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
-            measured = length - np.isnan(values).sum(axis=-1)
-        gaps = points - measured
-        missing = flat = np.zeros(low.shape, dtype=bool)
-        if state.any():
+            raw_low, raw_high = np.fmin.reduce(raw, axis=-1), np.fmax.reduce(raw, axis=-1)
             recent = state * (np.arange(length) >= length - np.reshape(since, (-1, 1, 1)))
-            missing, flat = (recent == MISSING).any(axis=-1), (recent == FLAT).any(axis=-1)
-            gaps = gaps - (state != SOUND).sum(axis=-1)
-        is_patchy = (gaps > self.gap_run + self.gap_share * points) | (points == 0)
+            brief_gaps = (np.isnan(values) & (state == SOUND)).sum(axis=-1) - (length - points)
+            is_patchy = (brief_gaps > self.gap_run + self.gap_share * points) | (points == 0)
+            missing, flat = (recent == MISSING).any(axis=-1) | is_patchy, (recent == FLAT).any(axis=-1)
 
-        outside = (low < self.low) | (high > self.high)
-        if flat.any():  # a channel that still moves, however faintly, may be in other units
-            moves = flat & (np.fmin.reduce(raw[..., -2:], axis=-1) < np.fmax.reduce(raw[..., -2:], axis=-1))
-            low, high = np.where(moves, [np.fmin.reduce(raw, axis=-1), np.fmax.reduce(raw, axis=-1)], [low, high])
-            measured = np.where(moves, points, measured)
-        rungs = self.spread_lengths.searchsorted(measured, side="right") - 1
-        is_narrow = (low < high) & (high - self.least_spread[np.arange(n_channels), rungs] < low)
-        return np.stack([missing | is_patchy, flat, outside | is_narrow], axis=1)
+        def is_narrow(n_values: np.ndarray) -> np.ndarray:
+            rungs = self.spread_lengths.searchsorted(n_values, side="right") - 1
+            return np.less(raw_high - self.least_spread[np.arange(len(self.low)), rungs], raw_low)
+
+        narrow = is_narrow(points)
+        if narrow.any():  # as in other units, unless it has hardly had a new value
+            narrow &= is_narrow(1 + (steps_of(raw).size > 0).sum(axis=-1))
+        return np.stack([missing, flat, (low < self.low) | (high > self.high) | narrow], axis=1)
 
     def faults(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """As `judge`, for the faults anywhere in prefixes.
@@ -246,36 +246,41 @@ class Sensors:
         missing = gaps > np.where(is_young & (gaps == age), self.first_gap_run[:, None], self.gap_run[:, None])
         size[..., 1:][missing[..., :-1]] = np.nan  # a reading from before an outage may be out of reach
 
-        moved = size > self.faint_step[:, None]
+        stills = self.stills(size)
         at_rest = held == self.rest[:, None]
-        from_first = is_young & (run_lengths(size == 0, size > 0) == age - 1)
+        from_first = is_young & (stills.unchanged == age - 1)
         first_limit = np.where(at_rest, self.first_rest_run[:, None], self.first_repeat_run[:, None])
         later_limit = np.where(at_rest, self.rest_run[:, None], self.repeat_run[:, None])
-        repeats = run_lengths(self.repeats(size), size > 0, self.memory)
-        flat = repeats > np.where(from_first, first_limit, later_limit)
-        flat |= run_lengths(size <= self.faint_step[:, None], moved, self.memory) > self.faint_run[:, None]
+        flat = stills.repeats > np.where(from_first, first_limit, later_limit)
+        flat |= stills.faint > self.faint_run[:, None]
+        flat |= (stills.copies > self.copy_run) & ~self.is_still[:, None]
 
         state = np.where(missing, MISSING, FLAT * flat).astype(np.int8)
         shown = np.minimum.accumulate(np.where(state, index, NEVER)[..., ::-1], axis=-1)[..., ::-1]
         if not state.any():
             return Outages(state, shown)
-        began = np.where(missing, index + 1 - gaps, np.maximum.accumulate(moved * index, axis=-1))
+        last_move = np.maximum.accumulate((size > self.faint_step[:, None]) * index, axis=-1)
+        began = np.where(missing, index + 1 - gaps, last_move)
         at = shown.clip(max=index[-1])
         is_inside = (shown < NEVER) & (np.take_along_axis(began, at, axis=-1) <= index) & (age > 0)
         return Outages(np.take_along_axis(state, at, axis=-1) * is_inside, np.where(is_inside, shown, NEVER))
 
-    def repeats(self, size: np.ndarray) -> np.ndarray:
-        """Where a reading equals the one before, and that speaks against its sensor.
-
-        It does not if the channel's twin was not refreshed either, nor if a stream's logger repeated the whole row.
+    def stills(self, size: np.ndarray) -> Stills:
+        """The runs in which channels stand still. A row that the logger repeated whole counts against it alone.
 
         Args:
             size: (series, channels, length) the steps between readings.
         """
-        is_repeat = size == 0
-        if self.memory and np.count_nonzero(~self.is_still) > 1:
-            is_repeat &= ~is_repeat.all(axis=1, keepdims=True)
-        return np.logical_and(is_repeat, (size[:, self.twin] > 0) | (self.twin < 0)[:, None])
+        is_repeat, is_step = size == 0, size > 0
+        is_copy = is_repeat.all(axis=1, keepdims=True) & (self.copy_run < np.inf)
+        is_refreshed = ~is_copy & (is_step[:, self.twin] | (self.twin < 0)[:, None])
+        faint_step = self.faint_step[:, None]
+        return Stills(
+            repeats=run_lengths(is_repeat & is_refreshed, is_step, self.memory),
+            faint=run_lengths((size <= faint_step) & ~is_copy, size > faint_step, self.memory),
+            copies=run_lengths(is_copy, ~is_copy),
+            unchanged=run_lengths(is_repeat, is_step),
+        )
 
     def _may_be_dead(self, values: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """(series,) a quick test, which nearly all sound series pass."""
@@ -286,7 +291,8 @@ class Sensors:
         for _ in range(FREE_REPEATS):  # far quicker than counting, and no limit is lower
             streak = streak[..., 1:] & streak[..., :-1]
         if streak.any():
-            doubts.append(run_lengths(is_faint, ~is_faint) > np.minimum(self.repeat_run, self.faint_run)[:, None])
+            lowest = np.minimum(self.repeat_run, self.faint_run).clip(max=self.copy_run)
+            doubts.append(run_lengths(is_faint, ~is_faint) > np.where(self.is_still, np.inf, lowest)[:, None])
         return np.logical_or.reduce([each.any(axis=(1, 2)) for each in doubts])
 
 

@@ -16,6 +16,15 @@ class Steps(NamedTuple):
     size: np.ndarray  # how far this reading is from the one before; NaN at a gap and at the first reading
 
 
+class Stills(NamedTuple):
+    """The length so far of each kind of run in which a channel stands still. Gaps neither count nor end one."""
+
+    repeats: np.ndarray  # equal readings where a new one was due
+    faint: np.ndarray  # steps that are as good as none
+    copies: np.ndarray  # (series, 1, length) rows that equal the one before in every channel
+    unchanged: np.ndarray  # all equal readings
+
+
 def steps_of(values: np.ndarray) -> Steps:
     index = np.arange(values.shape[-1], dtype=np.int32)
     latest = np.maximum.accumulate(np.where(np.isnan(values), -1, index), axis=-1)
