@@ -99,8 +99,10 @@ def test_a_header_without_a_channel_stops_the_stream_and_loses_nothing_before_it
 
 def test_stray_words_are_no_header(monitor, streamed, pump_log):
     lines = csv(pump_log(1)).splitlines()
-    events, notes = streamed(monitor, [*lines[:50], "time out", "flow", "s,l/min,g,", *lines[50:]])
-    assert events == streamed(monitor, lines)[0] and notes[-1].endswith("lines skipped: 3")
+    events, notes = streamed(
+        monitor, [lines[0], "date,avg,avg,", *lines[1:50], "time out", "flow", "sec,l/min,m/s,", *lines[50:]]
+    )
+    assert events == streamed(monitor, lines)[0] and notes[-1].endswith("lines skipped: 4")
 
 
 @pytest.mark.parametrize("start", [0, 45, 190])

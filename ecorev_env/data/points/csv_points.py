@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 from ecorev_env.data import cells, names, times
 from ecorev_env.data.formats.delimited import cells_of, declared, marked
+from ecorev_env.data.formats.header import is_units
 from ecorev_env.data.messages import shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.points.point import ENDINGS, Layout, Point, Unclear, checked_id, is_gap
@@ -56,12 +57,13 @@ class CsvPoints:
             raise InputError(str(error)) from None  # without a header, it may be this line alone that is bad
         self.options = self.layout.pinned(self.options)
         self._units = {index: cells.quantity(text)[1] for index, text in enumerate(row)}
-        self.delimiter, waiting, self.preamble = delimiter, self.preamble, []
-        for at, text in waiting:
+        self.delimiter = delimiter
+        for at, text in self.preamble:
             if at < header_at:
                 skip(at, "it stands above the header")
             elif at > header_at:
                 yield at, text
+        self.preamble = []
         yield number, line
 
     def read(self, line: str) -> Point | None:
@@ -98,7 +100,7 @@ class CsvPoints:
             known = set(old.header) - {""}  # a channel's name is data here
         places = names.positions(row, list(known))
         count = sum(place is not None or names.role(cell) == "time" for cell, place in zip(row, places, strict=True))
-        if any(_is_value(cell) for cell, place in zip(row, places, strict=True) if place is None):
+        if is_units(row) or any(_is_value(cell) for cell, place in zip(row, places, strict=True) if place is None):
             return False
         return count > 1 or (count == 1 and old is not None and len(row) == len(old.header) > 1)
 

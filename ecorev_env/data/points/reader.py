@@ -84,7 +84,7 @@ class PointReader:
         try:
             return self.csv.read(line)
         except InputError:
-            if not self.csv.is_header(line):
+            if self.csv.preamble or not self.csv.is_header(line):
                 raise
         self.csv, self._form = CsvPoints(self.csv.options, line), None
         self.csv.preamble.append((number, line))
