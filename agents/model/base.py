@@ -101,12 +101,12 @@ class Model(Saved, BaseEstimator, Generic[Live]):
         given = {"every": self.every, "gap_values": sentinels_from(self.gap_values) or None}
         return {name: value for name, value in given.items() if value is not None}
 
-    def _learn_roles(self, roles: Roles, channels: tuple[str, ...] | None, **facts: Any) -> None:
+    def _learn_roles(self, roles: Roles, channels: tuple[str, ...] | None) -> None:
         """Keep how new data are to be read, and say which of their faults could go untold."""
         self.channels_ = channels
         self.gap_values_ = tuple(dict.fromkeys(roles.gap_values + sentinels_from(self.gap_values)))
-        learned = {"channels": channels, "classes": tuple(self.classes_), "gap_values": self.gap_values_}
-        self.roles_ = replace(roles, **learned | facts).to_dict()
+        roles = replace(roles, channels=channels, classes=tuple(self.classes_), gap_values=self.gap_values_)
+        self.roles_ = roles.to_dict()
         warn_of_blind_spots(self.classifier_, self.channels_)
 
     def _kept(self, sample: dict[str, Any] | None) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -269,7 +270,7 @@ class EarlyClassifier(ClassifierMixin, Model[LiveSession]):
         """Keep how new series are to be read."""
         _, n_channels, length = data.values.shape
         self.length_ = int(data.lengths.max())
-        self._learn_roles(data.roles or Roles(), data.channels, length=self.length_)
+        self._learn_roles(replace(data.roles or Roles(), length=self.length_), data.channels)
         self.n_features_in_ = X.shape[1] if getattr(X, "ndim", 0) > 1 else n_channels if n_channels > 1 else length
         self.time_origin_ = common_start(data.starts)
 

@@ -153,6 +153,7 @@ def _on_series(contest: _Contest, preset: str | None, binarize: bool, stage: dic
     results = {name: each.result for name, each in scores.items()}
     groups = [fold.test.groups for fold in folds if fold.test.groups is not None]
     bounded = max(results.values(), key=lambda result: result.oracle_cost)  # not by one that names its own labels
+    optimal = task and task.optimal_policy and rollout(task.optimal_policy, task.test, costs, revocable=revocable)
     alpha, beta = (None, None) if contest.costs.costs else contest.costs.linear()
     return {
         "format_version": FORMAT_VERSION,
@@ -174,7 +175,7 @@ def _on_series(contest: _Contest, preset: str | None, binarize: bool, stage: dic
         "agents": {name: _measures(each) for name, each in scores.items()} | {"oracle": bounded.oracle().summary()},
         "differences": differences(results),
         "optimum": task and task.optimum,
-        "optimal_policy_cost": task and rollout(task.optimal_policy, task.test, costs, revocable=revocable).avg_cost,
+        "optimal_policy_cost": optimal and optimal.avg_cost,
     }
 
 

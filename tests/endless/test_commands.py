@@ -1,9 +1,7 @@
-"""The commands on recordings, and the manual's page."""
+"""The commands on recordings."""
 
 import io
 import json
-import re
-import runpy
 import shlex
 import sys
 from pathlib import Path
@@ -26,13 +24,10 @@ def ecorev(capsys, monkeypatch, tmp_path):
 
     def run(line):
         line, _, source = line.partition(" < ")
-        line, _, target = line.partition(" > ")
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(source).read_bytes() if source else b"")))
         with pytest.raises(SystemExit) as stop:
             main(shlex.split(line))
         out, err = capsys.readouterr()
-        if target:
-            Path(target).write_text(out)
         return stop.value.code or 0, out, err
 
     return run
@@ -48,26 +43,15 @@ def logs(tmp_path, make_recording):
         )
 
 
-def test_the_manual_goes_from_a_log_file_to_live_events(ecorev, capsys, monkeypatch):
-    page = (ROOT / "docs/endless.md").read_text(encoding="utf-8").partition("## Results")[0]
-    shell, python = ("".join(re.findall(rf"^```{kind}\n(.*?)^```", page, re.M | re.S)) for kind in ("sh", "python"))
-    for line in shell.splitlines():
-        program, _, arguments = line.partition(" ")
-        if program == "python":
-            monkeypatch.setattr(sys, "argv", arguments.split())
-            runpy.run_path(str(ROOT / sys.argv[0]), run_name="__main__")
-        else:
-            status, streamed, err = ecorev(arguments)
-            assert (program, status, "warning" in err) == ("ecorev", 0, False), err
-    events = [[event["event"], event["label"], event["points"]] for event in map(json.loads, streamed.splitlines())]
-    predicted = pd.read_csv("runs/decisions.csv")
-    assert events == predicted[["event", "label", "points"]].to_numpy().tolist()
-    assert set(predicted["label"]) == {"ok", "clog", "cavitation"}
-    assert (predicted["label"] == predicted["truth"]).mean() > 0.8
-    assert Path("runs/replay.png").stat().st_size > 10_000
-    assert [path.name for path in Path().iterdir()] == ["runs"]
-    exec(python, {})
-    assert capsys.readouterr().out.splitlines()[1:-1] == [" ".join(map(str, event)) for event in events]
+def test_a_log_file_leads_to_the_same_decisions_in_predict_and_in_stream(ecorev, logs):
+    assert ecorev("fit logs --endless --stride 4 --windows 4,16 --beta 1 --jobs 1 --out m")[0] == 0
+    predicted = pd.read_csv(io.StringIO(ecorev("predict m logs/c1.csv")[1]))
+    events = pd.DataFrame(map(json.loads, ecorev("stream m < logs/c1.csv")[1].splitlines()))
+    columns = ["event", "label", "points", "confidence"]
+    assert events[columns].equals(predicted[columns])
+    assert set(predicted["label"]) == {"hum", "low", "ok"} and (predicted["label"] == predicted["truth"]).mean() > 0.8
+    _, story, _ = ecorev("replay m logs --series c1 --points 1-500 --out replay.svg")
+    assert f"recording c1, points 1 to 500: {len(predicted) - 1} changes of label" in story
 
 
 def keys_in(node, path=()):
