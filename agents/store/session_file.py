@@ -54,6 +54,8 @@ def write(path: FilePath, fingerprint: str, state: dict[str, Any]) -> None:
 @contextmanager
 def locked(path: FilePath) -> Iterator[None]:
     """Keep other processes from saving to `path`. The system frees the lock when this process ends, however it ends."""
+    if Path(path).exists() and not Path(path).is_file():
+        raise InputError(f"cannot write {os.fspath(path)}: it is not a file")
     with ExitStack() as stack:
         try:
             stack.enter_context(FileLock(_lock_path(path), timeout=0, is_singleton=True))

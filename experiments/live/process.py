@@ -19,6 +19,7 @@ from experiments.live.stream import Batch, Emit, Stream
 
 WAKE_SECONDS = 0.1
 DRAIN_SECONDS = 1  # after a signal, for the lines that already wait in the pipe
+MOST_WAITING_REMARKS, STUCK_SECONDS = 10_000, 1  # after which standard error is taken to be stuck
 SAVING_SHARE = 0.1  # of the time, at most, goes on saves
 
 
@@ -103,24 +104,40 @@ class Unlocked(io.BufferedIOBase):
         return self._read(size) or b""
 
 
-class _UnfailingLog(io.StringIO):
-    def __init__(self, log: TextIO) -> None:
+class _Backlog(io.StringIO):
+    """Stands for standard error, which another thread writes to. If that is stuck, remarks are dropped."""
+
+    def __init__(self) -> None:
         super().__init__()
-        self._log = log
+        self.texts: queue.Queue[str | None] = queue.Queue(MOST_WAITING_REMARKS)
+        self._is_stuck = False
 
     def write(self, text: str, /) -> int:
-        with suppress(OSError):
-            self._log.write(text)
-            self._log.flush()
+        try:
+            self.texts.put(text, block=not self._is_stuck, timeout=STUCK_SECONDS)
+            self._is_stuck = False
+        except queue.Full:
+            self._is_stuck = True
         return len(text)
+
+    def copy_to(self, log: TextIO) -> None:
+        for text in iter(self.texts.get, None):
+            with suppress(OSError, ValueError):
+                log.write(text)  # it is flushed at each line's end
 
 
 @contextmanager
 def unfailing_log() -> Iterator[None]:
-    """If standard error is closed, its disk is full or its reader has gone, remarks are lost and the alarm goes on."""
-    log = sys.stderr or io.StringIO()
-    with redirect_stderr(_UnfailingLog(log)):
-        yield
+    """If standard error is closed, its disk is full or nobody reads it, remarks are lost and the alarm goes on."""
+    log, backlog = sys.stderr or io.StringIO(), _Backlog()
+    writer = threading.Thread(target=backlog.copy_to, args=[log], daemon=True)
+    writer.start()
+    try:
+        with redirect_stderr(backlog):
+            yield
+    finally:
+        backlog.texts.put(None)
+        writer.join()
     try:
         log.flush()
     except OSError:  # Python would try again as it exits, and then report a failure

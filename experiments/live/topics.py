@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 from ecorev_env.data import Point, PointReader, Roles, names, times
 from ecorev_env.data.formats.json_lines import is_json, parsed
 from ecorev_env.data.messages import shown
-from ecorev_env.data.points.point import checked_id, spread
+from ecorev_env.data.points.point import ENDINGS, checked_id, spread
 from ecorev_env.errors import InputError
 
 _MESSAGE = re.compile(
-    r'(?:(?P<stamp>\d[\d.:+TZ-]{7,})[ ,;\t])?(?P<topic>[^\s,;|"{\[]+)(?P<mark>[ ,;\t])(?P<payload>.*)'
+    r"""(?:(?P<stamp>\d[\d.:+TZ-]{7,})[ ,;\t])?  # as -F '%U %t %p' prints it
+    (?P<topic>[^\s,;|"{\[]+(?:[^,;|"{\[\t]*(?=[ ]\{))?)  # a space is part of it only before JSON
+    (?P<mark>[ ,;\t])(?P<payload>.*)""",
+    re.VERBOSE,
 )
 _LEVELS = ("{id}", "{sensor}")
 _MOST_READERS = 1000  # one for each sensor and header
@@ -63,6 +66,7 @@ class LineReader:
         if pattern and (not set(_LEVELS) & set(pattern.split("/")) or re.search(r"#|\{(?!id\}|sensor\})", pattern)):
             raise InputError(f"--topic takes levels such as plant/+/{{id}}/{{sensor}}; got {shown(pattern)}")
         self._roles, self._headers = roles, dict(headers)
+        self._channels = roles.channels or ()
         self._note, self._skip, self._other = lru_cache(_MOST_READERS)(note), skip, other  # each note is given once
         self._options = options | {"id_column": "none"} if options.get("id_column") == "topic" else options
         self._plain = PointReader(roles, note, skip, other, header=headers.get(None), **options)
@@ -99,41 +103,52 @@ class LineReader:
             return _unwrapped(line) if '"topic"' in line else None
         if not (found := _MESSAGE.fullmatch(line)):
             return None
-        topic, payload, csv = found["topic"], found["payload"], self._plain.csv
-        if not (self._has_topics or (payload.startswith("{") and not topic.startswith("#"))):
-            is_cell = (
-                times.looks_like_date(topic) or topic in (self._roles.channels or ()) or names.role(topic) == "time"
-            )
-            has_header = csv.header or any(csv.is_header(text) for _, text in csv.preamble)
-            if "/" not in topic or found["mark"] != " " or is_cell or has_header:
-                return None
-        return _Message(topic, payload, found["stamp"])
+        topic, payload = found["topic"], found["payload"]
+        has_json = payload.startswith("{") and not topic.startswith("#")
+        if self._has_topics or has_json or (found["mark"] == " " and self._is_path(topic)):
+            return _Message(topic, payload, found["stamp"])
+        return None
+
+    def _is_path(self, text: str) -> bool:
+        """Whether a line's first word is a topic, and not a cell such as 01/02/2026, Date/Time or an id."""
+        csv = self._plain.csv
+        is_cell = times.looks_like_date(text) or text in self._channels or names.role(text) == "time"
+        has_header = csv.header or any(csv.is_header(line) for _, line in csv.preamble)
+        return "/" in text and not is_cell and not has_header
 
     def _points(self, number: int, message: _Message) -> Iterator[tuple[int, Point]]:
         topic, payload, stamp = message
         source = self._source(topic)
-        if source is None or (source.sensor is None and topic.count("/") in self._sensor_depths):
-            return self._other(topic)
+        if source is None or (source.sensor is None and self._is_other_sensor(topic, payload)):
+            self._other(topic)
+            return
         reader = self._reader(source.sensor, self._headers.get(topic), is_json(payload))
-        if not is_json(payload) and not payload[:1].isdigit() and reader.csv.is_header(payload):
+        if ends := ENDINGS.get(payload.strip().lower()):
+            yield number, Point(source.machine, None, ends=ends)
+        elif not is_json(payload) and not payload[:1].isdigit() and reader.csv.is_header(payload):
             self._headers[topic] = payload
-            return None
-        for place, point in reader.read(number, payload):
-            point = point._replace(id=self._id(source.machine, point.id, reader))
-            is_joined = source.sensor and self._roles.n_channels != 1 and not self._roles.every
-            if (
-                point.timestamp is None and not is_joined
-            ):  # sensors are joined by their stamp, and no two arrive at once
-                point = point._replace(timestamp=stamp)
-            if source.sensor is not None and point.values is not None:
-                channels = self._roles.channels or ()
-                sensors = [channels.index(source.sensor)]
-                if len(point.values) != 1:
-                    raise InputError(f"its topic names one sensor, but it has {len(point.values)} values")
-                point = point._replace(values=spread(point.values, sensors, len(channels)), sensors=sensors)
-            self._has_topics = True
-            yield place, point
-        return None
+        else:
+            for place, point in reader.read(number, payload):
+                self._has_topics = True
+                point = point._replace(id=self._id(source.machine, point.id, reader))
+                yield place, self._completed(point, source.sensor, stamp)
+
+    def _is_other_sensor(self, topic: str, payload: str) -> bool:
+        """Whether a topic that names no channel is as deep as those that do, and has no channel in its payload."""
+        is_alike = topic.count("/") in self._sensor_depths and topic not in self._headers
+        return is_alike and not any(name in payload for name in self._channels)
+
+    def _completed(self, point: Point, sensor: str | None, arrival: str | None) -> Point:
+        """With its value in the sensor's place, and the time of its arrival if it has no other."""
+        is_joined = sensor and len(self._channels) > 1 and not self._roles.every
+        if point.timestamp is None and not is_joined:  # that takes equal stamps, and no two arrive at once
+            point = point._replace(timestamp=arrival)
+        if sensor is None or point.values is None:
+            return point
+        if len(point.values) != 1:
+            raise InputError(f"its topic names one sensor, but it has {len(point.values)} values")
+        sensors = [self._channels.index(sensor)]
+        return point._replace(values=spread(point.values, sensors, len(self._channels)), sensors=sensors)
 
     def _id(self, machine: str | None, own: Any, reader: PointReader) -> Any:
         """An id that the payload names stands alone. One that is only guessed, from its tags, adds to the topic's."""
@@ -148,17 +163,17 @@ class LineReader:
     def _find_source(self, topic: str) -> _Source | None:
         """None for a topic that is of no use."""
         levels = topic.split("/")
-        known = dict(zip(levels, names.positions(levels, self._roles.channels or ()), strict=True))
+        known = dict(zip(levels, names.positions(levels, self._channels), strict=True))
         pattern = self._pattern or ["{id}" if known[level] is None else "{sensor}" for level in levels]
         pairs = list(zip(pattern, levels, strict=False))
         if len(pattern) != len(levels) or any(part not in (level, "+", *_LEVELS) for part, level in pairs):
             return None
         machine, sensor = ("/".join(level for part, level in pairs if part == name) or None for name in _LEVELS)
         if sensor is not None:
-            (place,) = names.positions([sensor], channels := self._roles.channels or ())
+            (place,) = names.positions([sensor], self._channels)
             if place is None:
                 return None
-            sensor = channels[place]
+            sensor = self._channels[place]
             self._sensor_depths.add(topic.count("/"))
         if not self._source.cache_info().currsize:
             said = f"the series {shown(machine)}" * bool(machine), f"the sensor {shown(sensor)}" * bool(sensor)

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import sys
+import threading
 from datetime import time, timedelta
 
 import numpy as np
@@ -14,7 +15,7 @@ from filelock import FileLock
 
 from agents.live import session as sessions
 from ecorev_env import InputError
-from experiments.live import history
+from experiments.live import history, process
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
 
@@ -45,6 +46,23 @@ def test_a_failing_standard_error_and_a_full_disk_lose_no_event(command, pump_lo
     monkeypatch.setattr(os, "fsync", fsync)
     assert command(text, "--state", tmp_path / "state", "--save-every", 0)[:2] == (0, expected)
     assert expected and (tmp_path / "state").exists()
+
+
+def test_a_standard_error_that_nobody_reads_holds_nothing_up(monkeypatch):
+    class Unread(io.StringIO):
+        def write(self, text):
+            assert reader_returns.wait(30)
+            return super().write(text)
+
+    reader_returns, log = threading.Event(), Unread()
+    monkeypatch.setattr(sys, "stderr", log)
+    monkeypatch.setattr(process, "MOST_WAITING_REMARKS", 5)
+    monkeypatch.setattr(process, "STUCK_SECONDS", 0.01)
+    with process.unfailing_log():
+        for letter in "abcdefghij":
+            sys.stderr.write(letter)
+        reader_returns.set()
+    assert log.getvalue().startswith("abcde") and len(log.getvalue()) <= 6
 
 
 def test_a_state_file_has_one_writer_under_any_name(command, monitor, tmp_path):

@@ -31,6 +31,7 @@ FORMS = {
         {},
         lambda t, m, both: [f"plant/{m} {json.dumps({'status': 'ok', 'time': t, **both, 'seq': t})}"],
     ),
+    "a topic with a space": ("hall 2/{}", {}, lambda t, m, both: [f"hall 2/{m} {json.dumps(both)}"]),
     "a CSV payload": ("plant/{}", {}, lambda t, m, both: [f"plant/{m} {t},{both['flow']},{both['vibration']}"]),
     "a topic for each sensor": ("plant/{}", {}, sensors(lambda t, m, name, value: f"plant/{m}/{name} {t},{value}")),
     "a pattern": (
@@ -102,6 +103,13 @@ def test_a_bad_message_costs_only_its_line(monitor, streamed):
     assert [(event.id, event.points) for event in events] == [("p/a", 2)]
     assert any("line 2 skipped: it is not a topic and a payload" in note for note in notes)
     assert any("line 3 skipped: its topic names one sensor" in note for note in notes)
+
+
+def test_machines_and_sensors_may_have_topics_of_one_depth_and_an_end_may_come_first(monitor, streamed, tmp_path):
+    lines = ["p/a/flow 30", "p/a/vibration 0", 'p/hall/b {"flow": 30, "vibration": 0}']
+    assert streamed(monitor, lines, tmp_path / "state")[0] == []
+    events, _ = streamed(monitor, ["p/a end", "p/c 30,0"], tmp_path / "state")
+    assert [event.id for event in events] == ["p/a"] and monitor.live(resume=tmp_path / "state").open_series == 2
 
 
 def test_a_wrong_pattern_is_refused_and_one_that_fits_no_line_fails(monitor, streamed, command):
