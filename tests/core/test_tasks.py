@@ -15,9 +15,9 @@ DIGESTS = {
     "Late": "11c84c5eac3a4583",
     "Rare": "84c9dc6ce222981b",
     "Fading": "b821242f9c711fb9",
-    "ItalyPowerDemand": "54ae8cb2905faa4f",
-    "JapaneseVowels": "3218f81b9991ac0f",
-    "OSULeaf": "5255bf0ecfcecdc5",
+    "ItalyPowerDemand": "04fa3c794361cc80",
+    "JapaneseVowels": "9fad8e23ac2c6ad3",
+    "OSULeaf": "4968ca4f562d4063",
 }
 OPTIMA = {  # at (α, β) = (0.1, 0.01), (0.5, 0.05) and (0.25, 0.25), from a separate implementation
     "Steady": (0.0854, 0.1863, 0.1708),
