@@ -50,6 +50,7 @@ _AMOUNT = re.compile(r"\s*(\d*\.?\d+(?:e-?\d+)?)?\s*([^\W\d]*)\s*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:(?P<between>[T ])\d\d:\d\d(?P<seconds>:\d\d(?:\.\d+)?)?)?(?P<zone> ?[Z+-].*)?")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNIX_UNITS = (1, 10**3, 10**6, 10**9)  # in a second
+_PARTS = {"%H": 3600, "%M": 60, "%S": 1}
 _MICROSECOND = timedelta(microseconds=1)
 _STAMPS: tuple[Any, ...] = (datetime, int, float, date, timedelta, np.datetime64, np.timedelta64, Real)
 _EXCEL_EPOCH = 25569  # 1 January 1970, in its days
@@ -98,6 +99,21 @@ def from_excel(days: Any, pattern: str) -> Any:
 def from_dates(dates: Any) -> Any:
     """datetime64, one or an array, as times."""
     return dates.astype("M8[us]", copy=False).view(np.int64) / 1e6
+
+
+def from_parts(text: str, pattern: str) -> datetime | None:
+    """A date that is followed by numbers such as its hour and its minute, where `strptime` would misread or refuse it.
+
+    The hour may be 24, the seconds may have decimals, and 0030 may have lost its zeros.
+    """
+    day, *units = re.split(r" (%H%M|%[HMS])(?= |$)", pattern)
+    units = units[::2]
+    if not units or len(parts := text.rsplit(" ", len(units))) <= len(units):
+        return None
+    seconds = 0.0
+    for unit, number in zip(units, map(float, parts[1:]), strict=True):
+        seconds += number // 100 * 3600 + number % 100 * 60 if unit == "%H%M" else number * _PARTS[unit]
+    return datetime.strptime(parts[0], day) + timedelta(seconds=seconds)
 
 
 def times_of(stamps: np.ndarray, dated: bool) -> np.ndarray:
@@ -153,8 +169,8 @@ class Clock:
 
     def _parsed(self, text: str) -> datetime | float | None:
         if self.time_format and self.time_format not in EXCEL and not ELAPSED.fullmatch(text):
-            with suppress(ValueError, re.error):
-                return datetime.strptime(text, self.time_format)
+            with suppress(ValueError, OverflowError, re.error):
+                return from_parts(text, self.time_format) or datetime.strptime(text, self.time_format)
         if text[4:5] == "-":
             try:  # this is on the path of every line, where `suppress` would be slow
                 return datetime.fromisoformat(text.removesuffix(" UTC"))

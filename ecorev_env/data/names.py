@@ -29,6 +29,7 @@ _HINTS = {
     "count": "time elapsed uptime runtime clock epoch timer tick ticks counter seq sample record packet",
 }
 _MACHINES, _VALUES, _DATES, _COUNTS = (set(words.split()) for words in _HINTS.values())
+_TIMED = _COUNTS | {"t", "ts", "timestamp", "zeit", "start", "end", "begin", "stop", "onset", "offset", "duration"}
 _DATE_PARTS = {
     word: directive
     for directive, words in {
@@ -108,8 +109,9 @@ def names_a_condition(name: str) -> bool:
 
 
 def names_a_machine(name: str) -> bool:
-    """Whether a name like turbine or unit_no says whose readings a row holds."""
-    return not _MACHINES.isdisjoint(words(name))
+    """Whether a name like turbine or unit_no says whose readings a row holds. pump_speed does not."""
+    parts = [word for word in words(name) if word not in ("id", "no", "nr", "num", "number", "name", "code")]
+    return bool(parts) and parts[-1] in _MACHINES
 
 
 def names_any_value(name: str) -> bool:
@@ -134,8 +136,9 @@ def date_part(name: str) -> str | None:
 def seconds_in(name: str) -> float | None:
     """The seconds in the unit of a name like time_ms or elapsed (s)."""
     parts = words(name)
-    found = [word for word in parts if word in SECONDS and word not in ("m", "w", "d") and parts != ["s"]]
-    return SECONDS[found[-1]] if found else None
+    found = [word for word in parts if word in SECONDS and word not in ("m", "w", "d")]
+    is_measured = max(map(len, found), default=0) < len("secs") and _TIMED.isdisjoint(parts)  # wind_ms, temp_min
+    return SECONDS[found[-1]] if found and (parts in (["ms"], ["sec"]) or not is_measured) else None
 
 
 def numbered(name: str) -> tuple[str, float] | None:

@@ -20,6 +20,8 @@ from ecorev_env.errors import InputError, printable
 
 _DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|(\d+ days?,? )?\d+:\d\d")
 _YEAR_FIRST = re.compile(r"\d{4}")
+_PACKED = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d(\d\d)?)?")  # such as 20240302, which may be a date
+_PACKED_PATTERN = "%Y%m%d%H%M%S"
 _ISO = "ISO8601"
 _TRIED = 200  # stamps on which a pattern is tried before it is given all of them
 _FAR_CLOSER = 10  # how much closer together dates must lie with the year first, for that to be beyond doubt
@@ -89,7 +91,11 @@ def of(
 
     `heads` are the names of the columns that were joined into it.
     """
-    values, patterned = column.values, options.time_format not in (None, *clock.EXCEL)
+    values = column.values
+    if not options.time_format and _PACKED.fullmatch(first := str(values[0])):
+        with suppress(InputError):
+            return of(column, series, replace(options, time_format=_PACKED_PATTERN[: len(first) - 2]), place, heads)
+    patterned = options.time_format not in (None, *clock.EXCEL)
     is_typed = isinstance(values, np.ndarray) and values.dtype.kind in ("M" if patterned else "iufM")
     if is_typed and np.isfinite(values).all():
         found = _Reading(np.asarray(values), np.zeros(0))
@@ -216,14 +222,20 @@ def _under(pattern: str, stamps: list[str]) -> _Reading:
             times = pd.to_datetime(stamps, format=pattern, errors="coerce", utc=True, cache=False).tz_localize(None)
         except (ValueError, OverflowError, re.error) as error:
             raise InputError(f"cannot read the times: {printable(str(error)[:200])}. Check --time-format.") from None
-    return _Reading(times.to_numpy(), np.asarray(times.isna()), None if pattern == _ISO else pattern)
+    found = times.to_numpy().copy()
+    if re.search(" %H( |$|%M)", pattern):  # the date is split over columns
+        found = found.astype("M8[us]")
+        for index in np.flatnonzero(np.isnat(found) | ("%H%M" in pattern)):
+            with suppress(ValueError, OverflowError):
+                found[index] = clock.from_parts(stamps[index], pattern)
+    return _Reading(found, np.isnat(found), None if pattern == _ISO else pattern)
 
 
 def _patterns_of_parts(stamp: str, heads: Sequence[str]) -> list[str]:
     """The patterns of a date that is split over columns. Their names tell, but for one that holds several parts."""
     choices = []
     for head, text in zip(heads, stamp.split(" ", len(heads) - 1), strict=False):
-        part = names.date_part(head) if text.isdigit() else None
+        part = names.date_part(head) if cell.number(text) is not None else None
         choices.append(["%y" if part == "%Y" and len(text) < 4 else part] if part else _patterns(text))
     return [" ".join(parts) for parts in product(*choices)]
 

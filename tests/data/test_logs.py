@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ X = (np.random.default_rng(0).normal(size=(2, 2, N)) + np.array([[50, 4], [30, 9
 """(machines, sensors, points)"""
 Y = np.where(np.arange(N) // 10 % 2, "leak", "ok")
 WHEN = pd.date_range("2025-07-30 12:00", periods=N, freq="2h")
+EVE = WHEN - pd.Timedelta("1h")
 
 
 @pytest.fixture
@@ -52,6 +54,9 @@ ONE_MACHINE = {
     "one tag after another": stacked("item").sort_values("item", kind="stable"),
     "tags, newest first": stacked("point")[::-1],
     "tags with quality and unit": stacked().assign(Quality=192, unit=["bar", "C"] * N, status="Good"),
+    "the unit before the tag": stacked("what").assign(unit=["bar", "C"] * N)[
+        ["time", "unit", "what", "Value", "label"]
+    ],
     "a label beside one tag only": stacked().assign(label=np.c_[Y, [""] * N].ravel()),
     "a row for each sensor's column": pd.concat([plain().drop(columns=one) for one in "ba"]),
     "a second clock": plain().assign(uptime_s=7200 * np.arange(N) + 0.31),
@@ -67,6 +72,9 @@ DATED = {
     "month first, two digits": plain(time=WHEN.strftime("%m/%d/%y %H:%M")),
     "in parts": plain(No=range(N), year=WHEN.year, month=WHEN.month, day=WHEN.day, hour=WHEN.hour),
     "in parts, as a buoy's": plain(DD=WHEN.day, MM=WHEN.month, YY=25, hh=WHEN.hour, mm=0),
+    "hours from 1 to 24": plain(year=2025, month=EVE.month, day=EVE.day, hour=EVE.hour + 1),
+    "hours and minutes as one number": plain(Year=2025, DOY=WHEN.dayofyear, HHMM=100 * WHEN.hour),
+    "digits only": plain(time=WHEN.strftime("%Y%m%d%H%M")),
     "the day of the year": plain(Year=2025, DOY=WHEN.dayofyear, Hour=WHEN.hour),
     "a date and an hour": plain(dteday=WHEN.date, hr=WHEN.hour),
     "parts and a time of day": plain(year=2025, month=WHEN.month, day=WHEN.day, time=WHEN.strftime("%H:%M")),
@@ -99,6 +107,7 @@ FARMS = {
     "numbered under any name": farm("wtg", (7, 8)),
     "each at its own times": farm("wtg", lag=3),
     "one after another": farm("wtg", lag=3).sort_values("wtg", kind="stable"),
+    "on different days": farm("turbine", lag=10**6),
     "with tags": farm("asset", make=stacked),
     "with tags, under any names": farm("wtg", make=lambda machine: stacked("what", machine=machine)),
     "with tags of their own names": farm("wtg", make=stacked)[["time", "wtg", "TagName", "Value", "label"]],
@@ -122,6 +131,14 @@ def test_sensors_that_are_read_in_turn_get_a_channel_each(load):
         assert_array_equal(load(table.rename(columns={"level": head}), every="2h")[0].values, X[:1])
 
 
+@pytest.mark.parametrize(("tag", "lag"), [("Tag", 3), ("Tag", 0), ("Point", 0), ("Point", 3)])
+def test_a_sensor_that_is_seldom_read_is_not_mixed_in_silence(load, tag, lag):
+    table = stacked(tag).reset_index(drop=True)
+    table["time"] += pd.to_timedelta([0, lag] * N, "s")
+    data, said = load(table[(table.index % 2 == 0) | (table.index % 20 == 1)])
+    assert data.channels == ("a", "b") or ((tag, lag) == ("Point", 3) and "--channel-column 'Point'" in said)
+
+
 def test_a_models_machines_are_told_apart_though_it_was_trained_on_one(load):
     roles = load(plain().assign(wtg="WT0"))[0].roles
     assert_array_equal(load(farm("wtg"), roles=roles)[0].values, X)
@@ -136,11 +153,21 @@ def test_a_model_takes_its_sensors_stacked_or_side_by_side(load):
     assert "no row has a reading of a" in said
 
 
+@pytest.mark.parametrize("every", [None, "2h"])
+@pytest.mark.parametrize("loader", [load_recordings, partial(load_series, last_label=True)])
+def test_a_sensor_that_the_model_lacks_makes_no_points(load, loader, every):
+    roles = load(stacked(), loader, every=every)[0].roles
+    foreign = stacked()[:6].assign(TagName="c", time=WHEN[:6] - pd.Timedelta("7min"))
+    assert_array_equal(load(pd.concat([foreign, stacked()]), loader, roles=roles)[0].values, X[:1])
+
+
 @pytest.mark.parametrize(
     "column",
     [
         {"weekday": WHEN.day_name()},
         {"mode": np.where(np.arange(N) < 25, "auto", "manual")},
+        {"pump": np.where(np.arange(N) % 15 < 8, "on", "off")},
+        {"motor_mode": np.where(np.arange(N) < 25, "M1", "M2")},
         {"wind": np.random.default_rng(1).choice(["N", "S", "W"], N)},
     ],
     ids=str,
@@ -171,7 +198,7 @@ def test_empty_labels_take_the_background_but_empty_cells_do_not(load):
 
 
 @pytest.mark.parametrize(
-    ("header", "message"), [(False, "two has 1 channels, but one has 2"), (True, "two: one needs")]
+    ("header", "message"), [(False, "two: it has 1 channels"), (True, "two: .* needs the channels b")]
 )
 def test_a_file_with_other_channels_is_named(tmp_path, header, message):
     table = plain().drop(columns="time")

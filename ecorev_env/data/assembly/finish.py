@@ -22,7 +22,7 @@ def finished(found: Found, options: Options, name: str = "series") -> SeriesSet:
     if labels is not None:
         labels = cells.typed(labels)
         limits.check("classes", len(np.unique(labels)))
-        found.notes += alike(np.unique(labels))
+        found.notes += misspelled(np.unique(labels))
     if options.every is not None and not found.roles.every:
         raise InputError("--every needs a long table, with a row for each reading and its time.")
     values = blank(found.values, options.gaps)
@@ -52,7 +52,7 @@ def finished(found: Found, options: Options, name: str = "series") -> SeriesSet:
     )
 
 
-def alike(classes: np.ndarray) -> list[str]:
+def misspelled(classes: np.ndarray) -> list[str]:
     """A doubt about the classes that look like misspellings of one, if there are any."""
     words = [text for text in classes.tolist() if isinstance(text, str) and text[:1].isalpha()]
     spellings = Counter(map(names.key, words))

@@ -38,7 +38,7 @@ def assemble(table: Table, roles: Roles, options: Options) -> Found:
     unstacked = unstack(table, roles, options)
     sensors, n_tags = unstacked.of_rows, len(unstacked.tags) or 1
     track = series if sensors is None else np.where(sensors < 0, count * n_tags, series * n_tags + sensors)
-    point, clock, starts = _points(table, roles, options, series, track)
+    point, clock, starts = _points(table, roles, options, series, track, n_tags)
     shared = bool(clock.every) or np.bincount(_slots(track, point, count, unstacked)).max() > 1
     if shared and not clock.every:
         point, clock = _on_one_stamp(table, roles, options, (track, series, point), sensors, clock)
@@ -73,12 +73,17 @@ def _place(measured: np.ndarray, tracks: np.ndarray, track: np.ndarray, point: n
 
 
 def _points(
-    table: Table, roles: Roles, options: Options, series: np.ndarray, track: np.ndarray
+    table: Table, roles: Roles, options: Options, series: np.ndarray, track: np.ndarray, n_tags: int
 ) -> tuple[np.ndarray, Clock, np.ndarray | None]:
     """(rows,) each row's point, the clock, and (series,) the start times."""
     stamps = start_times(table, roles, options)
     if roles.at("time"):
         times = read_times(table, roles.at("time"), series, options)
+        if (strays := track == (series.max() + 1) * n_tags).any():  # they take the time of a row that counts
+            counted = np.arange(series.max() + 1)
+            counted[series] = np.arange(len(series))
+            counted[series[~strays]] = np.flatnonzero(~strays)
+            times = replace(times, stamps=np.where(strays, times.stamps[counted][series], times.stamps))
         point, clock = timeline.of_series(series, track, times, options, table.notes, table.row)
         stamps = times.stamps if stamps is None else stamps
     else:

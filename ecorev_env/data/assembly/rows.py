@@ -34,7 +34,7 @@ class Unstacked:
 
 
 def unstack(table: Table, roles: Roles, options: Options) -> Unstacked:
-    """A model's sensor that has no row is there too, as gaps: a short log may well lack one."""
+    """With a model, the sensors are its own: a short log may well lack one. A tag that is an id names no sensor."""
     heads = roles.measured or ("",) * len(roles.at("values"))
     if not roles.at("channel"):
         return Unstacked(heads)
@@ -44,20 +44,18 @@ def unstack(table: Table, roles: Roles, options: Options) -> Unstacked:
         return [f"{tag} {head}" if len(heads) > 1 else tag for head in heads]
 
     spelled = [str(tag) for tag in cell.typed([text or "?" for text in column.distinct])]
-    unused = [
-        tag for tag in spelled if tag == "?" or (names.role(tag) in ("id", "index") and names.key(tag)[-2:] == "id")
-    ]
-    if unused:
-        table.notes.append(f"rows left out, as they name no sensor: {listed(unused).replace('?', 'those left blank')}")
-    kept = [tag for tag in dict.fromkeys(spelled) if tag not in unused]
+    kept = [tag for tag in spelled if tag != "?" and not (names.role(tag) == "id" and names.key(tag).endswith("id"))]
     if not kept:
         raise InputError(f"column {table.spell(*roles.at('channel'))} names no sensor. Check --channel-column.")
     tags = [str(tag) for tag in np.unique(cell.typed(kept))]
     wanted = [name.removesuffix(f" {heads[0]}") for name in (options.known.channels or ())[:: len(heads)]]
-    absent = [tag for tag, at in zip(wanted, names.positions(wanted, tags), strict=True) if at is None]
-    if 0 < len(absent) < len(wanted):
-        table.notes.append(Doubt(f"no row has a reading of {listed(absent)}, so those channels are all gaps."))
-        tags += absent
+    found = names.positions(wanted, tags)
+    absent = [tag for tag, at in zip(wanted, found, strict=True) if at is None]
+    if len(absent) < len(wanted):
+        tags = [tag if at is None else tags[at] for tag, at in zip(wanted, found, strict=True)]
+        table.notes += [Doubt(f"no row has a reading of {listed(absent)}, so those are all gaps.")] * bool(absent)
+    if unused := [tag for tag in spelled if tag not in tags]:
+        table.notes.append(f"rows left out: those of {listed(unused)}")
     limits.check("channels", len(tags) * len(heads))
     index = {tag: at for at, tag in enumerate(tags)}
     of_rows = np.array([index.get(tag, -1) for tag in spelled], dtype=np.int32)[column.codes]
@@ -110,10 +108,3 @@ def start_times(table: Table, roles: Roles, options: Options) -> np.ndarray | No
     except InputError:
         table.notes.append(f"column {table.spell(*roles.at('start'))} is not read as start times (see --time-format)")
         return None
-
-
-def times_of(table: Table, columns: list[int], series: np.ndarray | None, options: Options) -> np.ndarray:
-    return read_times(table, columns, series, options).stamps
-
-
-Rows = tuple

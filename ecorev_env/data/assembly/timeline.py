@@ -10,7 +10,7 @@ import numpy as np
 from ecorev_env.data import limits
 from ecorev_env.data.clock import LONG_WAIT, LONGEST_GAP, SLOWER, Clock, parse_every, rounded
 from ecorev_env.data.gather import ALL, Arrivals, Repeat
-from ecorev_env.data.messages import Doubt
+from ecorev_env.data.messages import Doubt, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.times import Times
 from ecorev_env.errors import InputError
@@ -27,6 +27,8 @@ def clock_for(times: Times | None, options: Options, notes: list[str]) -> Clock:
         if options.every:
             raise InputError("--every needs the time of each reading, and none was found. Name it with --time-column.")
         return replace(options.known.clock, every=None)
+    if times.pattern and not options.time_format:
+        notes.append(f"dates read as {shown(times.pattern)}")
     every = options.known.every
     if options.every is not None:
         every, timed = parse_every(options.every)
@@ -38,7 +40,11 @@ def clock_for(times: Times | None, options: Options, notes: list[str]) -> Clock:
     return replace(options.known.clock, every=every, dated=times.dated, time_format=times.pattern)
 
 
-def warn_of_pace(options: Options, pace: float | None, notes: list[str]) -> None:
+def warn_of_pace(options: Options, clock: Clock, pace: float | None, notes: list[str]) -> None:
+    """If the data's `pace` is not the model's, or is far slower than the `every` that was given."""
+    if options.every and pace and pace > LONG_WAIT * (clock.every or 0):
+        text = f"readings come only every {clock.spelled(pace)}, so nearly all cells are gaps."
+        notes.append(Doubt(f"{text} Give a longer --every, such as {proposal(np.array([pace]), clock.dated)}."))
     if warning := options.known.clock.differs_from(pace):
         notes.append(Doubt(warning))
 
@@ -131,7 +137,7 @@ def of_series(
     total = steps.cumsum(dtype=np.int64 if clock.every else np.int32)
     point = np.empty(len(series), dtype=total.dtype)
     point[order] = total - np.maximum.accumulate(total * starts)
-    warn_of_pace(options, own.pace, notes)
+    warn_of_pace(options, clock, own.pace, notes)
     return SeriesPoints(point, clock if clock.pace else replace(clock, pace=own.pace, spacing=own.spacing))
 
 

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ecorev_env.data.clock import Every
-from ecorev_env.data.files.folder import Folder
+from ecorev_env.data.files.folder import FileSet
 from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Options, Spec
+from ecorev_env.data.recordings.cutting import Piece, for_recordings, pieces_of
 from ecorev_env.data.recordings.intervals import Intervals
-from ecorev_env.data.recordings.pieces import Piece, assembled, for_recordings, pieces_of
+from ecorev_env.data.recordings.pieces import assembled
 from ecorev_env.data.recordings.record import Recordings
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.data.sources import folders
@@ -78,7 +79,7 @@ def load_recordings(
     if not paths:
         raise InputError(f"{source} holds no recordings besides the file of --labels")
     intervals = None if labels is None else Intervals(labels, settings, interval_columns, interval_unit)
-    folder = Folder(paths, settings)
+    folder = FileSet(paths, settings)
     pieces: list[Piece] = folder.read(settings, partial(pieces_of, options=settings))
     order = {name: number for number, name in enumerate(folder.names.values())}
     pieces.sort(key=lambda piece: order[piece.part])

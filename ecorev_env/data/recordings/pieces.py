@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecorev_env.data import cells, limits, names
+from ecorev_env.data import cells, limits
 from ecorev_env.data.assembly import timeline
-from ecorev_env.data.assembly.finish import alike
+from ecorev_env.data.assembly.finish import misspelled
 from ecorev_env.data.clock import UNEVEN_WAIT, Clock
-from ecorev_env.data.messages import Doubt, listed, told
+from ecorev_env.data.formats.found import Found, alike, in_order
+from ecorev_env.data.messages import Doubt, listed, naming, told
 from ecorev_env.data.options import Options
 from ecorev_env.data.recordings.cutting import Piece
 from ecorev_env.data.recordings.cutting import for_recordings as for_recordings
@@ -20,7 +21,7 @@ from ecorev_env.data.recordings.cutting import pieces_of as pieces_of
 from ecorev_env.data.recordings.intervals import Intervals
 from ecorev_env.data.recordings.points import Points, points_of
 from ecorev_env.data.recordings.record import Recordings, coded
-from ecorev_env.data.sources.paths import matched
+from ecorev_env.data.sources.paths import from_names
 from ecorev_env.errors import InputError, warn
 
 SAME_PACE = 1.2  # the most by which the recordings' usual waits may differ
@@ -29,6 +30,7 @@ _UNEVEN = 0.05  # the share of waits that are not within a half of the usual one
 _RARE = 0.99  # on such a clock, a break is far longer than this share of the waits
 
 
+@np.errstate(all="ignore")  # times near 1e308 overflow harmlessly
 def assembled(
     pieces: list[Piece],
     options: Options,
@@ -45,7 +47,6 @@ def assembled(
     if interval is not None and not (isinstance(interval, int | float) and 0 < interval < math.inf):
         raise InputError(f"--interval must be a number of seconds above 0; got {interval!r}")
     notes = [note for piece in pieces for note in piece.notes]
-    channels = _channels(pieces, options)
     pieces = [_as_they_came(piece, notes) for piece in pieces]
     clock = _clock(pieces, options, notes)
 
@@ -53,14 +54,16 @@ def assembled(
     ids = ["/".join(piece.keys if piece.keys and alone else [piece.part, *piece.keys]) for piece in pieces]
     found, size = [], 0
     for piece, id in zip(pieces, ids, strict=True):
-        found.append(points := points_of(piece, id, clock, background, notes))
-        points.values = _in_order(points.values, piece.unstacked.channels, channels)
-        limits.check("values", size := size + points.values.size)
+        found.append(points_of(piece, id, clock, background, notes))
+        limits.check("values", size := size + found[-1].values.size)
+    first = _with_one_set_of_channels(found, pieces, options, notes)
     clock, seconds = _paced(found, clock, options, notes)
 
+    paths = [piece.part for piece in pieces]
+    spellings = [paths, [path.rpartition("/")[2] for path in paths], ids]
     # An id that comes back in another file is the same machine.
-    groups = _from_names("group", pieces, options) or [piece.keys[0] for piece in pieces if piece.keys]
-    for points, label in zip(found, _from_names("label", pieces, options), strict=False):
+    groups = from_names("group", spellings, options) or [piece.keys[0] for piece in pieces if piece.keys]
+    for points, label in zip(found, from_names("label", spellings, options), strict=False):
         points.labels[:] = label
     labels = (
         intervals.labels(found, background, interval or seconds, notes) if intervals else [one.labels for one in found]
@@ -68,8 +71,8 @@ def assembled(
     codes, classes = _classes(labels, reading["unlabelled"])
     roles = replace(
         pieces[0].roles,
-        channels=channels if any(channels) else None,
-        n_channels=len(channels),
+        channels=first.channels,
+        n_channels=len(found[0].values),
         classes=tuple(map(cells.spelled, classes)),
         gap_values=options.gaps,
         gap_words=options.gap_words,
@@ -91,7 +94,7 @@ def assembled(
         roles=roles.to_dict(),
         reading={key: value for key, value in reading.items() if value is not None},
         name=name,
-        notes=told(notes + alike(classes)),
+        notes=told(notes + misspelled(classes)),
         breaks=[one.breaks for one in found],
         written=[one.written for one in found] if len(stamps) == len(found) else None,
     )
@@ -103,47 +106,19 @@ def assembled(
     return data
 
 
-def _from_names(role: str, pieces: list[Piece], options: Options) -> list[str]:
-    """Each recording's label or group, if a pattern finds it in their names."""
-    if not (pattern := options.pattern(role)):
-        return []
-    spellings = [[piece.part for piece in pieces], [piece.part.rpartition("/")[2] for piece in pieces]]
-    spellings.append(["/".join([piece.part, *piece.keys]) for piece in pieces])
-    try:
-        return matched(pattern, spellings, f"--{role}-pattern")
-    except InputError:
-        if getattr(options, f"{role}_pattern"):
-            raise
-        return []  # new files need not be named as the model's were
-
-
-def _channels(pieces: list[Piece], options: Options) -> tuple[str, ...]:
-    """The model's, or else the first file's. Where rows name their sensors, a file may lack some."""
-    first, trained = pieces[0].unstacked, options.known.channels
-    if not trained or _go_by_position(first.channels, trained):
-        trained = None
-        if first.tags:
-            return tuple(dict.fromkeys(name for piece in pieces for name in piece.unstacked.channels))
-    wanted, whose = trained or first.channels, "the model" if trained else pieces[0].part
-    for piece in pieces:
-        have = piece.unstacked.channels
-        if _go_by_position(have, wanted):
-            if len(have) != len(wanted):
-                raise InputError(f"{piece.part} has {len(have)} channels, but {whose} has {len(wanted)}.")
-        elif missing := [name for name, at in zip(wanted, names.positions(wanted, have), strict=True) if at is None]:
-            raise InputError(f"{piece.part}: {whose} needs the channels {listed(missing)}, but it has {listed(have)}.")
-    return wanted
-
-
-def _go_by_position(have: tuple[str, ...], wanted: tuple[str, ...]) -> bool:
-    return have == wanted or not any(have) or not any(wanted) or len(have) == len(wanted) == 1
-
-
-def _in_order(values: np.ndarray, have: tuple[str, ...], wanted: tuple[str, ...]) -> np.ndarray:
-    if _go_by_position(have, wanted):
-        return values
-    gaps = np.full(values.shape[1], np.nan)
-    return np.stack([gaps if at is None else values[at] for at in names.positions(wanted, have)])
+def _with_one_set_of_channels(found: list[Points], pieces: list[Piece], options: Options, notes: list[str]) -> Found:
+    """Give each recording the model's channels, or else the first file's. Returns the first as a series."""
+    parts = []
+    for points, piece in zip(found, pieces, strict=True):
+        channels = piece.unstacked.channels if any(piece.unstacked.channels) else None
+        with naming(piece.part):
+            parts.append(
+                in_order(Found(points.values[None], channels=channels, roles=piece.roles), options.known.channels)
+            )
+    for points, part in zip(found, parts := alike(parts, [piece.part for piece in pieces]), strict=True):
+        points.values = np.ascontiguousarray(part.values[0])
+        notes += part.notes
+    return parts[0]
 
 
 def _as_they_came(piece: Piece, notes: list[str]) -> Piece:
@@ -180,7 +155,7 @@ def _paced(found: Sequence[Points], clock: Clock, options: Options, notes: list[
     if (times := found[0].times) is None or len(waits) < len(found):
         return clock, None
     pace = Clock().measured(np.concatenate(waits)).pace
-    timeline.warn_of_pace(options, pace, notes)
+    timeline.warn_of_pace(options, clock, pace, notes)
     if breaks := sum(len(each.breaks) for each in found):
         notes.append(f"{breaks:,} break{'s' * (breaks > 1)} in the times")
     unit = 1.0 if times.dated else times.unit

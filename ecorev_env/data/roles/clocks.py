@@ -4,7 +4,8 @@ import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import names
-from ecorev_env.data.formats.column import BY_CHANCE, combined
+from ecorev_env.data.assembly.timeline import waits_within
+from ecorev_env.data.formats.column import BY_CHANCE
 from ecorev_env.data.messages import Doubt
 from ecorev_env.data.roles.columns import Columns
 
@@ -21,12 +22,9 @@ def leave_out(columns: Columns) -> None:
     parts = [index for index in columns.free if names.date_part(columns.names[index]) and columns[index].complete]
     if columns.of("time") and len(parts) > 1 and len(parts) <= spare and not columns.wanted:
         columns.give("left out", parts, "second")
-    known = [columns[index] for index in columns.of("id") + columns.of("channel")]
-    keys = known + ([columns.table.parts] if columns.table.parts else [])
-    tracks = combined(keys) if keys else np.zeros(len(columns.table), dtype=np.int8)
+    tracks = columns.tracks()
     for index in _rising_at_first(columns, np.flatnonzero(tracks == tracks[0])[:_GLANCE]):
-        order = np.argsort(tracks, kind="stable")
-        steps = np.diff(columns[index].numbers[columns[index].codes[order]])[np.diff(tracks[order]) == 0]
+        steps = waits_within(tracks, columns[index].numbers[columns[index].codes])
         name, leads = columns.names[index], index == columns.free[0]
         if len(columns.free) == 1 or len(steps) < BY_CHANCE or (steps >= 0).mean() < _MOSTLY:
             continue

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from ecorev_env.data import cells as cell
 from ecorev_env.data import names
 from ecorev_env.data.formats.column import Column, combined
@@ -61,6 +63,12 @@ class Columns:
         if (key := frozenset(indices)) not in self._counts:
             self._counts[key] = int(combined([self[index] for index in key]).max()) + 1 if key else 1
         return self._counts[key]
+
+    def tracks(self, more: Sequence[int] = ()) -> np.ndarray:
+        """(rows,) a code for each combination of the file, id, group and tag, and of `more` columns."""
+        keys = [self[index] for index in (*self.of("id"), *self.of("group"), *self.of("channel"), *more)]
+        keys += [self.table.parts] if self.table.parts else []
+        return combined(keys) if keys else np.zeros(len(self.table), dtype=np.int32)
 
     def steady(self, index: int, within: Sequence[int]) -> bool:
         """Whether a column keeps one value, blanks aside, wherever the columns `within` do."""

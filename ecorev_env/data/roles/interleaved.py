@@ -3,165 +3,159 @@
 A column that would make them so is an id, if it names machines, or else a tag, which names each row's sensor.
 """
 
-from contextlib import suppress
-
 import numpy as np
 
 from ecorev_env.data import names
 from ecorev_env.data.assembly.rows import read_times
-from ecorev_env.data.formats.column import BY_CHANCE, combined
+from ecorev_env.data.assembly.timeline import waits_within
+from ecorev_env.data.formats.column import BY_CHANCE
 from ecorev_env.data.messages import Doubt, listed
 from ecorev_env.data.roles.columns import Columns
 from ecorev_env.errors import InputError
 
 _SHORTEST = 3  # rows that each machine or sensor has, on average
-_LEFT_OVER = 0.05  # the share of the disorder that a key may leave unexplained
+_LEFT_OVER = 0.05  # the share of the rows on one stamp that a key may fail to tell apart
+_SPLITS = 1.5  # how many rows of a stamp a tag tells apart at least, where other keys are missing too
 _OFTEN, _ALWAYS = 0.3, 0.9  # the shares of rows at which a column changes, if its values take turns
 _SMOOTHER = 0.5  # a machine's or a sensor's own readings step at most this much of what the mixed ones do
-_SAMPLED = 5_000  # rows that show whether values take turns
-_CALENDAR = {"day", "weekday", "dow", "month", "shift"}  # these take turns too, in the rows of one machine
+_NO_KEYS = {"day", "weekday", "dow", "month", "shift", "quality", "status", "flag", "units", "uom"}  # though they vary
+_REMEDY = (
+    "If it names a machine or a series, give --id-column {ids}. If it names a sensor, give --channel-column {tag}."
+)
 
 
 def take_keys(columns: Columns) -> None:
     """Give their roles to the ids and tags that are still missing, or say that some may be."""
-    while (suspects := _suspects(columns)) and (index := _Rows(columns, suspects).key()) is not None:
+    while (index := _key(columns)) is not None:
         role, is_sure = _role(columns, index)
-        spelled, ids = columns.table.spell(index), [columns.names[at] or at + 1 for at in [*columns.of("id"), index]]
-        as_id = f"--id-column {','.join(map(str, ids))}" + " (a,b for two together)" * (len(ids) > 1)
-        choice = (
-            f"If it names a machine or a series, give {as_id}. If it names a sensor, give --channel-column {spelled}."
-        )
-        mixed = f"column {spelled} ({listed(columns[index].distinct, 3)}) parts rows that would be mixed otherwise."
-        if role in columns.settled and _is_given(columns, role):
-            return columns.table.notes.append(Doubt(f"{mixed} {choice}"))
+        if getattr(columns.options, f"{role}_column") is not None:
+            return _doubt(columns, index, "parts rows that are mixed, as the options stand")
         if columns[index].numeric and not (is_sure or columns.options.endless):
-            raise InputError(f"{mixed} {choice}")
-        columns.regive(role, index, "interleaved")
+            raise InputError(_message(columns, index, "parts rows that would be mixed otherwise"))
         if not is_sure:
-            columns.doubt(columns.uses[-1], choice)
-    if columns.of("channel") and (values := _any_values(columns)):
+            _doubt(columns, index, f"is taken as the {role}, since each of its values has rows of its own")
+        columns.regive(role, index, "interleaved")
+    values = _any_values(columns)
+    if values and columns.of("channel") and not columns.known.n_channels:
         codes = [index for index in columns.free if index not in values and columns[index].kind == "whole"]
-        columns.give("left out", [index for index in codes if not columns.known.n_channels], "beside value")
+        columns.give("left out", codes, "beside value")
+    elif values and columns.options.endless and not columns.options.id_column and not columns.known.n_channels:
+        for index in (index for index in columns.of("id") if "sensor" in names.words(columns.names[index])):
+            _doubt(columns, index, "is taken as the id, so each sensor is a recording")
 
 
-def _is_given(columns: Columns, role: str) -> bool:
-    return getattr(columns.options, f"{role}_column") is not None
+def _message(columns: Columns, index: int, finding: str) -> str:
+    ids = dict.fromkeys(str(columns.names[at] or at + 1) for at in [*columns.of("id"), index])
+    spelled, hint = columns.table.spell(index), " (a,b for two together)" * (len(ids) > 1)
+    remedy = _REMEDY.format(ids=",".join(ids) + hint, tag=spelled)
+    return f"column {spelled} {finding}: {listed(columns[index].distinct, 3)}. {remedy}"
+
+
+def _doubt(columns: Columns, index: int, finding: str) -> None:
+    columns.table.notes.append(Doubt(_message(columns, index, finding)))
 
 
 def _any_values(columns: Columns) -> list[int]:
     return [index for index in columns.free if names.names_any_value(columns.names[index])]
 
 
-def _suspects(columns: Columns) -> list[int]:
-    """The columns of codes that recur, the likeliest first. One that the user left out is none."""
-    ignored = {use.name or use.position for use in columns.known.uses if use.rule == "option"}
-    guessed = [use for use in columns.uses if use.role == "left out" and use.rule not in ("option", "empty")]
-    spare = [use.position for use in guessed if (use.name or use.position) not in ignored]
-    free = [index for index in columns.free if index not in columns.wanted and not columns.plainly_measured(index)]
-    found = [index for index in free + spare if columns[index].coded and 1 < columns[index].count < len(columns.table)]
-    if len(columns.free) <= (columns.known.n_channels or 1) and not columns.known.at("channel"):
-        found = [index for index in found if index in spare or not columns[index].numeric]
-    return sorted(found, key=lambda index: (not _is_named(columns, index), columns[index].numeric, index))
-
-
-def _is_named(columns: Columns, index: int) -> bool:
-    return names.role(columns.names[index]) == "channel" or names.names_a_machine(columns.names[index])
+def _named_role(columns: Columns, index: int) -> str | None:
+    """Beside a column called value, a unit in words is that of the value."""
+    name = columns.names[index]
+    if names.role(name) == "channel":
+        return "channel"
+    may_be_unit = names.key(name) == "unit" and not columns[index].numeric and _any_values(columns)
+    return "id" if names.names_a_machine(name) and not may_be_unit else None
 
 
 def _role(columns: Columns, index: int) -> tuple[str, bool]:
     """Whether a key is an id or a tag, and whether more than a pattern says so."""
-    name, known = columns.names[index], columns.known
-    is_tag = names.role(name) == "channel"
+    named, known = _named_role(columns, index), columns.known
     if not columns.options.endless:  # the ids of series have been looked for already
-        return "channel", is_tag or not (columns[index].numeric or names.names_a_machine(name))
+        return "channel", named == "channel" or not (named or columns[index].numeric)
     if not set(columns[index].distinct).isdisjoint(known.channels or ()):
         return "channel", True
-    at_once = columns.of("id") + columns.of("time")
-    labels = columns.of("label") if columns.of("time") else []
+    at_once, labels = columns.of("id") + columns.of("time"), columns.of("label") if columns.of("time") else []
     has_own_labels = columns.count(at_once + labels) > columns.count(at_once) and "" not in columns[labels[0]].distinct
-    if has_own_labels or known.n_channels or (names.names_a_machine(name) and not is_tag):
+    if named == "id" or has_own_labels or known.n_channels:
         return "id", True
-    if not columns.of("channel") and (is_tag or _any_values(columns)):
-        return "channel", True
-    return "id", False
+    is_tag = not columns.of("channel") and bool(named or _any_values(columns))
+    return "channel" if is_tag else "id", is_tag
 
 
-class _Rows:
-    """How far the rows are from those of single machines and sensors, with the keys that are known so far."""
+def _suspects(columns: Columns) -> list[int]:
+    """The columns of codes that vary within a track, the likeliest first. One that the user left out is none."""
+    ignored = {use.name or use.position for use in columns.known.uses if use.rule == "option"}
+    guessed = [use for use in columns.uses if use.role == "left out" and use.rule not in ("option", "empty")]
+    found = [use.position for use in guessed if (use.name or use.position) not in ignored]
+    has_spare = len(columns.free) > (1 if columns.known.at("channel") else columns.known.n_channels or 1)
+    free = [index for index in columns.free if index not in columns.wanted and not columns.plainly_measured(index)]
+    found += [index for index in free if has_spare or not columns[index].numeric]
+    found = [index for index in found if columns[index].coded and not names.names_a_count(columns.names[index])]
+    found = [
+        index for index in found if _NO_KEYS.isdisjoint(names.words(columns.names[index])) and columns[index].count > 1
+    ]
+    return sorted(found, key=lambda at: (not _named_role(columns, at), names.key(columns.names[at]) == "unit", at))
 
-    def __init__(self, columns: Columns, suspects: list[int]) -> None:
-        self.columns, self.suspects, table = columns, suspects, columns.table
-        known = [*columns.of("id"), *columns.of("channel"), *columns.of("group")]
-        self.keys = [columns[index] for index in known] + ([table.parts] if table.parts else [])
-        self.clock = [columns[index] for index in columns.of("time")]
 
-    def key(self) -> int | None:
-        """The first suspect that parts the rows, if any does."""
-        columns, rows = self.columns, len(self.columns.table)
-        ties = self._ties([]) if self.clock else 0
-        for index in self.suspects if ties > min(BY_CHANCE, rows / 4) else ():
-            left = self._ties([index])
-            names_the_values = not columns[index].numeric and not columns.of("channel") and _any_values(columns)
-            if (left <= _LEFT_OVER * ties and self._recurs(index)) or (
-                names_the_values and rows - left > 1.5 * (rows - ties)
-            ):
-                return index
-        words = [i for i in self.suspects if (not columns[i].numeric or _is_named(columns, i)) and self._recurs(i)]
-        return next((index for index in words if self._takes_turns(index) or self._restarts(index)), None)
+def _key(columns: Columns) -> int | None:
+    """The first suspect that tells rows with one stamp apart, or else has rows of its own among the others."""
+    if not (suspects := _suspects(columns)):
+        return None
+    time, rows = columns.of("time"), len(columns.table)
+    stamps = np.bincount(columns.tracks(time))
+    ties = rows - len(stamps) if time else 0
+    words = [index for index in suspects if not columns[index].numeric or _named_role(columns, index)]
+    # A sensor that counts tells rows apart by chance, but it has more values than there are rows at one time.
+    numbers = [index for index in suspects if ties > BY_CHANCE and columns[index].count <= 2 * stamps.max()]
+    recurring = [index for index in words if _SHORTEST * _count(columns, [index]) <= rows + ties]
+    for index in dict.fromkeys(recurring + numbers) if ties >= _SHORTEST else ():
+        told_apart = _count(columns, [*time, index])
+        names_the_values = index in words and _any_values(columns) and not columns.of("channel")
+        shares_stamps = 2 * ties >= _rarer_rows(columns, index) and rows - told_apart <= _LEFT_OVER * ties
+        if shares_stamps or (names_the_values and told_apart > _SPLITS * len(stamps)):
+            return index
+    return next((index for index in recurring if _has_own_rows(columns, index)), None)
 
-    def _tracks(self, more: list[int], timed: bool = False) -> np.ndarray:
-        """(rows,) a code for each combination of the keys, with `more` of them and maybe with the time."""
-        keys = [*self.keys, *(self.columns[index] for index in more), *self.clock * timed]
-        return combined(keys) if keys else np.zeros(len(self.columns.table), dtype=np.int32)
 
-    def _ties(self, more: list[int]) -> int:
-        return len(self.columns.table) - 1 - int(self._tracks(more, timed=True).max())
+def _count(columns: Columns, more: list[int]) -> int:
+    return int(columns.tracks(more).max()) + 1
 
-    def _recurs(self, index: int) -> bool:
-        """Whether a column has few values. A sensor that counts has more than there are rows at one time."""
-        if self.columns[index].numeric and not _is_named(self.columns, index):
-            return bool(self.columns[index].count <= 2 * np.bincount(self._tracks([], timed=True)).max())
-        share = _SHORTEST if not self.clock or self._ties([]) == 0 else _SHORTEST / 2
-        return bool(self._tracks([index]).max() < len(self.columns.table) / share)
 
-    def _steps(self, values: np.ndarray, more: list[int]) -> np.ndarray:
-        """The differences between successive rows of each track, among the first of the table."""
-        tracks = self._tracks(more)[: len(values)]
-        order = np.argsort(tracks, kind="stable")
-        return np.asarray(np.diff(values[order], axis=0)[np.diff(tracks[order]) == 0])
+def _rarer_rows(columns: Columns, index: int) -> int:
+    """How many rows have another value than the commonest."""
+    return len(columns.table) - int(np.bincount(columns[index].codes).max())
 
-    def _restarts(self, index: int) -> bool:
-        """Whether the time goes back, but not within the rows of any one value."""
-        with suppress(InputError):
-            if self.clock:
-                times = read_times(self.columns.table, self.columns.of("time"), None, self.columns.options).values
-                mixed, apart = self._steps(times, []), self._steps(times, [index])
-                return any((way * mixed < 0).any() and not (way * apart < 0).any() for way in (1, -1))
+
+def _has_own_rows(columns: Columns, index: int) -> bool:
+    """Whether a column's name says so, or the times or the readings are in order only within each of its values."""
+    mixed, apart, column = columns.tracks([]), columns.tracks([index]), columns[index]
+    changes = waits_within(mixed, column.codes) != 0
+    if not changes.any():
         return False
-
-    def _takes_turns(self, index: int) -> bool:
-        """Whether a column changes from row to row, and either is named like a key or sorts the readings."""
-        columns, name = self.columns, self.columns.names[index]
-        changes = self._steps(columns[index].codes[:_SAMPLED], []) != 0
-        may_be_tag = names.role(name) == "channel" or (columns.options.time_column == "none" and _any_values(columns))
-        if not self.clock and may_be_tag and not columns[index].numeric:
-            return bool(changes.any())
-        if np.count_nonzero(changes) <= _OFTEN * len(changes) or _CALENDAR.intersection(names.words(name)):
-            return False
-        if _is_named(columns, index) and not columns[index].numeric:
+    named = None if column.numeric else _named_role(columns, index)
+    comes_back = changes.sum() > apart.max() + 1
+    beside_value = not column.numeric and bool(_any_values(columns))
+    is_numbered = all(any(map(str.isdigit, text)) for text in column.sample)  # a pump may also be on or off
+    if named == "id" and (changes.mean() > _OFTEN or (is_numbered and columns.options.endless)):
+        return True
+    if named == "channel" and (comes_back or not columns.of("time")):
+        return True
+    if beside_value and (changes.mean() > _ALWAYS or columns.options.time_column == "none"):
+        return True
+    if columns.of("time"):
+        times = read_times(columns.table, columns.of("time"), apart, columns.options).values
+        waits, own_waits = waits_within(mixed, times), waits_within(apart, times)
+        if any((way * waits < 0).any() and not (way * own_waits < 0).any() for way in (1, -1)):
             return True
-        measured = [columns[at] for at in columns.free[:BY_CHANCE] if at != index and columns[at].numeric]
-        for values in (column.numbers[column.codes[:_SAMPLED]] for column in measured):
-            mixed, apart = (np.abs(self._steps(values, more)) for more in ([], [index]))
-            if len(apart) > BY_CHANCE and np.nansum(apart) / len(apart) < _SMOOTHER * np.nansum(mixed) / len(mixed):
+    if changes.mean() > _OFTEN and len(changes) > BY_CHANCE:
+        for measured in (columns[at] for at in columns.free[:BY_CHANCE] if at != index and columns[at].numeric):
+            steps, own_steps = (
+                np.abs(waits_within(tracks, measured.numbers[measured.codes])) for tracks in (mixed, apart)
+            )
+            if np.nansum(own_steps) < _SMOOTHER * np.nansum(steps):
                 return True
-        if (
-            changes.mean() > _ALWAYS
-            and len(changes) > BY_CHANCE
-            and index in columns.free
-            and not columns[index].numeric
-        ):
-            text = f"the values of column {columns.table.spell(index)} take turns, but it is left out."
-            remedy = "Name it in --channel-column (for sensors), --id-column (for machines) or --ignore-columns."
-            columns.table.notes.append(Doubt(f"{text} {remedy}"))
-        return False
+    is_sprinkled = beside_value and comes_back and changes.sum() > _rarer_rows(columns, index)
+    if not column.numeric and index in columns.free and (is_sprinkled or changes.mean() > _ALWAYS):
+        _doubt(columns, index, "is left out, though its values take turns")
+    return False

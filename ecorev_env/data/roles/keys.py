@@ -42,13 +42,10 @@ def find_keys(columns: Columns) -> Keys:
     time = columns.of("time") or (_named_time(columns, ids + channel) if columns.open("time") else [])
     keys = Keys(ids, time, channel)
     _guess_id_and_time(columns, keys)
-    if keys.id and keys.time and not keys.channel and not _tell_rows_apart(columns, keys.id + keys.time):
-        if _tell_rows_apart(columns, keys.id + columns.of("label") + keys.time):  # a subject's recording of each class
-            keys.found("id", keys.id + columns.of("label"), "restarts")
-            return keys
-        words = [index for index in columns.free[:EDGE] if columns[index].kind == "text" and not columns[index].unique]
-        words = [index for index in words if _tell_rows_apart(columns, [*keys.id, *keys.time, index])]
-        keys.found("channel", words[: columns.open("channel") and not columns.options.endless], "stacks")
+    with_label = keys.id + columns.of("label")
+    is_repeated = keys.id and keys.time and not keys.channel and not _tell_rows_apart(columns, keys.id + keys.time)
+    if is_repeated and _tell_rows_apart(columns, with_label + keys.time):  # a subject's recording of each class
+        keys.found("id", with_label, "restarts")
     if columns.options.endless:  # `interleaved` tells their sensors from their machines
         keys.channel = columns.of("channel")
     if keys.channel and not _stacks(columns, keys):
@@ -81,7 +78,7 @@ def _named_time(columns: Columns, others: list[int]) -> list[int]:
 def _date_parts(columns: Columns) -> list[int]:
     """The columns over which a date is split, from the year down, if they make one: such as a date and an hour."""
     named = {names.date_part(columns.names[index]): index for index in columns.free if index not in columns.wanted}
-    parts = {part: named[part] for part in names.DATE_ORDER if part in named and columns[named[part]].complete}
+    parts = {part: named[part] for part in names.DATE_ORDER if part in named and columns[named[part]].numeric}
     if "%H" not in parts:  # min may be a minimum
         parts = {part: index for part, index in parts.items() if part not in ("%M", "%S")}
     if not parts:
