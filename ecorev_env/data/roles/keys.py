@@ -205,4 +205,6 @@ def _stacks(columns: Columns, keys: Keys) -> bool:
 
 def _are_the_channels(columns: Columns, index: int) -> bool:
     """Without ids, each "sensor" is a series if there must be several, or if they are not the model's channels."""
+    if columns.of("channel") or not set(columns[index].distinct).isdisjoint(columns.known.channels or ()):
+        return True
     return not columns.options.labelled and not (columns.known.n_channels or 0) % columns[index].count
