@@ -6,7 +6,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 # pip's log is shown only if it fails.
 install = $(BIN)/pip install $(1) > $(VENV)/install.log 2>&1 || { cat $(VENV)/install.log >&2; false; }
 
-.PHONY: run test quick format
+.PHONY: run test quick docs format
 
 run: $(VENV)/.run
 	$(BIN)/ecorev compare ItalyPowerDemand
@@ -15,10 +15,17 @@ test: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(PYTEST) --numprocesses auto --maxprocesses 8 --dist loadfile
+	$(PYTEST) --numprocesses auto --maxprocesses 8 --dist loadfile --cov
 
 quick: $(VENV)/.test
 	$(PYTEST) -q tests/core tests/reference
+
+# The site is built from a copy, for its settings must lie beside the pages' folder.
+docs: $(VENV)/.test
+	$(PYTEST) -q tests/test_docstrings.py -k "explained or reference"
+	rm -rf build/manual && mkdir -p build/manual && cp -r docs build/manual && mv build/manual/docs/zensical.toml build/manual
+	$(BIN)/zensical build --strict --config-file build/manual/zensical.toml
+	@echo "To read it with search: $(PYTHON) -m http.server --bind 127.0.0.1 --directory build/manual/site"
 
 format: $(VENV)/.test
 	$(BIN)/ruff check --quiet --fix --exit-zero .
