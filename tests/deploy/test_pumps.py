@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
 
 
 def blocks(language):
-    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "series-alarm.md").read_text(encoding="utf-8")
     return re.findall(rf"^```{language}\n(.*?)^```", page, re.M | re.S)
 
 
