@@ -36,7 +36,8 @@ def test_the_examples_of_costs_are_valid(tmp_path):
     examples = blocks("docs/costs.md", "toml")
     for example in examples:
         (tmp_path / "costs.toml").write_text(example)
-        assert Costs.from_toml(tmp_path / "costs.toml").table(np.ones(1), np.array(["fault", "ok"])).delay[0] > 0
+        costs = Costs.from_toml(tmp_path / "costs.toml").for_labels(["ok", "ok", "fault"])
+        assert costs.table(np.ones(1), np.array(["fault", "ok"])).delay[0] > 0
     assert examples
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from agents.base import Agent, hold_out, subset
 from agents.economy.groups import SCORES, ChangeForecast, Groups, Sample, score_of
-from agents.economy.rule import CRITERIA, Doubt, Rule
+from agents.economy.rule import CRITERIA, Dispute, Rule
 from agents.economy.selection import avg_costs
 from ecorev_env import Episodes, Observation
 from ecorev_env.errors import check_choice, check_count
@@ -87,10 +87,10 @@ class EconomyGamma(Agent):
         announces, rows = rule.announces(step, group) & ~seen.holding, seen.holding.nonzero()[0]
         if rule.criterion and len(rows):
             seen, step, group = subset(seen, rows), step[rows], group[rows]
-            doubt = Doubt(step, group, seen.label, seen.held_step, self._group(seen, held=True), seen.held_label)
-            revokes = rule.revokes(doubt, self.change_scale_)
+            dispute = Dispute(step, group, seen.label, seen.held_step, self._group(seen, held=True), seen.held_label)
+            revokes = rule.revokes(dispute, self.change_scale_)
             if (at_end := self._at_end(seen)).any():
-                at_the_end = rule.revokes_at_end(doubt, *self._closing_costs(seen), self.change_scale_)
+                at_the_end = rule.revokes_at_end(dispute, *self._closing_costs(seen), self.change_scale_)
                 revokes = np.where(at_end, at_the_end, revokes)
             announces[rows] = revokes
         return announces

@@ -13,7 +13,7 @@ from ecorev_env.stored import stored
 CRITERIA = ("engaged", "reassessed")
 
 
-class Doubt(NamedTuple):
+class Dispute(NamedTuple):
     """Series that hold a label other than h_t, which is condition (i). Each field has one entry per series."""
 
     step: np.ndarray  # t
@@ -74,39 +74,41 @@ class Rule:
         assert self.changes is not None
         return self.changes.at(held_step, step, group, held)
 
-    def revokes(self, doubt: Doubt, scale: Any) -> np.ndarray:
+    def revokes(self, dispute: Dispute, scale: Any) -> np.ndarray:
         """Conditions (ii) and (iii). `scale` is one number, or one per series."""
         if self.criterion == "engaged":
-            better = self._beats_engaged(doubt, self.look_up(self.cost_now, doubt.step, doubt.group))
+            better = self._beats_engaged(dispute, self.look_up(self.cost_now, dispute.step, dispute.group))
         else:
-            risks = self.look_up(self.groups.label_risk, doubt.step, doubt.group)
-            better = self._beats_reassessed(doubt, risks, self.delay[doubt.step], scale)
-        return self._now_is_the_best_time(doubt, scale) & better
+            risks = self.look_up(self.groups.label_risk, dispute.step, dispute.group)
+            better = self._beats_reassessed(dispute, risks, self.delay[dispute.step], scale)
+        return self._now_is_the_best_time(dispute, scale) & better
 
-    def revokes_at_end(self, doubt: Doubt, risks: np.ndarray, delay: np.ndarray, scale: Any) -> np.ndarray:
+    def revokes_at_end(self, dispute: Dispute, risks: np.ndarray, delay: np.ndarray, scale: Any) -> np.ndarray:
         """At a closing step there is no later time, so (iii) alone decides, on each label's `risks` there."""
         if self.criterion == "engaged":
-            return self._beats_engaged(doubt, risks[np.arange(len(risks)), doubt.label] + delay)
-        return self._beats_reassessed(doubt, risks, delay, scale)
+            return self._beats_engaged(dispute, risks[np.arange(len(risks)), dispute.label] + delay)
+        return self._beats_reassessed(dispute, risks, delay, scale)
 
-    def _now_is_the_best_time(self, doubt: Doubt, scale: Any) -> np.ndarray:
+    def _now_is_the_best_time(self, dispute: Dispute, scale: Any) -> np.ndarray:
         """(ii) No later s has f_t(s) + c_t(s) < f_t(t)."""
-        best = self.announces(doubt.step, doubt.group)
+        best = self.announces(dispute.step, dispute.group)
         if self.changes is not None:
             rows = (~best).nonzero()[0]  # c is never negative, so it can only turn "wait" into "now"
             if not len(rows):
                 return best
-            t, group = doubt.step[rows], doubt.group[rows]
-            c = self.change_forecast(doubt.held_step[rows], t, group, doubt.held[rows])
+            t, group = dispute.step[rows], dispute.group[rows]
+            c = self.change_forecast(dispute.held_step[rows], t, group, dispute.held[rows])
             later = self.look_up(self.forecast, t, group) + c * (scale[rows, None] if np.ndim(scale) else scale)
             best[rows] = ~cheaper(later, self.look_up(self.cost_now, t, group)[:, None]).any(axis=1)
         return best
 
-    def _beats_engaged(self, doubt: Doubt, cost: np.ndarray) -> np.ndarray:
+    def _beats_engaged(self, dispute: Dispute, cost: np.ndarray) -> np.ndarray:
         """(iii) The new decision is cheaper than the old one was forecast to be."""
-        return cheaper(cost, self.look_up(self.cost_now, doubt.held_step, doubt.held_group))
+        return cheaper(cost, self.look_up(self.cost_now, dispute.held_step, dispute.held_group))
 
-    def _beats_reassessed(self, doubt: Doubt, risks: np.ndarray, delay: np.ndarray, scale: Any) -> np.ndarray:
+    def _beats_reassessed(self, dispute: Dispute, risks: np.ndarray, delay: np.ndarray, scale: Any) -> np.ndarray:
         """(iii) The new decision is cheaper than the old one as it looks now."""
-        rows, fee = np.arange(len(risks)), 0.0 if self.fees is None else self.fees[doubt.held, doubt.label] * scale
-        return cheaper(risks[rows, doubt.label] + delay + fee, risks[rows, doubt.held] + self.delay[doubt.held_step])
+        rows, fee = np.arange(len(risks)), 0.0 if self.fees is None else self.fees[dispute.held, dispute.label] * scale
+        return cheaper(
+            risks[rows, dispute.label] + delay + fee, risks[rows, dispute.held] + self.delay[dispute.held_step]
+        )

@@ -6,7 +6,7 @@ This is a shortcut past `rollout`, which would have to play every K at every cos
 import numpy as np
 
 from agents.economy.groups import Sample
-from agents.economy.rule import Doubt, Rule
+from agents.economy.rule import Dispute, Rule
 from ecorev_env.problem.costs import CostTable
 
 
@@ -31,11 +31,11 @@ def avg_costs(rule: Rule, sample: Sample, group: np.ndarray, table: CostTable, s
         if not len(rows):
             continue
         who, k = row_series[rows], held_step[rows]
-        doubt = Doubt(np.full(len(rows), step), group[step, who], label[rows], k, group[k, who], held[rows])
-        revokes = rule.revokes(doubt, scale[rows])
+        dispute = Dispute(np.full(len(rows), step), group[step, who], label[rows], k, group[k, who], held[rows])
+        revokes = rule.revokes(dispute, scale[rows])
         if episodes.complete and not (reached := sample.reached[step, who]).all():
             delay = np.interp(episodes.ends[who], episodes.times, rule.delay)
-            at_end = rule.revokes_at_end(doubt, episodes.probas[who, step] @ errors, delay, scale[rows])
+            at_end = rule.revokes_at_end(dispute, episodes.probas[who, step] @ errors, delay, scale[rows])
             revokes = np.where(reached, revokes, at_end)
         rows = rows[revokes]
         fees[rows] += table.of_change(held[rows], label[rows])

@@ -23,7 +23,7 @@ def peers(
     from ecorev_env import Costs
     from ecorev_env.errors import check_choice
     from experiments.cli.terminal import note, show_table
-    from experiments.peers import METHODS, run, task_of
+    from experiments.peers import METHODS, contest_of, run
 
     Costs.linear(alpha, beta)  # checks them
     names, rows = options.split_list("--methods", methods), []
@@ -33,7 +33,7 @@ def peers(
         for series in [reading.load(source) for source in data]:
             for name in names:
                 note(f"{series.name}: {name}")
-                score, seconds = run(name, task_of(series, alpha, beta, seed))
+                score, seconds = run(name, contest_of(series, alpha, beta, seed))
                 rows.append([series.name, name, *(f"{figure:.3f}" for figure in score), f"{seconds:.1f}"])
     finally:
         if rows:
