@@ -52,7 +52,7 @@ def test_a_channel_dies_and_comes_back(series, value, state, shown):
     assert np.flatnonzero(np.isnan(checked.values[0, 1])).tolist() == list(range(10, 20))
 
 
-@pytest.mark.parametrize(("value", "shown"), [(np.nan, 1), (0.5, 2)])
+@pytest.mark.parametrize(("value", "shown"), [(np.nan, 1), (0.5, 3)])
 def test_a_channel_that_is_dead_from_the_start_shows_at_once(series, value, shown):
     values = noise(1, 2, 30)
     values[0] = value
@@ -134,3 +134,12 @@ def test_a_logger_may_repeat_a_few_rows_but_one_that_hangs_has_every_channel_fla
     hung = noise(1, 3, 60)
     hung[:, 40:] = hung[:, [40]]
     assert dead_points(sensors, hung) == [list(range(54, 61))] * 3
+
+
+def test_outages_in_every_recording_switch_no_check_off_and_a_slow_sensor_is_no_fault():
+    train = noise(0, 4, 3, 3000)
+    train[:, 0, 1000:1600] = train[:3, 1] = np.nan
+    train[:, 2, np.arange(3000) % 50 > 0] = np.nan
+    new = noise(1, 1, 3, 100)
+    new[..., 55:] = np.nan
+    assert Sensors.fit(list(train), window=32).check(new).dead.tolist() == [[True, True, False]]

@@ -9,11 +9,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ecorev_env.classifiers.sensors.record import FREE_GAPS, FREE_REPEATS, SHARE_MARGIN, Sensors
 from ecorev_env.classifiers.sensors.runs import steps_of
-from ecorev_env.classifiers.sensors.spells import Spells, Values, is_before_end
+from ecorev_env.classifiers.sensors.spells import GROSS, Spells, Values, is_before_end
 
 RUN_MARGIN = 2  # how many times the longest sound run is too long
 FREE_COPIES = 12  # loggers repeat their last row while they wait, so this many copies are never a fault
+RARE_PAUSE = (
+    0.001  # on a stream, pauses that are this rare among the readings are outages, however many spells have one
+)
+BRIEF_OUTAGE = 32  # but up to so many points, those that training often had are no fault
+FREE_FIRST_REPEATS = 1  # two equal readings are no fault, even at the start
 RARE_START = 0.003  # the share of sound series whose first run may pass for a fault, so that real faults show soon
+START_SLACK = 2  # the points by which that limit grows, if training had longer first runs
 FEW = 30  # with this many series or windows the margins are doubled, and with far more they are as written here
 RANGE_MARGIN = 0.5  # how far past the training range is far, in widths of that range
 SPREAD_MARGINS = 1.3, 2.5  # how many times under the least spread is too small, as it is in other units
@@ -81,6 +87,7 @@ def _twins(is_refresh: np.ndarray) -> np.ndarray:
 
 def _with_runs(sensors: Sensors, spells: Spells, margin: float) -> Sensors:
     """With the limits on runs of gaps, of repeats and of faint steps."""
+    rare_start = RARE_START if spells.n_channels > 1 else 0  # with no other channel to go by, haste gains nothing
 
     def runs(piece: np.ndarray) -> list[np.ndarray]:
         gaps, held, size = steps_of(piece)
@@ -95,16 +102,21 @@ def _with_runs(sensors: Sensors, spells: Spells, margin: float) -> Sensors:
     def limits(longest: np.ndarray, first: np.ndarray, free: int) -> tuple[np.ndarray, np.ndarray]:
         """On any run, and on one from the first point on."""
         longest = spells.sound(longest, free)
-        first_limit = np.quantile(np.minimum(first, longest), 1 - RARE_START, axis=0, method="higher")
-        if spells.is_stream or len(first) * RARE_START < 1:
+        usual, most = np.quantile(np.minimum(first, longest), [1 - rare_start, 1], axis=0, method="higher")
+        first_limit = np.minimum(usual + START_SLACK, most)
+        if spells.is_stream or len(first) * rare_start < 1:
             first_limit = np.maximum(margin * first_limit, np.quantile(longest, COMMON, axis=0, method="higher"))
         return np.maximum(margin * RUN_MARGIN * longest.max(axis=0), free), first_limit
 
     gaps, first_gaps, repeats, first_repeats, rests, first_rests, faint, copies = spells.measure(np.maximum, runs)
     gap_run, first_gap_run = limits(gaps, first_gaps, FREE_GAPS)
     repeat_run, first_repeat_run = limits(repeats, first_repeats, FREE_REPEATS)
+    first_repeat_run = first_repeat_run.clip(FREE_FIRST_REPEATS)
     rest_run, first_rest_run = np.maximum(limits(rests, first_rests, FREE_REPEATS), [repeat_run, first_repeat_run])
-    if spells.is_stream:  # it may start at any moment, such as early in a rest, and a few points matter little
+    if spells.is_stream:
+        gap_run = np.fmin(gap_run, np.maximum(GROSS * _usual_pauses(spells), BRIEF_OUTAGE))
+        first_gap_run = np.minimum(first_gap_run, gap_run)
+        # A stream may start at any moment, such as early in a rest, and a few points matter little to it.
         first_repeat_run = np.where(sensors.twin < 0, first_repeat_run.clip(FREE_REPEATS), first_repeat_run)
         first_rest_run = np.maximum(rest_run / RUN_MARGIN, first_repeat_run)
     copy_run = margin * RUN_MARGIN * spells.sound(copies, FREE_COPIES).max()
@@ -122,6 +134,15 @@ def _with_runs(sensors: Sensors, spells: Spells, margin: float) -> Sensors:
         faint_run=faint_run,
         copy_run=float(max(sensors.copy_run, min(copy_run, LONGEST_MEMORY))),
     )
+
+
+def _usual_pauses(spells: Spells) -> np.ndarray:
+    """(channels,) the longest pause between readings, but for the rarest. NaN for a channel with no two readings."""
+    pauses = [
+        np.concatenate([np.diff(np.flatnonzero(~np.isnan(piece[0, channel]))) for piece in spells.pieces])
+        for channel in range(spells.n_channels)
+    ]
+    return np.array([pd.Series(each).quantile(1 - RARE_PAUSE) for each in pauses])
 
 
 def _within_reach(sensors: Sensors, spells: Spells) -> Sensors:
