@@ -31,6 +31,11 @@ class SeriesSet:
         starts: (series,) each series' first time, as numbers or datetime64, or None.
         is_test: (series,) whether a series is in the data's own TEST part, or None if they have no such parts.
         roles: how the data were read, or None.
+
+    Example:
+        >>> data = SeriesSet(np.array([[0.1, 0.4, 0.2], [0.3, 0.9, np.nan]]), labels=np.array(["ok", "leak"]))
+        >>> data.take([1]).describe()
+        'series: 1 series of length 2, 1 channel, 1 class (leak)'
     """
 
     values: np.ndarray
@@ -72,7 +77,11 @@ class SeriesSet:
         return lengths_of(self.values)
 
     def take(self, rows: ArrayLike | slice) -> "SeriesSet":
-        """The series at these positions, or where this mask is true, with all that is known of them."""
+        """The series at these positions, or where this mask is true, with all that is known of them.
+
+        Args:
+            rows: positions, a slice or a mask.
+        """
         kept = np.arange(len(self))[rows if isinstance(rows, slice) else np.atleast_1d(rows)]
         facts = {name: column[kept] for name in _PER_SERIES if (column := getattr(self, name)) is not None}
         return replace(self, values=self.values[kept], **facts)

@@ -154,7 +154,7 @@ def test_a_model_takes_its_sensors_stacked_or_side_by_side(load):
 
 
 @pytest.mark.parametrize("every", [None, "2h"])
-@pytest.mark.parametrize("loader", [load_recordings, partial(load_series, last_label=True)])
+@pytest.mark.parametrize("loader", [load_recordings, partial(load_series, labelled=None, last_label=True)])
 def test_a_sensor_that_the_model_lacks_makes_no_points(load, loader, every):
     roles = load(stacked(), loader, every=every)[0].roles
     foreign = stacked()[:6].assign(TagName="c", time=WHEN[:6] - pd.Timedelta("7min"))

@@ -27,14 +27,17 @@ class Recordings:
         values: float64 (channels, length) for each recording. NaN marks a gap.
         labels: (length,) for each recording: indices into `classes`, and −1 where there is no label.
         classes: the labels that occur, sorted.
-        ids, groups: (recordings,) each one's name, and its machine or subject. Without groups each is its own.
+        ids: (recordings,) each one's name.
+        groups: (recordings,) each one's machine or subject. Without groups each is its own.
         channels: the channels' names, where the data has them.
-        stamps: (length,) for each recording: its time stamps as the file gives them, where it does.
+        stamps: (length,) for each recording: its times as numbers or datetime64, which is in UTC if they had a zone.
         interval: the seconds from one point to the next, if known.
-        roles, reading: what each column is, and the other options that more files of the kind would need.
+        roles: how the files were read, as `Roles.to_dict` gives it.
+        reading: the `background`, `unlabelled` and `interval` that they were read with.
+        name: the data set's name.
         notes: what the reader decided.
         breaks: for each recording, the points that come first after a break in the logging.
-        written: (length,) for each recording: the stamps of the points' last readings, in the file's own spelling.
+        written: (length,) for each recording: stamps in the file's own spelling, which `stamp` follows.
     """
 
     values: Sequence[np.ndarray]
@@ -88,11 +91,19 @@ class Recordings:
         return Roles.from_dict(self.roles or {}).clock
 
     def take(self, rows: Any) -> Self:
-        """The recordings at an array of indices, or a mask."""
+        """The recordings at an array of indices, or a mask.
+
+        Args:
+            rows: the indices or the mask.
+        """
         return self.stretches([(row, slice(None)) for row in np.arange(len(self))[rows]])
 
     def stretches(self, spans: Sequence[tuple[int, slice]]) -> Self:
-        """A recording for each (recording, points) of `spans`. No values are copied."""
+        """A recording for each (recording, points) of `spans`. No values are copied.
+
+        Args:
+            spans: pairs of a recording's position and a slice of its points.
+        """
         rows = [row for row, _ in spans]
         return replace(
             self,
@@ -111,10 +122,15 @@ class Recordings:
         return breaks[(breaks > start) & (breaks < stop)] - start
 
     def without_labels(self) -> Self:
+        """The same recordings, with no point labelled."""
         return replace(self, labels=[np.full_like(each, UNLABELLED) for each in self.labels], classes=self.classes[:0])
 
     def with_channels(self, wanted: tuple[str, ...] | None) -> Self:
-        """With the `wanted` channels, in that order. Without names, or with one channel, position decides."""
+        """With the `wanted` channels, in that order. Without names, or with one channel, position decides.
+
+        Args:
+            wanted: the channels' names, or None to keep all.
+        """
         have = self.channels
         if have is None or wanted is None or have == wanted or len(have) == len(wanted) == 1:
             return self
@@ -124,13 +140,23 @@ class Recordings:
         return replace(self, values=[each[order] for each in self.values], channels=wanted)
 
     def with_gaps(self, sentinels: Sequence[float]) -> Self:
-        """With NaN in place of the readings that mean "not measured"."""
+        """With NaN in place of the readings that mean "not measured".
+
+        Args:
+            sentinels: those readings, such as −9999.
+        """
         if not sentinels:
             return self
         return replace(self, values=[np.where(np.isin(each, sentinels), np.nan, each) for each in self.values])
 
     def blocks(self, row: int, count: int, stride: int) -> list[tuple[int, slice]]:
-        """The spans of at most `count` blocks of time that make up a recording. They keep its ticks."""
+        """The spans of at most `count` blocks of time that make up a recording. They keep its ticks.
+
+        Args:
+            row: the recording's position.
+            count: how many blocks to cut it into.
+            stride: the points from one tick to the next.
+        """
         n_ticks = max(1, len(self.labels[row]) // stride)
         starts = np.unique(np.arange(count) * n_ticks // count) * stride
         return [(row, slice(start, stop)) for start, stop in pairwise([*starts.tolist(), None])]

@@ -105,7 +105,11 @@ class Roles:
         return Clock(self.every, self.pace, self.longest_wait, self.dated, self.spacing, self.time_format)
 
     def at(self, role: str) -> list[int]:
-        """The positions of the columns with this role. "values" are the measurements."""
+        """The positions of the columns with this role. "values" are the measurements.
+
+        Args:
+            role: such as "label", "id", "time", "channel" or "group".
+        """
         if role == "values":
             return sorted(set(range(self.width)) - {use.position for use in self.uses})
         return [use.position for use in self.uses if use.role == role]
@@ -124,6 +128,11 @@ class Roles:
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Roles":
+        """The record again.
+
+        Args:
+            fields: as `to_dict` gave them.
+        """
         try:
             return cls(**fields)
         except (TypeError, ValueError) as error:
