@@ -3,6 +3,7 @@
 import gzip
 import json
 import random
+import sys
 from itertools import product
 
 import numpy as np
@@ -11,8 +12,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
-from ecorev_env import Episodes, InputError, load_recordings, load_series
-from ecorev_env.data.files import folder as folder_module
+from ecorev_env import Episodes, InputError, InputWarning, load_recordings, load_series
+from ecorev_env.data.files import stacks
 from ecorev_env.data.formats import json_lines, large
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -64,6 +65,33 @@ def test_json(read, seed):
 def test_a_wrapper_adds_no_name_unless_two_would_be_alike():
     record = {"tags": {"host": "a", "name": "x"}, "name": "y", "fields": {"acc": {"x": 1}, "gyro": {"x": 2}}}
     assert json_lines.flattened(record) == {"host": "a", "tags.name": "x", "name": "y", "acc.x": 1, "gyro.x": 2}
+
+
+def test_batches_and_lists_of_channels(tmp_path):
+    batch = {"device": "a", "metrics": [{"time": time, "acc": [time + 0.5, -time]} for time in range(3)]}
+    (tmp_path / "d.json").write_text(f"```json\n// an export\n{json.dumps(batch)}\n```")
+    data = load_recordings(tmp_path, labelled=False)
+    assert (data.channels, data.values[0].tolist()) == (("acc.0", "acc.1"), [[0.5, 1.5, 2.5], [0, -1, -2]])
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "TOA5,Mast,CR300,1001,Std.10,mast.CR3,111,Fast\n{}\nTS,m/s,m/s\n,Smp,Smp",
+        "Subject,anna,Session\n{}",
+        "Machine,Date,2024-01-01\n{}",
+        "[s],[V],[A]\n{}",
+        "{}\nUTC,ms,s",
+        "{}\nDescription,Feed flow,Jacket heat\nUnits,kg/h,degC",
+    ],
+)
+@pytest.mark.parametrize("clock", ["time", "Stamp"])
+def test_titles_and_units_are_not_the_names(read, above, clock):
+    values = np.random.default_rng(0).normal(size=(2, 12)).round(3)
+    rows = rows_of(values).to_csv(index=False, header=False)
+    data = read(above.format(f"{clock},flow,heat") + f"\n{rows}", labelled=False, layout="long")
+    assert data.channels == ("flow", "heat")
+    assert_array_equal(data.values[0], values)
 
 
 def test_bad_json_is_placed(read):
@@ -154,8 +182,8 @@ def test_the_roles_are_worked_out_once_for_a_header(tmp_path, monkeypatch):
     for at in range(40):
         table = rows_of(np.arange(12.0).reshape(2, 6) ** 1.5 + at)
         table.iloc[:, :: (-1) ** at].to_csv(tmp_path / f"{at}.csv", index=False)
-    opened, open_stack = [], folder_module.Stack.open
-    monkeypatch.setattr(folder_module.Stack, "open", lambda *given: opened.append(given) or open_stack(*given))
+    opened, open_stack = [], stacks.Stack.open
+    monkeypatch.setattr(stacks.Stack, "open", lambda *given: opened.append(given) or open_stack(*given))
     assert load_series(tmp_path, labelled=False).values[:, 0, 0].tolist() == list(range(40))
     assert len(opened) == 2
 
@@ -164,6 +192,25 @@ def test_files_with_one_header_may_write_their_cells_differently(tmp_path):
     for name, rows in {"a1": "0;1,5\n1;2,5", "a2": "0;3.5\n1;4.5", "b1": "2024-01-01;5.5\n2024-01-02;6.5"}.items():
         (tmp_path / f"{name}.csv").write_text(f"time;flow\n{rows}")
     assert load_series(tmp_path).values.ravel().tolist() == [1.5, 2.5, 3.5, 4.5, 5.5, 6.5]
+
+
+def test_a_file_without_an_ending_among_others_is_left_out_aloud(tmp_path):
+    for name in ("a_1.csv", "a_2.csv", "b_1.csv", "b_2", "Makefile"):
+        rows_of(np.arange(6.0)[None] ** 1.5).to_csv(tmp_path / name, index=False)
+    with pytest.warns(InputWarning, match="^b_2: left out"):
+        assert len(load_series(tmp_path)) == 3
+
+
+def test_many_files_show_progress_on_a_terminal(tmp_path, monkeypatch, capsys):
+    for name in ("a_1.csv", "a_2.csv", "b_1.csv"):
+        rows_of(np.arange(6.0)[None] ** 1.5).to_csv(tmp_path / name, index=False)
+    monkeypatch.setattr(stacks, "MANY", 3)
+    load_series(tmp_path)
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    load_series(tmp_path)
+    assert "Opening files" in capsys.readouterr().err
 
 
 def test_a_word_for_a_gap_stays_a_label(read):

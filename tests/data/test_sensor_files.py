@@ -37,6 +37,7 @@ def write(folder, name="{who}-{lift}_{sensor}.csv", sensors=("acc", "gyro"), hea
         ({"name": "{who}/{lift}/{sensor}.csv"}, {}, ("acc x", "gyro x")),
         ({"sensors": ("A_1.0Hz", "B_2.0Hz"), "heads": ("force", "speed")}, {}, ("force", "speed")),
         ({"name": "{sensor}.{who}.{lift}.csv", "sensors": "12", "heads": ("force", "speed")}, {}, ("force", "speed")),
+        ({"name": "{who}_{lift}/{sensor}_{who}{lift}.csv"}, {}, ("acc x", "gyro x")),
         ({"sensors": ("left", "right"), "heads": ("f", "f")}, {"file_per": "sensor"}, ("left f", "right f")),
     ],
 )
@@ -69,6 +70,11 @@ def test_clocks_that_do_not_meet_are_refused_and_the_advice_works(tmp_path):
     with pytest.raises(InputError, match=r"anna-row.*hardly share a time.*--file-per series"):
         load_series(write(tmp_path, late=3600), **OPTIONS)
     assert len(load_series(tmp_path, **OPTIONS, file_per="series")) == 8
+
+
+def test_names_of_sensors_that_may_be_classes_are_asked_about(tmp_path):
+    with pytest.warns(InputWarning, match="named flow, pressure.*--file-per sensor"):
+        assert len(load_series(write(tmp_path, sensors=("flow", "pressure"), heads="aa"), **OPTIONS)) == 8
 
 
 def test_series_whose_column_is_named_after_them_are_not_sensors(tmp_path):

@@ -101,7 +101,7 @@ class _StackReader(Generic[T]):
         if roles.layout == "long":
             self._roles[header] = roles
         if not self.options.roles:
-            plain = roles.layout == "long" and not roles.at("channel")
-            facts = {"channels": roles.measured or None, "n_channels": len(roles.at("values"))} if plain else {}
-            self.options = replace(self.options, roles=replace(roles, **facts))
+            if roles.layout == "long" and not roles.at("channel"):
+                roles = replace(roles, channels=roles.measured or None, n_channels=len(roles.at("values")))
+            self.options = replace(self.options, roles=roles)
         return items

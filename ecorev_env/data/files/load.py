@@ -202,11 +202,7 @@ def _refuse_the_absurd(found: Found, options: Options) -> None:
             "for an array, give its --axes."
         )
     classes = set() if found.labels is None else set(found.labels)
-    if (
-        found.roles.file_per
-        and not (options.file_per or options.label_column or options.label_pattern)
-        and 1 < len(classes) == len(found)
-    ):
+    if found.roles.label_from and not (options.file_per or options.label_column) and 1 < len(classes) == len(found):
         raise InputError(
             f"each file would be one series with a class of its own, such as {shown(min(classes))}. Name a file of "
             "labels with --labels, or say what each file holds with --file-per."

@@ -50,6 +50,12 @@ def runs_of(stacks: list[Stack], options: Options) -> Runs:
     return runs if is_whole and not is_absurd else {}
 
 
+def sensors_in(files: list[Path]) -> list[str]:
+    """The words for sensors in the files' paths, if each has one."""
+    found = [next(filter(_SENSOR.fullmatch, _WORD.findall(name)), "") for name in stems_of(files)]
+    return sorted(set(found)) if all(found) else []
+
+
 def _by_header(stacks: list[Stack], options: Options) -> list[list[Path]]:
     """The files of each set of measured columns, if those sets have little in common."""
 
@@ -63,9 +69,9 @@ def _by_header(stacks: list[Stack], options: Options) -> list[list[Path]]:
 
     # A sensor comes first or last in a path, so the second or the last stack is another's.
     are_unlike = any(differ(measured(stacks[0]), measured(other)) for other in stacks[1:2] + stacks[2:][-1:])
-    kinds = defaultdict(list)
+    kinds: dict[frozenset[str], list[Path]] = defaultdict(list)
     for stack in stacks:
-        kinds[are_unlike and measured(stack)] += stack.files
+        kinds[measured(stack) if are_unlike else frozenset()] += stack.files
     return list(kinds.values())
 
 
@@ -78,23 +84,28 @@ def _by_name(files: list[Path], words: Words, options: Options, asked: bool) -> 
         found = [list(filter(str.isalpha, own)) or own for own in varying]
     if not all(found):
         return [files]
-    if not asked and _GENERIC.isdisjoint(names.words(" ".join(heads_of(files[0], options)))):
-        return [files]  # pressure_01.csv and flow_01.csv may be two kinds of fault
     kinds = defaultdict(list)
     for file, own in zip(files, found, strict=True):
         kinds[own[-1]].append(file)
-    return list(kinds.values())
+    if asked or len(kinds) == 1:
+        return list(kinds.values())
+    heads = heads_of(files[0], options)  # without such names, pressure_01.csv and flow_01.csv may be kinds of fault
+    is_evident = "time" in map(names.role, heads) and _GENERIC.intersection(names.words(" ".join(heads)))
+    return list(kinds.values()) if is_evident else [files]
 
 
 def _paired(kinds: list[list[Path]], name_of: dict[Path, str], words: Words) -> Runs:
     """A sensor is named by the words that all its files have and no others do. Without them, a name is a run's."""
     root = common_folder(list(words))
+    folders = [Counter(file.parent for file in files) for files in kinds]
+    by_folder = len(folders[0]) > 1 and all(own == Counter(set(folders[0])) for own in folders)  # a folder to a run
     n_kinds = Counter(word for files in kinds for word in {word for file in files for word in words[file]})
     runs: Runs = {}
     for files in kinds:
         own = [word for word in words[files[0]] if n_kinds[word] == 1 and all(word in words[file] for file in files)]
         marks = re.compile(rf"(?:^|[\W_])(?:{'|'.join(map(re.escape, own))})(?![^\W_])")
-        rest = [marks.sub("", name_of[file]).strip("/_-. ") or root.resolve().name for file in files]
+        parts = [[marks.sub("", part).strip("_-. ") for part in name_of[file].split("/")] for file in files]
+        rest = ["/".join(filter(None, one[:-1] if by_folder else one)) or root.resolve().name for one in parts]
         if not own or len(set(rest)) < len(files):
             return {}
         runs[own[0]] = {file: root / f"{run}.csv" for file, run in zip(files, rest, strict=True)}

@@ -9,10 +9,11 @@ from ecorev_env.data import names
 from ecorev_env.data.assembly.label_file import LabelFile
 from ecorev_env.data.files.folder import FileSet
 from ecorev_env.data.files.one import assembled, read_file
+from ecorev_env.data.files.runs import sensors_in
 from ecorev_env.data.formats.detect import open_file
 from ecorev_env.data.formats.found import Found, alike, pooled
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.messages import Doubt, naming, shown
+from ecorev_env.data.messages import Doubt, listed, naming, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles
 from ecorev_env.data.roles.record import Roles
@@ -40,6 +41,9 @@ def read_part(part: Part, options: Options) -> Found:
         found = _as_channels(part.files, own)
     else:
         found = _end_to_end(folder, first, own) if kind else read_file(part.files[0], own, first)
+    if kind == "series" and not (options.file_per or options.roles) and len(sensors := sensors_in(part.files)) > 1:
+        remedy = "To join the sensors of each run, give --file-per sensor; otherwise --file-per series"
+        found.notes.append(Doubt(f"each file is read as a series, but they are named {listed(sensors)}. {remedy}."))
     bare_rows = found.values.shape[1] == 1 and found.roles.layout != "long" and not found.roles.header
     if kind == "class" and bare_rows and not options.file_per and not options.roles:
         found.notes.append(Doubt("each file is read as a class, a series a row. Confirm or change that: --file-per."))

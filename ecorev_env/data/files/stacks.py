@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 @dataclass
 class Stack:
-    """Files with the same names and units above their rows. Any other file is a stack of one, without `rows`.
+    """Files with the same names and units above their rows. Any other file is a stack of one.
 
     Attributes:
         head: the lines above the data, as the first file has them.
@@ -75,42 +75,45 @@ class Stack:
 
 @dataclass(frozen=True)
 class _Form:
-    """Where the names and units stand in a file, and what parts its cells."""
+    """How a file is written. Its lines are counted from 0."""
 
-    above: range
+    names: int | None  # the line of names
+    start: int  # the first line of data
+    n_below: int  # lines after the data, such as a total
     delimiter: str
 
     def key(self, data: bytes) -> tuple[object, ...]:
-        """Files with the same key are stacked. Titles may differ, and without names only the first row can tell."""
-        lines = data.split(b"\n", self.above.stop + 1)
-        return self, *(lines[self.above.start : self.above.stop] or [_NUMBERS.sub(b"", lines[0])])
+        """Files with one key are stacked. Titles above the names may differ, and elsewhere numbers may."""
+        top, below = data.split(b"\n", self.start + 1)[: self.start + 1], data.rsplit(b"\n", self.n_below)[1:]
+        exact, alike = ([], top + below) if self.names is None else (top[self.names : self.start], below)
+        return self, *exact, *(_NUMBERS.sub(b"", line) for line in alike)
 
-    def ends_with_data(self, data: bytes) -> bool:
-        """A total or a footnote is known only at the end of a table."""
-        last = data[data.rfind(b"\n") + 1 :].decode(errors="replace")
-        row = delimited.join([*delimited.cells_of(last, self.delimiter), "", ""]) if self.delimiter else last
-        return not text_table.is_footer(row, [])
+    def parts(self, data: bytes) -> tuple[bytes, bytes]:
+        """The lines above the data, and those of the data, unless they end in what only a table's end may hold."""
+        rest = data.split(b"\n", self.start)[-1]
+        rows = rest.rsplit(b"\n", self.n_below)[0]
+        last = rows.rpartition(b"\n")[2].decode(errors="replace")
+        cells = delimited.cells_of(last, self.delimiter) if self.delimiter else []
+        if any(cells) and text_table.is_footer(delimited.join([*cells, "", ""]), []):
+            return b"", b""
+        return data.removesuffix(rest), rows + b"\n"
 
 
 def stacks_of(files: list[Path], options: Options) -> list[Stack]:
     """The files, gathered by their form, in the order of each stack's first."""
     stacks: dict[object, Stack] = {}
-    forms: set[_Form] = set()
+    forms: list[_Form] = []
     for file in tracked(files, "Opening files"):
-        data, form = b"", None
+        key, head, rows = None, b"", b""
         with suppress(InputError, OSError):  # it is then read alone, and the message names it
             if len(files) > 1 and (data := _plain_text(file)):
-                fitting = (form for form in forms if form.key(data) in stacks)
-                found = next(fitting, None) or _form_of(open_file(file, options, data))
-                form = found if found and found.ends_with_data(data) else None
-        if form is None:
-            stacks[file] = Stack([file])
-            continue
-        forms.add(form)
-        rows = data.split(b"\n", form.above.stop)[-1]
-        stack = stacks.setdefault(form.key(data), Stack([], data.removesuffix(rows)))
+                fitting = (form for form in forms if form.key(data) in stacks and form.parts(data)[1])
+                form = next(fitting, None) or _form_of(file, data, options)
+                forms += [form] * (form not in forms)
+                key, (head, rows) = form.key(data), form.parts(data)
+        stack = stacks.setdefault(key if rows else file, Stack([], head))
         stack.files.append(file)
-        stack.rows.append(rows + b"\n")
+        stack.rows.append(rows)
     return list(stacks.values())
 
 
@@ -122,10 +125,12 @@ def _plain_text(file: Path) -> bytes:
     return b"" if any(mark in data for mark in _NOT_PLAIN) else data
 
 
-def _form_of(table: Table | Found) -> _Form | None:
-    if not isinstance(table, Table) or table.unit != "line" or not (table.heading or table.lines[0] == 1):
-        return None
-    return _Form(range((table.heading or 1) - 1, table.lines[0] - 1), table.delimiter)
+def _form_of(file: Path, data: bytes, options: Options) -> _Form:
+    table = open_file(file, options, data)
+    if not isinstance(table, Table) or table.unit != "line" or (table.names and table.delimiter and not table.heading):
+        raise InputError("it is not delimited text or JSON Lines.")
+    n_below = data.count(b"\n") + 1 - table.lines[-1]
+    return _Form(table.heading and table.heading - 1, table.lines[0] - 1, n_below, table.delimiter)
 
 
 def tracked(items: Sequence[T], title: str) -> Iterable[T]:

@@ -48,7 +48,7 @@ def _opened(content: Unpacked, path: Path, options: Options, notes: list[str]) -
     decoded = text.decode(content, options.encoding, notes)
     decoded = _FENCE.sub("", decoded) if decoded.startswith("```") else decoded
     if is_json(decoded):
-        return json_lines.read(decoded, notes)
+        return json_lines.read(decoded, notes, rows_are_points=options.layout == "long")
     if arff.is_arff(decoded):
         return arff.read(decoded, notes)
     if ts.is_ts(decoded):

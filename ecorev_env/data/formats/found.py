@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def pooled(parts: list[Found]) -> Found:
     for part in parts:
         values[start : start + len(part), :, : part.values.shape[2]] = part.values
         start += len(part)
-    facts = {fact: _joined([getattr(part, fact) for part in parts]) for fact in _FACTS}
+    facts: dict[str, Any] = {fact: _joined([getattr(part, fact) for part in parts]) for fact in _FACTS}
     if all(part.ids is None or np.array_equal(part.ids, np.arange(len(part))) for part in parts):
         facts["ids"] = None  # each part counts its rows from 0
     notes = [note for part in parts for note in part.notes]

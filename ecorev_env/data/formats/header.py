@@ -6,7 +6,7 @@ import numpy as np
 
 from ecorev_env.data.cells import is_word, number
 from ecorev_env.data.messages import listed
-from ecorev_env.data.names import role
+from ecorev_env.data.names import may_be_measured, role
 from ecorev_env.data.times import looks_like_date
 from ecorev_env.errors import InputError
 
@@ -15,6 +15,7 @@ TOP_ROWS, LEFT_COLUMNS, RIGHT_COLUMNS = 200, 30, 3
 
 Row = list[str]
 
+_FEW_ROWS = 4  # with no more, half of a table may be its header and titles
 _DATE = re.compile(r"(19|20)\d\d([01]\d([0-3]\d)?)?")
 _UNIT = re.compile(
     r"[\[(].*[\])]|[^\s/]{0,5}(/[^\s/]{1,5})+|[°%].{0,4}|1|[dD]eg ?[CF]?|"
@@ -26,7 +27,8 @@ _PANDAS = ["", *map(str, range(LEFT_COLUMNS - 1))]
 def find(top: list[Row], lines: list[int], header: bool | None, unit: str) -> tuple[int, int | None]:
     """The first row of data, and the header's row if there is one. `header` is the user's word on that."""
     filled = [sum(map(bool, row)) for row in top]
-    full = [index for index, count in enumerate(filled) if count >= min(4, max(filled))]
+    width = max(filled[len(top) // 2 :] if len(top) > _FEW_ROWS else filled)  # a title may be wider than the data
+    full = [index for index, count in enumerate(filled) if count >= min(4, width)]
     numeric = _numeric_columns([top[index] for index in full[len(full) // 2 :][-20:]])
 
     def words(index: int) -> int:
@@ -37,7 +39,7 @@ def find(top: list[Row], lines: list[int], header: bool | None, unit: str) -> tu
 
     first = next(filter(is_data, range(len(top))), len(top))
     if header is False:
-        return next((index for index in range(first) if 2 * filled[index] > max(filled)), first), None
+        return next((index for index in range(first) if 2 * filled[index] > width), first), None
     # A title block may hold numbers too ("Rate, 50"). It ends at a full row of names, or at a blank line before one.
     titled = first < full[0] < len(top) - 1
     start = full[0] if titled and (not is_data(full[0]) or _names_a_role(top[full[0]], top[full[0] + 1 :])) else 0
@@ -45,8 +47,8 @@ def find(top: list[Row], lines: list[int], header: bool | None, unit: str) -> tu
         if _follows_titles(top, lines, index) and words(index) == len(numeric) - (0 in numeric and not row[0]):
             start = index
     first = next(filter(is_data, range(start, len(top))), len(top))
-    above = max(range(start, first), key=lambda index: _rank(top[index], max(filled)), default=None)
-    if above is not None and (2 * filled[above] > max(filled) or (len(top[0]) == 2 and top[above][1])):
+    above = max(range(start, first), key=lambda index: _rank(top[index], width, top[first:][:20]), default=None)
+    if above is not None and (2 * filled[above] > width or (len(top[0]) == 2 and top[above][1])):
         if numeric and not words(above) and not header:
             return above, None  # a row of gaps
         return next((index for index in range(above + 1, first) if not _describes(top[index], numeric)), first), above
@@ -71,12 +73,33 @@ def _numeric_columns(body: list[Row]) -> list[int]:
     ]
 
 
-def _rank(row: Row, width: int) -> tuple[int, ...]:
+def _rank(row: Row, width: int, data: list[Row]) -> tuple[int, ...]:
     """How much a row of words looks like the header, rather than a title above it or units below."""
     filled = [cell for cell in row if cell]
     is_full = 2 * len(filled) > width
-    roles = sum(bool(role(cell)) for cell in filled if not _UNIT.fullmatch(cell))
-    return is_full, not is_units(row), roles, len(set(filter(is_word, filled))), len(filled), not row[0].startswith("#")
+    words = {cell for cell in filled if is_word(cell) and not looks_like_date(cell)}
+    overhang = max(0, len(filled) - width)
+    roles = sum(_fit(name, [one[column] for one in data]) for column, name in enumerate(row) if name)
+    return (
+        is_full,
+        not is_units(row),
+        roles,
+        -overhang,
+        len(words),
+        len(filled),
+        not row[0].startswith("#"),
+    )
+
+
+def _fit(name: str, cells: Row) -> int:
+    """1 if these cells could have the role that a name gives, and −1 for a title's "Subject" above dates."""
+    if _UNIT.fullmatch(name) or not role(name) or (cells and not any(cells)):
+        return 0
+    numbers = [value for value in map(number, cells) if value is not None]
+    has_dates, has_fractions = any(map(looks_like_date, cells)), any(value % 1 for value in numbers)
+    if role(name) == "time":
+        return int(not has_fractions or (np.diff(numbers) < 0).sum() < len(numbers) / 4)
+    return -(not may_be_measured(name)) if has_dates or has_fractions else 1
 
 
 def is_units(row: Row) -> bool:

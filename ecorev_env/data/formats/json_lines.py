@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from typing import Any
 
 from ecorev_env.data import limits
@@ -28,48 +29,72 @@ def parsed(line: str) -> Any:
         raise InputError(f"it is not one JSON value: {getattr(error, 'msg', 'too long or too deep')}") from None
 
 
-def flattened(record: dict[str, Any], depth: int = 0) -> dict[str, Any]:
-    """A record without objects inside. {"acc": {"x": 1}} gives acc.x, but a mere wrapper like "fields" adds no name."""
+def records_in(value: Any) -> list[Any]:
+    """The records of a batch: a list of objects, alone or in an object whose other keys hold for each. Or the value."""
+    if _is_batch(value):
+        return list(value)
+    keys = [key for key, item in value.items() if _is_batch(item)] if isinstance(value, dict) else []
+    if len(keys) != 1:
+        return [value]
+    shared = {key: item for key, item in value.items() if key not in keys}
+    return [shared | record for record in value[keys[0]]]
+
+
+def _is_batch(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)
+
+
+def flattened(
+    record: dict[str, Any], keeps: Callable[[str], bool] = _WRAPPERS.__contains__, depth: int = 0
+) -> dict[str, Any]:
+    """A record without objects inside. {"acc": {"x": 1}} gives acc.x, but a mere wrapper like "fields" adds no name.
+
+    A list is spread too, as acc.0, acc.1 and so on, unless `keeps` holds for its key.
+    """
     if depth > _DEEPEST:
         raise InputError(f"its objects are nested more than {_DEEPEST} deep, the limit")
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
-        if not isinstance(value, dict):
+        if isinstance(value, list) and not keeps(key):
+            flat |= {f"{key}.{index}": item for index, item in enumerate(value)}
+        elif isinstance(value, dict):
+            for name, leaf in flattened(value, keeps, depth + 1).items():
+                is_plain = key in _WRAPPERS and name not in record and name not in flat
+                flat[name if is_plain else f"{key}.{name}"] = leaf
+        else:
             flat[key] = value
-            continue
-        for name, leaf in flattened(value, depth + 1).items():
-            is_plain = key in _WRAPPERS and name not in record and name not in flat
-            flat[name if is_plain else f"{key}.{name}"] = leaf
     return flat
 
 
-def read(text: str, notes: list[str]) -> FrameTable:
-    """Objects are rows under their keys, and arrays are rows without names."""
+def read(text: str, notes: list[str], rows_are_points: bool = False) -> FrameTable:
+    """Objects are rows under their keys, and arrays are rows without names. A list may be a series, or channels."""
     import pandas as pd
 
-    records, unit = _records(text)
-    keyed = isinstance(next(iter(records.values()), None), dict)
-    rows = []
-    for number, record in records.items():
+    values, unit = _values(_COMMENT.sub("", text))
+    keyed = any(isinstance(value, dict) for value in values.values())
+    has_series = not rows_are_points or len(values) == 1
+    rows: list[Any] = []
+    numbers = []
+    for number, value in values.items():
         try:
-            if not isinstance(record, dict if keyed else list):
-                raise InputError(f"it is not {'an object' if keyed else 'an array'}, as each row must be")
-            rows.append(flattened(record) if keyed else record)
+            for record in records_in(value):
+                if not isinstance(record, dict if keyed else list):
+                    raise InputError(f"it is not {'an object' if keyed else 'an array'}, as each row must be")
+                rows.append(flattened(record, lambda _: has_series) if isinstance(record, dict) else record)
+                numbers.append(number)
         except InputError as error:
             raise InputError(f"{unit} {number}: {error}.") from None
     width = len(set().union(*rows)) if keyed else max(map(len, rows), default=0)
     limits.check("cells in a table", len(rows) * width)
-    table = table_of(pd.DataFrame(rows, dtype=object), notes, list(records), unit)
+    table = table_of(pd.DataFrame(rows, dtype=object), notes, numbers, unit)
     table.names = table.names if keyed else None
     return table
 
 
-def _records(text: str) -> tuple[dict[int, Any], str]:
-    """Each record under its number, and what that number counts."""
-    text = _COMMENT.sub("", text)
+def _values(text: str) -> tuple[dict[int, Any], str]:
+    """Each value under its number, and what that number counts."""
     lines = {number: line for number, line in delimited.lines(text) if line.strip()}
-    first = next(iter(lines.values())).strip()
-    if len(lines) > 1 and first.endswith(("}", "]")):
+    if len(lines) > 1 and next(iter(lines.values())).rstrip().endswith(("}", "]")):
         return {number: _parsed_at(number, line) for number, line in lines.items()}, "line"
     return dict(enumerate(_rows_of(_parsed_at(1, text)), 1)), "record"
 
@@ -87,8 +112,6 @@ def _rows_of(document: list[Any] | dict[str, Any]) -> list[Any]:
     if isinstance(document, list):
         return document if all(isinstance(item, dict | list) for item in document) else [document]
     columns = [list(value.values()) if isinstance(value, dict) else value for value in document.values()]
-    if all(isinstance(column, list) and len(column) == len(columns[0]) for column in columns):
-        if len(columns) == 1 and all(isinstance(item, dict) for item in columns[0]):  # {"metrics": [{…}, {…}]}
-            return list(columns[0])
+    if all(isinstance(one, list) and len(one) == len(columns[0]) and not _is_batch(one) for one in columns):
         return [dict(zip(document, row, strict=True)) for row in zip(*columns, strict=True)]
-    return [document]
+    return records_in(document)

@@ -123,7 +123,7 @@ def _abridged(row: str) -> list[str]:
 
 def _as_numbers(top: list[list[str]], gaps: frozenset[str]) -> list[list[str]]:
     """With plain numbers for lists and quantities, in the columns that end with such. They are data, not names."""
-    top = [["" if text.casefold() in gaps else text for text in row] for row in top] if gaps else top
+    top = [["NA" if text.casefold() in gaps else text for text in row] for row in top] if gaps else top
     for column, last in enumerate(zip(*top[len(top) // 2 :][-5:], strict=True)):
         if any(map(cell.is_list, last)):
             for row in top:

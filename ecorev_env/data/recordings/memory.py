@@ -119,7 +119,7 @@ def _coded(labels: Any, recordings: Any, shapes: list[tuple[int, ...]]) -> tuple
         raise InputError(f"labels must be a list with an array for each recording, {len(shapes)} in all")
     columns = []
     for number, (column, shape) in enumerate(zip(map(as_column, labels), shapes, strict=True)):
-        recording = recordings[number] if isinstance(recordings, list | tuple) else None
+        recording: Any = recordings[number] if isinstance(recordings, list | tuple) else ()
         with naming(f"recording {number}"):
             if is_series(column) and (is_frame(recording) or is_series(recording)):
                 column = by_index(column, recording.index, "labels")

@@ -8,13 +8,14 @@ from pathlib import Path
 from ecorev_env.data import limits, names
 from ecorev_env.data.messages import Doubt, listed
 from ecorev_env.data.sources import archive
-from ecorev_env.errors import InputError
+from ecorev_env.errors import InputError, warn
 
 _PARTS = {"train": False, "training": False, "val": False, "valid": False, "validation": False}
 _PARTS |= {"test": True, "testing": True}
 _PART_WORD = re.compile(rf"(?i)(?:^|[\W_])({'|'.join(_PARTS)})(?=$|[\W_])")
 _PAPERS = re.compile(
-    r"(?i)readme|licen[cs]e|changelog|description|documentation|submission|^(features(_info)?\.txt|notes\.)"
+    r"(?i)readme|licen[cs]e|changelog|description|documentation|submission|^(features(_info)?\.txt|notes\.)|"
+    r"^(makefile|dockerfile|records|version|authors|\w*sums)$"
 )
 _VAGUE_ENDINGS = ("", ".log", ".json")
 _LISTS = {"metadata", "meta", "index", "manifest", "annotations"}
@@ -66,7 +67,11 @@ def _with_data(found: list[Path]) -> set[Path]:
     known = {file for file in found if endings[file] in archive.SUFFIXES}
     vague = [{file for file in found if endings[file] == ending} for ending in _VAGUE_ENDINGS]
     most = max(vague, key=len)
-    return known | most if len(most) > len(known) else known
+    if len(most) > len(known):
+        return known | most
+    if vague[0]:
+        warn(f"{listed(sorted(file.name for file in vague[0]))}: left out, for want of an ending such as .csv.")
+    return known
 
 
 def survey(path: Path, labels: Path | None, notes: list[str]) -> list[Part]:
