@@ -59,9 +59,6 @@ class FileSet:
         return from_table(*sensors.joined(readings, list(self.names.values()), options))
 
 
-Folder = FileSet
-
-
 @dataclass
 class _StackReader(Generic[T]):
     """The roles are worked out once for each header, and the first table's guide the rest."""

@@ -15,9 +15,8 @@ from ecorev_env.data.formats.column import Column
 from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.frame_table import FrameTable, table_of
 from ecorev_env.data.formats.table import gap_words
-from ecorev_env.data.memory.foreign import as_pandas as as_pandas
+from ecorev_env.data.memory.foreign import as_pandas, is_series
 from ecorev_env.data.memory.foreign import is_frame as is_frame
-from ecorev_env.data.memory.foreign import is_series
 from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles

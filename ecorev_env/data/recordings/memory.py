@@ -15,8 +15,9 @@ from ecorev_env.data.memory.convert import by_index
 from ecorev_env.data.memory.foreign import as_column, is_frame, is_series
 from ecorev_env.data.messages import listed, naming
 from ecorev_env.data.options import Options
+from ecorev_env.data.recordings.cutting import for_recordings, pieces_of
 from ecorev_env.data.recordings.intervals import Intervals
-from ecorev_env.data.recordings.pieces import assembled, for_recordings, pieces_of
+from ecorev_env.data.recordings.pieces import assembled
 from ecorev_env.data.recordings.record import UNLABELLED, Recordings, coded
 from ecorev_env.data.roles.find import find_roles
 from ecorev_env.data.roles.record import Roles

@@ -30,7 +30,7 @@ def is_counted(file: Path) -> bool:
     return bool(_COUNTER.search(plain_name(file)))
 
 
-def matched(pattern: str, spellings: Sequence[Iterable[str]], flag: str) -> list[str]:
+def _matched(pattern: str, spellings: Sequence[Iterable[str]], flag: str) -> list[str]:
     """What a pattern finds in each of some names. Of several ways to spell them, the first that it fits is used."""
     for spelling in spellings[:-1]:
         with suppress(InputError):
@@ -43,9 +43,9 @@ def from_names(role: str, spellings: Sequence[Iterable[str]], options: Options) 
     if not (pattern := options.pattern(role)):
         return []
     if getattr(options, f"{role}_pattern"):
-        return matched(pattern, spellings, f"--{role}-pattern")
+        return _matched(pattern, spellings, f"--{role}-pattern")
     with suppress(InputError):
-        facts = matched(pattern, spellings, "")
+        facts = _matched(pattern, spellings, "")
         if role == "group" or set(map(cell.spelled, facts)) <= set(options.known.classes):
             return facts
     return []
