@@ -187,13 +187,13 @@ def _flags(
     """The flags of each prefix or window. A dead stretch counts if it reaches into the last `since` points."""
     faults = sensors.judge(checked, since)
     count, _, n_channels = faults.shape
-    others = {flag: np.full(count, marks.get(flag, False)) for flag in OTHERS}
     if np.isnan(checked.values[..., -1]).any():
-        others[SHORT] |= (np.isnan(checked.values) & (checked.state != FLAT)).all(axis=(1, 2))
-    raised = np.column_stack([faults.reshape(count, -1), *others.values()])
+        is_empty = (np.isnan(checked.values) & (checked.state != FLAT)).all(axis=(1, 2))
+        marks = marks | {SHORT: is_empty | marks.get(SHORT, False)}
     flags = [Flags()] * count
-    if raised.any():
+    if any(map(np.count_nonzero, [faults, *marks.values()])):
+        others = [np.broadcast_to(marks.get(flag, False), count) for flag in OTHERS]
         words = [f"{fault}:{name}" for fault in FAULTS for name in names or range(1, n_channels + 1)] + list(OTHERS)
-        for row, column in np.argwhere(raised).tolist():
+        for row, column in np.argwhere(np.column_stack([faults.reshape(count, -1), *others])).tolist():
             flags[row] += (words[column],)
     return flags

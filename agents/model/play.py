@@ -94,8 +94,8 @@ def _faults(model: Fitted, data: SeriesSet, flagged: np.ndarray) -> list[Fault]:
     """
     checkpoints = model.classifier_.checkpoints_
     lengths = np.minimum(data.lengths, checkpoints[-1])
-    is_faulty = model.classifier_.sensors_.faults(data.values[..., : checkpoints[-1]], lengths).any(axis=(1, 2))
-    is_faulty[flagged] = True
+    whole = model.classifier_.sensors_.faults(data.values[..., : checkpoints[-1]], lengths)
+    is_faulty = whole.any(axis=(1, 2)) | np.isin(np.arange(len(data)), flagged)
     checks = defaultdict(list)
     for point, earlier in zip(checkpoints, [-1, *checkpoints], strict=False):
         rows = np.flatnonzero(is_faulty & (lengths > earlier))

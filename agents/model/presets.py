@@ -68,7 +68,7 @@ def fit_stage(
     check_choice("preset", preset, PRESETS)
     values = as_values(values)
     labels, lengths = checked_labels(labels, len(values)), lengths_of(values)
-    columns = {
+    columns: dict[str, Any] = {
         "groups": checked_groups(groups, len(values)),
         "sample_weight": checked_weights(sample_weight, len(values)),
     }

@@ -36,6 +36,14 @@ class PrefixClassifier(CheckpointClassifier):
         ends: `"cut"` if the end of a series says nothing about its class, `"complete"` if it is evidence.
         seed: for a classifier whose `random_state` is not set.
         n_jobs: threads, as in joblib. The result does not depend on it.
+
+    Example:
+        >>> labels = np.arange(40) % 2
+        >>> series = np.random.default_rng(0).normal(size=(40, 8)) + 4 * labels[:, None]
+        >>> from sklearn.naive_bayes import GaussianNB
+        >>> stage = PrefixClassifier(GaussianNB(), features="raw", n_checkpoints=2, n_jobs=1).fit(series, labels)
+        >>> stage.predict_proba(series[:2]).argmax(axis=-1).tolist()
+        [[0, 0], [1, 1]]
     """
 
     models_: list[Any]  # one for each checkpoint, or None where there is nothing to tell apart

@@ -143,3 +143,16 @@ def test_outages_in_every_recording_switch_no_check_off_and_a_slow_sensor_is_no_
     new = noise(1, 1, 3, 100)
     new[..., 55:] = np.nan
     assert Sensors.fit(list(train), window=32).check(new).dead.tolist() == [[True, True, False]]
+
+
+def test_the_quick_test_passes_no_dead_channel(stream):
+    rng, values = np.random.default_rng(0), np.array([recording(seed, 24) for seed in range(400)])
+    values[:, 4] = noise(0, 400, 24)
+    points = rng.choice([3, 24, 500], 400)
+    for series, count in zip(values, points, strict=True):
+        start = rng.choice([0, rng.integers(24)])
+        series[rng.integers(5), start : start + rng.integers(12)] = rng.choice([np.nan, 0.0])
+        series[:, : max(0, 24 - count)] = np.nan
+    found = stream.outages(values, 24 - points).state
+    np.testing.assert_array_equal(stream.check(values, points).state, found)
+    assert 50 < found.any(axis=(1, 2)).sum() < 350

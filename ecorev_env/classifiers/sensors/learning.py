@@ -36,6 +36,9 @@ LONGEST_MEMORY = 4096  # the longest run that is looked for on a stream, since a
 LEAST_MEMORY = 32  # for new streams with more gaps than training had
 MEMORY_MARGIN = 1.25  # how many more points it keeps, for the gaps in a run
 
+GAP_LIMITS = "gap_run", "first_gap_run"
+FLAT_LIMITS = "repeat_run", "first_repeat_run", "rest_run", "first_rest_run", "faint_run"
+
 
 def learn(values: Values, labels: Values | None, window: int | None) -> Sensors:
     """As `Sensors.fit`."""
@@ -155,9 +158,9 @@ def _within_reach(sensors: Sensors, spells: Spells) -> Sensors:
     gap_room = np.where(is_given_once, 0, longest)
     flat_room = np.where(sensors.is_still, 0, longest * density if spells.is_stream else longest - 1)
     flat_room = np.where(is_switch, flat_room.clip(max=SWITCH_RUN), flat_room)
-    limits = {name: limit for name, limit in vars(sensors).items() if name.endswith("_run") and np.ndim(limit)}
-    rooms = {name: gap_room if "gap" in name else flat_room for name in limits}
-    sensors = replace(sensors, **{name: np.where(limits[name] < rooms[name], limits[name], np.inf) for name in limits})
+    for name in GAP_LIMITS + FLAT_LIMITS:
+        limit = getattr(sensors, name)
+        limit[limit >= (gap_room if name in GAP_LIMITS else flat_room)] = np.inf
     if not spells.is_stream:
         return sensors
     points = np.ravel((np.array([sensors.repeat_run, sensors.rest_run, sensors.faint_run]) + 1) / density)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecorev_env.classifiers.sensors.runs import Stills, batches, run_lengths, steps_of
+from ecorev_env.classifiers.sensors.runs import Stills, batches, has_long_run, run_lengths, steps_of
 from ecorev_env.stored import stored
 
 SOUND, MISSING, FLAT = range(3)
@@ -139,13 +139,15 @@ class Sensors:
             points: (series,) how many points each has had since its start; `length` if None. Any before are NaN.
             size: how many of the last points to return; all if None.
         """
-        kept = slice(-size if size else None, None)
-        state = np.zeros(values[..., kept].shape, dtype=np.int8)
-        starts = np.zeros(len(values), int) if points is None else values.shape[-1] - points
-        for rows in batches(values):
-            if len(doubted := rows.start + np.flatnonzero(self._may_be_dead(values[rows], starts[rows]))):
-                state[doubted] = self.outages(values[doubted], starts[doubted]).state[..., kept]
-        return _blanked(values[..., kept] if size else values, state, values.shape[-1] - starts)
+        points = np.full(len(values), values.shape[-1]) if points is None else points
+        real = values[..., -points.max(initial=1) :]
+        starts = real.shape[-1] - points
+        raw = values[..., -size:] if size else values
+        state, kept = np.zeros(raw.shape, dtype=np.int8), min(raw.shape[-1], real.shape[-1])
+        for rows in batches(real):
+            if len(doubted := rows.start + np.flatnonzero(self._may_be_dead(real[rows], starts[rows]))):
+                state[doubted, :, -kept:] = self.outages(real[doubted], starts[doubted]).state[..., -kept:]
+        return _blanked(raw, state, points)
 
     def prefixes(self, values: np.ndarray, lengths: np.ndarray) -> Checked:
         """As `check` on prefixes of different lengths, which are moved up so that they end together.
@@ -286,14 +288,14 @@ class Sensors:
         """(series,) a quick test, which nearly all sound series pass."""
         with np.errstate(over="ignore"):
             size = np.abs(values[..., 1:] - values[..., :-1])
-        doubts = [np.isnan(values), (size[..., :1] == 0) & (starts >= 0)[:, None, None] & ~self.is_still[:, None]]
-        streak = is_faint = size <= self.faint_step[:, None]
-        for _ in range(FREE_REPEATS):  # far quicker than counting, and no limit is lower
-            streak = streak[..., 1:] & streak[..., :-1]
-        if streak.any():
-            lowest = np.minimum(self.repeat_run, self.faint_run).clip(max=self.copy_run)
-            doubts.append(run_lengths(is_faint, ~is_faint) > np.where(self.is_still, np.inf, lowest)[:, None])
-        return np.logical_or.reduce([each.any(axis=(1, 2)) for each in doubts])
+        is_gap, is_calm = np.isnan(values), ~(size > self.faint_step[:, None])
+        starts_badly = is_gap[..., 0] & (self.first_gap_run < np.inf)
+        starts_badly |= (size[..., :1] == 0).any(axis=-1) & ~self.is_still
+        calm_run = np.minimum(self.repeat_run, self.faint_run).clip(max=self.copy_run)
+        doubted = (starts_badly & (starts == 0)[:, None]) | (starts > 0)[:, None]
+        doubted |= has_long_run(is_gap, self.gap_run, FREE_GAPS)
+        doubted |= has_long_run(is_calm, np.where(self.is_still, np.inf, calm_run), FREE_REPEATS)
+        return doubted.any(axis=1)
 
 
 def _blanked(values: np.ndarray, state: np.ndarray, points: np.ndarray) -> Checked:

@@ -44,6 +44,14 @@ def run_lengths(counts: np.ndarray, breaks: np.ndarray, memory: int | None = Non
     return total - before
 
 
+def has_long_run(mask: np.ndarray, limits: np.ndarray, least_limit: int) -> np.ndarray | bool:
+    """(series, channels) whether `mask` holds for more points in a row than the channel's limit."""
+    streak = mask
+    for _ in range(least_limit):  # far quicker than counting, and as a rule nothing is left
+        streak = streak[..., 1:] & streak[..., :-1]
+    return bool(streak.any()) and run_lengths(mask, ~mask).max(axis=-1) > limits
+
+
 def batches(values: np.ndarray) -> Iterator[slice]:
     """Slices of the series, each few enough to be worked on at once."""
     size = max(1, BATCH_VALUES // max(1, values.shape[1] * values.shape[2]))

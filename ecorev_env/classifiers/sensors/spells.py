@@ -46,7 +46,7 @@ class Spells:
     def measure(self, by: np.ufunc, traits: Callable[[np.ndarray], list[np.ndarray]]) -> list[np.ndarray]:
         """(spells, channels) for each array that `traits` makes of a piece, reduced over each spell `by` a function."""
         parts = [
-            [np.vstack(by.reduceat(trait, firsts, axis=-1, dtype=float).swapaxes(1, 2)) for trait in traits(piece)]
+            [np.concatenate(by.reduceat(trait, firsts, axis=-1, dtype=float).swapaxes(1, 2)) for trait in traits(piece)]
             for piece, firsts in zip(self.pieces, self._firsts, strict=True)
         ]
         return [np.vstack(each) for each in zip(*parts, strict=True)]
@@ -55,9 +55,10 @@ class Spells:
         """(count, channels, places): so many points in a row, at places that are spread over all the data."""
         every = 1 + sum(piece.size for piece in self.pieces) // BATCH_VALUES
         parts = []
-        for piece in map(np.hstack, self.pieces):
-            places = np.arange(0, piece.shape[1], every)
-            parts.append([piece.take(places + later, axis=1, mode="wrap") for later in range(count)])
+        for piece in self.pieces:
+            points = np.concatenate(piece, axis=1)
+            places = np.arange(0, points.shape[1], every)
+            parts.append([points.take(places + later, axis=1, mode="wrap") for later in range(count)])
         return np.concatenate(parts, axis=-1)
 
     def sound(self, trait: np.ndarray, floor: float | np.ndarray) -> np.ndarray:
