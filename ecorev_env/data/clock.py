@@ -197,7 +197,7 @@ class Clock:
 
     def is_set_back(self, wait: Any) -> Any:
         """Whether a step back is too long for a reading that is merely late."""
-        return -wait > min(self.longest_wait or math.inf, LATEST if self.dated else math.inf)
+        return -wait > (min(self.longest_wait, LATEST if self.dated else math.inf) if self.longest_wait else math.inf)
 
     def skipped(self, wait: float) -> int:
         """How many ticks of a regular clock had no reading during a wait."""

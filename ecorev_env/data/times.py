@@ -18,7 +18,10 @@ from ecorev_env.data.messages import shown
 from ecorev_env.data.options import Options
 from ecorev_env.errors import InputError, printable
 
-_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|(\d+ days?,? )?\d+:\d\d")
+_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    rf"\d{{1,4}}[-/.]\w{{1,3}}[-/.]\d{{1,4}}|(\d+ days?,? )?\d+:\d\d|(\d\d? {_MONTH}|{_MONTH} \d\d?),? \d{{4}}"
+)
 _YEAR_FIRST = re.compile(r"\d{4}")
 _PACKED = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d(\d\d)?)?")  # such as 20240302, which may be a date
 _PACKED_PATTERN = "%Y%m%d%H%M%S"
@@ -130,7 +133,7 @@ def _serial_pattern(days: np.ndarray, head: str, options: Options) -> str | None
     wait = 86400 * float(np.median(np.diff(np.sort(days[:_TRIED])))) if len(days) > 1 else 1.0
     as_loggers_wait = any(abs(wait - usual) < min(0.5, usual / 5) for usual in _LOGGERS_WAITS)
     if given in clock.EXCEL or names.names_a_date(head) or (as_loggers_wait and not names.seconds_in(head)):
-        return "excel-ms" if wait < 0.8 or given == "excel-ms" else "excel"
+        return "excel-ms" if 0 < wait < 0.8 or given == "excel-ms" else "excel"
     return None
 
 

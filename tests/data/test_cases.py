@@ -46,6 +46,16 @@ def test_each_case_gives_its_expected_result(name):
         assert data.values[0, 0].tolist() == expected["first_series"]
 
 
+def test_following_the_advice_on_a_refused_case_reads_it_rightly():
+    source = FOLDER / "onset-label-as-channel/d.csv"
+    with pytest.raises(InputError, match=r"--last-label.*--endless"):
+        load_series(source)
+    table = pd.read_csv(source)
+    labels = [rows.to_numpy() for _, rows in table.groupby(table.columns[0]).SepsisLabel]
+    assert load_series(source, last_label=True).labels.tolist() == [each[-1] for each in labels]
+    assert_array_equal(np.concatenate(load_recordings(source).labels), np.concatenate(labels))
+
+
 def runs_of(labels):
     starts = [0, *np.flatnonzero(labels[1:] != labels[:-1]) + 1, len(labels)]
     return [[labels[start], start, stop - 1] for start, stop in pairwise(starts)]

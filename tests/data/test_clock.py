@@ -84,7 +84,11 @@ def test_every_is_used_or_refused(read):
     with pytest.raises(InputError, match="--every is for long tables"):
         read("label,t0,t1\na,0.5,0.7\n", every=1, layout="wide")
     with pytest.warns(InputWarning, match="plain numbers, and are taken as seconds"):
-        read("id,time,v,label\n1,0,0.5,a\n1,1,0.7,a\n", every="1s")
+        roles = read("id,time,v,label\n1,0,0.5,a\n1,1,0.7,a\n", every="1s").roles
+    with pytest.warns(InputWarning, match="trained with --every, but there are no times"):
+        read("id,v\n1,0.5\n1,0.7\n", roles=roles, labelled=None)
+    with pytest.warns(InputWarning, match="Give a longer --every, such as 1min"):
+        read("id,time,v,label\n1,0:00,0.5,a\n1,0:01,0.7,a\n", every="1s")
 
 
 def log(path, seconds, **columns):
@@ -113,6 +117,7 @@ def test_breaks_go_by_the_models_pace_and_survive_a_cut(tmp_path):
     with pytest.warns(InputWarning, match="a point every 60 s, but the model was trained at a pace of one every 1"):
         slower = load_recordings(log(tmp_path / "b.csv", 60 * np.arange(40)), roles=trained.roles)
     assert (slower.breaks[0].tolist(), slower.interval) == ([1, 2], 60)
+    assert not load_recordings(tmp_path / "a.csv", roles=Roles(channels=("x",))).breaks[0].size
 
 
 def test_a_series_model_warns_of_another_pace_and_fills_ticks_at_its_own(tmp_path):

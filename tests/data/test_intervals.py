@@ -54,6 +54,8 @@ PLACED = {
         "start_date,start_time,end_date,end_time,label|" + SPAN.replace(" ", ",") + ",f",
         "dates",
     ),
+    "months by name": ("start,end,label|17 Mar 2025 09:10,17 Mar 2025 09:20,f", "dates"),
+    "serial dates": ("start,end,label|45733.381944,45733.388889,f", "dates"),
     "a duration": ("start,duration_min,label|2025-03-17 09:10,10,f", "dates"),
     "times of day": ("start,end,label|09:10,09:20,f", "zoned"),
     "elapsed times": ("start,end,label|00:10:00,00:20:00,f", "dates"),

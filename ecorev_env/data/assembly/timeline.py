@@ -26,6 +26,10 @@ def clock_for(times: Times | None, options: Options, notes: list[str]) -> Clock:
     if times is None:
         if options.every:
             raise InputError("--every needs the time of each reading, and none was found. Name it with --time-column.")
+        if options.known.every:
+            notes.append(
+                Doubt("the model was trained with --every, but there are no times: each row is taken as a cell.")
+            )
         return replace(options.known.clock, every=None)
     if times.pattern and not options.time_format:
         notes.append(f"dates read as {shown(times.pattern)}")

@@ -65,6 +65,8 @@ def load_recordings(
         ([[2.0, 0.5, nan, 0.25]], ['ok', 'leak', 'leak', 'leak'])
     """
     _refuse_unused(options, labels, interval_columns=interval_columns, interval_unit=interval_unit)
+    if label_pattern and labels is not None:
+        raise InputError("--label-pattern and --labels each give the labels: give one or the other")
     stored = Roles.from_dict(roles) if isinstance(roles, dict) else roles
     settings = Options(
         **options,

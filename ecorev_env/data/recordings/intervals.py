@@ -51,7 +51,7 @@ class Intervals:
         with naming(self.name):
             at = interval_table.columns_of(table, self.columns, lambda name: bool(index.of(name)), notes)
             rows_of = self._rows_of(recordings, at.recording, index)
-            spans = Spans(table, at, self.options.time_format or (own.pattern if own else None))
+            spans = Spans(table, at, self.options.time_format, own)
             if self.unit and spans.times.dated:
                 raise InputError("--interval-unit is for plain numbers, but they are dates or times")
             unit = self.unit or spans.unit([(recordings[one], rows) for one, rows in rows_of.items()], pace, notes)

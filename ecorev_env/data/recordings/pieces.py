@@ -65,9 +65,9 @@ def assembled(
     groups = from_names("group", spellings, options) or [piece.keys[0] for piece in pieces if piece.keys]
     for points, label in zip(found, from_names("label", spellings, options), strict=False):
         points.labels[:] = label
-    labels = (
-        intervals.labels(found, background, interval or seconds, notes) if intervals else [one.labels for one in found]
-    )
+    labels = [one.labels for one in found]
+    if intervals:
+        labels = intervals.labels(found, background, interval or seconds, notes)
     codes, classes = _classes(labels, reading["unlabelled"])
     roles = replace(
         pieces[0].roles,
@@ -111,11 +111,11 @@ def _with_one_set_of_channels(found: list[Points], pieces: list[Piece], options:
     parts = []
     for points, piece in zip(found, pieces, strict=True):
         channels = piece.unstacked.channels if any(piece.unstacked.channels) else None
+        as_series = Found(points.values[None], channels=channels, roles=piece.roles)
         with naming(piece.part):
-            parts.append(
-                in_order(Found(points.values[None], channels=channels, roles=piece.roles), options.known.channels)
-            )
-    for points, part in zip(found, parts := alike(parts, [piece.part for piece in pieces]), strict=True):
+            parts.append(in_order(as_series, options.known.channels))
+    parts = alike(parts, [piece.part for piece in pieces])
+    for points, part in zip(found, parts, strict=True):
         points.values = np.ascontiguousarray(part.values[0])
         notes += part.notes
     return parts[0]
@@ -146,6 +146,8 @@ def _clock(pieces: list[Piece], options: Options, notes: list[str]) -> Clock:
         longest = max(measured.longest_wait or 0, UNEVEN_WAIT * float(np.quantile(waits, _RARE, method="lower")))
         measured = replace(measured, longest_wait=longest, spacing="uneven")
         notes += [] if clock.every else [timeline.uneven(np.maximum(own, measured.pace or 0), clock.dated)]
+    if options.roles and not clock.every:  # a model that knows no pace has no breaks, as it has none live
+        measured = replace(measured, longest_wait=None)
     return replace(measured, spacing="coarse") if is_coarse else measured
 
 

@@ -22,6 +22,7 @@ _ROW_WORDS = {"row", "rows", "index", "idx", "sample", "samples", "frame", "poin
 _STILL_OPEN = {"open", "ongoing", "active", "now", "present", "inf"}
 _SLIVER = 0.02  # intervals that all lie within this first share of a recording are likely in another unit
 _ONE_SECOND = (0.99, 1.01)  # at such a pace, rows and seconds are the same
+_SAME_YEARS = 365 * 86400  # a number that, as a spreadsheet's date, lies this near a recording's start is one
 _CALENDAR = ("date", "unix")
 
 
@@ -34,14 +35,18 @@ class Spans:
         offsets: (2, intervals) the seconds by which the zone of each is ahead of UTC, or NaN if it gives none.
     """
 
-    def __init__(self, table: Table, at: IntervalColumns, pattern: str | None) -> None:
-        """`pattern` is that of the recordings' dates, which settles the order of the day and the month."""
+    def __init__(self, table: Table, at: IntervalColumns, pattern: str | None, own: times.Times | None) -> None:
+        """`own` are a recording's times. Unless a `pattern` is given, they settle how dates are written."""
         self.heads = [table.names[index] if table.names else "" for index in (at.start[0], at.end[0])]
         written = np.array([table.joined(columns, " ").text() for columns in (at.start, at.end)])
         is_open = np.array([cells.is_gap(end.strip()) or end.lower() in _STILL_OPEN for end in written[1]])
         lasts = role_of(self.heads[1]) == "duration"
         written[1] = np.where(is_open | lasts, written[0], written[1])
         stamps = written.ravel().tolist()
+        if own and own.kind in _CALENDAR and not pattern:
+            as_days = clock.from_excel(cells.number(stamps[0]) or 0, "excel")
+            is_serial = abs(as_days - own.values[0]) < _SAME_YEARS
+            pattern = "excel" if is_serial else None if own.pattern in clock.EXCEL else own.pattern
         if not pattern and _either_way_round(stamps):
             raise InputError(
                 f"dates like {shown(stamps[0])} may have the day or the month first. Write them year first, or give "
