@@ -16,8 +16,6 @@ from ecorev_env.data.formats.found import Found, alike, in_order
 from ecorev_env.data.messages import Doubt, listed, naming, told
 from ecorev_env.data.options import Options
 from ecorev_env.data.recordings.cutting import Piece
-from ecorev_env.data.recordings.cutting import for_recordings as for_recordings
-from ecorev_env.data.recordings.cutting import pieces_of as pieces_of
 from ecorev_env.data.recordings.intervals import Intervals
 from ecorev_env.data.recordings.points import Points, points_of
 from ecorev_env.data.recordings.record import Recordings, coded
