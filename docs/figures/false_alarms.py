@@ -53,5 +53,6 @@ if __name__ == "__main__":
     data = load_recordings(source, **dict(option.split("=") for option in options))
     target, rate, caught, free_rate, free_caught = np.array(list(trials(data, normal_class, int(stride)))).T
     print(f"targets of {target.min():.2g} to {target.max():.2g} per {rate_unit(data.interval).name}")
-    print(f"with them: kept in {sum(rate <= target)} of {len(target)}, {caught.mean():.0%} of the events caught")
-    print(f"without: kept in {sum(free_rate <= target)}, {free_caught.mean():.0%} caught")
+    for name, rates, shares in (("with", rate, caught), ("without", free_rate, free_caught)):
+        kept = f"kept in {sum(rates <= target)} of {len(target)}"
+        print(f"{name}: {kept}, at {np.mean(rates / target):.2f} of the target; {shares.mean():.0%} of events caught")
