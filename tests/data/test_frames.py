@@ -70,6 +70,18 @@ def test_labels_without_an_index_go_by_position():
     assert as_series(wide, pl.Series(Y)).labels.tolist() == Y
 
 
+def test_a_missing_label_is_refused():
+    with pytest.raises(InputError, match="series 3 has no label"):
+        as_series(X, pl.Series([*Y[:3], None]))
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame.copy, pl.from_pandas])
+def test_intervals_for_frames(frame):
+    intervals = pd.DataFrame({"id": ["p2"], "start": TIMES[6:7], "end": TIMES[11:], "label": ["leak"]})
+    data = as_recordings(frame(LONG), frame(intervals), background="ok")
+    assert_array_equal(data.classes[np.array(data.labels)], [["ok"] * 12] * 2 + [STATES, ["ok"] * 12])
+
+
 def test_an_unknown_table_is_refused_by_name():
     class Sheet:
         columns: ClassVar = ["id", "flow"]

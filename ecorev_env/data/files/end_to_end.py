@@ -12,13 +12,13 @@ from ecorev_env.data.formats.table import Table
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles
 from ecorev_env.data.roles.record import Roles
-from ecorev_env.data.sources.paths import Paths, is_path
+from ecorev_env.data.sources.paths import PathFacts, is_path
 from ecorev_env.errors import InputError, printable
 
 
 def end_to_end(folder: FileSet, first: Table | Found, options: Options) -> Found:
     """Each file, or each run's files, has series of its own."""
-    paths, own = Paths(folder.runs, options), without_paths(options, heads_in(first))
+    paths, own = PathFacts(folder.runs, options), without_paths(options, heads_in(first))
     label = str(options.label_column) if own.label_column != options.label_column else None
     group = str(options.group_column) if own.group_column != options.group_column else None
     guess = paths.label_source() if options.label_column is None else None

@@ -205,7 +205,8 @@ def _refuse_the_absurd(found: Found, options: Options) -> None:
     if found.roles.label_from and not (options.file_per or options.label_column) and 1 < len(classes) == len(found):
         raise InputError(
             f"each file would be one series with a class of its own, such as {shown(min(classes))}. Name a file of "
-            "labels with --labels, or say what each file holds with --file-per."
+            "labels with --labels, find them in the names with --label-pattern, or say what "
+            "each file holds with --file-per."
         )
 
 

@@ -119,6 +119,8 @@ def per_series(column: Any, X: Any, data: SeriesSet, what: str) -> np.ndarray:
         array = np.array([one.decode(errors="replace") if isinstance(one, bytes) else one for one in array.flat])
     if array.shape != (len(data),):
         raise InputError(f"{len(data)} series need {len(data)} {what}, not an array of shape {array.shape}.")
+    if array.dtype == object and any(missing := list(map(cells.is_missing, array))):
+        raise InputError(f"series {missing.index(True)} has no {what.removesuffix('s')}. Every series needs one.")
     return array
 
 

@@ -39,7 +39,7 @@ def as_pandas(X: Any) -> Any:
         return pd.DataFrame({column.name: _column(column) for column in known.iter_columns()})
     if is_frame(X):
         kind = f"{type(X).__module__.partition('.')[0]}.{type(X).__name__}"
-        raise InputError(f"a {kind} is not a kind of table that can be read. Convert it to pandas, polars or pyarrow.")
+        raise InputError(f"a {kind} is not a kind of table that can be read. Make a pandas or polars DataFrame of it.")
     return X
 
 
@@ -49,7 +49,7 @@ def as_column(X: Any) -> Any:
     is_indexed = column is X
     if is_frame(column) and column.shape[1] == 1:
         column = column.iloc[:, 0]
-    return column if is_indexed else column.to_numpy()
+    return column if is_indexed or is_frame(column) else column.to_numpy()
 
 
 def _column(column: Any) -> Any:

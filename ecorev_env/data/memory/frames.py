@@ -38,7 +38,11 @@ def _is_timed_series(item: Any) -> bool:
 
 def has_times(index: Any) -> bool:
     """Whether an index is a clock, by its type or its name."""
-    return index.dtype.kind in "mM" or names.role(str(index.name or "-")) == "time"
+    return (
+        index.dtype.kind in "mM"
+        or str(index.dtype).startswith("period")
+        or names.role(str(index.name or "-")) == "time"
+    )
 
 
 def with_index(frame: Any) -> Any:

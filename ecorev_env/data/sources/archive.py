@@ -42,9 +42,17 @@ def locate(
     A path that exists is itself, and so is a pattern that matches files. A bare name is looked for in `data_dir` (or
     else `ECOREV_DATA`), among the sets that aeon ships, and among earlier downloads. Only a name that the archive
     lists is ever downloaded.
+
+    Args:
+        source: a path, a pattern, or the name of a data set.
+        data_dir: where to look for a name first.
+        download: whether a set that is not on this machine may be downloaded.
     """
     if not isinstance(source, str | os.PathLike) or not os.fspath(source):
-        raise InputError("the data must be a file, a folder or an archive name. For arrays, use as_values.")
+        raise InputError(
+            "the data must be a file, a folder or an archive name. For arrays and frames, use as_values, "
+            "as_series or as_recordings."
+        )
     try:
         return _locate(source, data_dir or os.environ.get("ECOREV_DATA"), download)
     except InputError:

@@ -11,6 +11,11 @@ def cylinder_bell_funnel(n: int = 900, length: int = 128, seed: int = 0) -> Seri
     """Saito's three shapes in unit noise, in equal shares: a plateau, a rising ramp and a falling ramp.
 
     A shape has a height near 6, starts between 1/8 and 1/4 of the length, and lasts between 1/4 and 3/4 of it.
+
+    Args:
+        n: the number of series.
+        length: the points of each.
+        seed: fixes the shapes and the noise.
     """
     if n < 1 or length < 1 or seed < 0:
         raise InputError(f"n and length must be at least 1 and seed at least 0, not {n}, {length} and {seed}.")

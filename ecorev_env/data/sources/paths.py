@@ -72,7 +72,9 @@ def names_of(files: Sequence[Path]) -> list[str]:
     return bare if len(set(bare)) == len(bare) else full
 
 
-class Paths:
+class PathFacts:
+    """Each file's id, and the names of its folders."""
+
     def __init__(self, files: list[Path], options: Options) -> None:
         self.files, self.options = files, options
         root = common_folder(files)
