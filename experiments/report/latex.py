@@ -1,7 +1,7 @@
 """The report's tables as LaTeX. Whatever a user named stays text."""
 
 from ecorev_env.errors import printable
-from experiments.report.tables import TextTable
+from experiments.report.tables import ReportTable
 
 HEADING = r"% Written by ecorev. It needs \usepackage{booktabs}."
 
@@ -25,7 +25,7 @@ _ESCAPES = str.maketrans(
 )
 
 
-def tabular(table: TextTable) -> str:
+def tabular(table: ReportTable) -> str:
     """A `tabular` with names to the left and figures to the right, to be placed in a paper's own `table`."""
     rows = [
         [rf"\textbf{{{_text(cell)}}}" if (i, j) in table.bold else _text(cell) for j, cell in enumerate(row)]

@@ -49,7 +49,7 @@ def write_report(analysis: Analysis, folder: Path) -> None:
     _write(folder / REPORT, page.encode())
 
 
-def _tables(analysis: Analysis) -> dict[str, tables.TextTable]:
+def _tables(analysis: Analysis) -> dict[str, tables.ReportTable]:
     """By name, each table that these results allow."""
     suite = analysis.settings.suite
     methods = published.beside_other_methods(analysis) if suite == "ucr45" else None
@@ -112,7 +112,7 @@ def _saved(figure: Figure, description: str, folder: Path, name: str) -> Picture
     return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", description)
 
 
-def _write_latex(path: Path, table: tables.TextTable) -> None:
+def _write_latex(path: Path, table: tables.ReportTable) -> None:
     if path.is_file() and not path.read_bytes().startswith(latex.HEADING.encode()):
         warn(f"{path} was not written by ecorev, so it is left as it is, without these results")
     else:

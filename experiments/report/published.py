@@ -8,7 +8,7 @@ import pandas as pd
 from experiments.protocol import PAPER_GRID
 from experiments.report import statistics
 from experiments.report.analysis import REFERENCE, Analysis
-from experiments.report.tables import TextTable
+from experiments.report.tables import ReportTable
 from experiments.sweep.suites import PAPER_AGENTS, UCR45_ALPHA
 
 IMPROVABLE = {0.0025: "3%", 0.025: "3.6%", 0.5: "8%"}
@@ -23,7 +23,7 @@ CLAIMS = {
 _CLAIM_FORMATS = ("{}", "{}", "{}", "{:.0%}", *["{:.1%}"] * len(IMPROVABLE))
 
 
-def beside_the_paper(analysis: Analysis) -> TextTable | None:
+def beside_the_paper(analysis: Analysis) -> ReportTable | None:
     """Each claim and our figure, if the sweep has the paper's agents on its grid. Beside it, single seeds' range."""
     on_grid = all(np.array_equal(values, PAPER_GRID) for values in (analysis.alphas, analysis.betas))
     if analysis.untestable or not on_grid or not set(PAPER_AGENTS) <= set(analysis.agents):
@@ -38,7 +38,7 @@ def beside_the_paper(analysis: Analysis) -> TextTable | None:
         columns[f"here, {criterion}"] = _ranges([_claimed(analysis, trio)])
         if len(seeds) > 1:
             columns[f"single seeds, {criterion}"] = _ranges([_claimed(seed, trio) for seed in seeds])
-    return TextTable(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
+    return ReportTable(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
 
 
 def _claimed(analysis: Analysis, trio: list[str]) -> list[tuple[float, ...]]:
@@ -66,7 +66,7 @@ def _ranges(runs: list[list[tuple[float, ...]]]) -> list[str]:
     ]
 
 
-def beside_the_supplement(analysis: Analysis) -> TextTable | None:
+def beside_the_supplement(analysis: Analysis) -> ReportTable | None:
     """ECO-REV-CA's AvgCost on each set, over the values of α that the sweep and the supplement share."""
     published = _read("supplement.csv").rename(columns=float)
     sets = [name for name in analysis.datasets if name in published.index]
@@ -80,10 +80,10 @@ def beside_the_supplement(analysis: Analysis) -> TextTable | None:
     lines = [(name, f"{tested[name]:.0f}", theirs[name], ours[name]) for name in sets]
     lines.append(("mean", "", theirs.mean(), ours.mean()))
     rows = [[name, size, f"{old:.3f}", f"{new:.3f}", f"{new - old:+.3f}"] for name, size, old, new in lines]
-    return TextTable(["data set", "test series", "published", "here", "difference"], rows)
+    return ReportTable(["data set", "test series", "published", "here", "difference"], rows)
 
 
-def beside_other_methods(analysis: Analysis) -> tuple[TextTable, TextTable] | None:
+def beside_other_methods(analysis: Analysis) -> tuple[ReportTable, ReportTable] | None:
     """Mean AvgCosts against each method of `ucr45.csv`, and each set's, if the sweep was run on their terms."""
     settings, rows = analysis.settings, _read("ucr45.csv")
     sets = [name for name in analysis.datasets if name in rows.index]
@@ -101,7 +101,7 @@ def beside_other_methods(analysis: Analysis) -> tuple[TextTable, TextTable] | No
     both = ours.join(theirs)
     each = [[name, *("" if np.isnan(cost) else f"{cost:.3f}" for cost in both.loc[name])] for name in sets]
     headers = ["agent", "against", "sets", "ours", "theirs", "ratio", "cheaper on", "Wilcoxon's p"]
-    return TextTable(headers, means), TextTable(["data set", *both], each)
+    return ReportTable(headers, means), ReportTable(["data set", *both], each)
 
 
 def _compared(ours: pd.Series, theirs: pd.Series) -> list[str]:

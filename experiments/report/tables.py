@@ -22,7 +22,7 @@ _LEADERBOARD = {
 }
 
 
-class TextTable(NamedTuple):
+class ReportTable(NamedTuple):
     """Cells as text. `bold` holds the (row, column) of those that stand out."""
 
     headers: list[str]
@@ -30,20 +30,23 @@ class TextTable(NamedTuple):
     bold: frozenset[tuple[int, int]] = frozenset()
 
 
+TextTable = ReportTable
+
+
 def as_csv(frame: pd.DataFrame) -> bytes:
     flat = frame.reset_index().astype(object)
     return to_csv([list(flat.columns), *flat.where(flat.notna(), None).to_numpy().tolist()])
 
 
-def leaderboard(analysis: Analysis) -> TextTable:
+def leaderboard(analysis: Analysis) -> ReportTable:
     board = analysis.leaderboard.dropna(axis=1, how="all")
     headers, patterns = zip(*(_LEADERBOARD[column] for column in board), strict=True)
     rows = [[agent, *map(str.format, patterns, values)] for agent, *values in board.itertuples()]
     oracle = ["oracle (bound)", f"{analysis.oracle_cost:.4f}", *[""] * (len(headers) - 1)]
-    return TextTable(["agent", *headers], [*rows, oracle])
+    return ReportTable(["agent", *headers], [*rows, oracle])
 
 
-def pairwise(analysis: Analysis) -> TextTable:
+def pairwise(analysis: Analysis) -> ReportTable:
     """Cells won and lost by the row's agent against the column's. Columns go by number, to stay narrow."""
     agents, rows, bold = list(analysis.leaderboard.index), [], set()
     for i, agent in enumerate(agents):
@@ -53,10 +56,10 @@ def pairwise(analysis: Analysis) -> TextTable:
             rows[i].append("" if i == j else f"{won} / {lost}")
             if won > lost:
                 bold.add((i, j + 1))
-    return TextTable(["won / lost", *(f"vs {j + 1}" for j in range(len(agents)))], rows, frozenset(bold))
+    return ReportTable(["won / lost", *(f"vs {j + 1}" for j in range(len(agents)))], rows, frozenset(bold))
 
 
-def p_values(analysis: Analysis) -> TextTable:
+def p_values(analysis: Analysis) -> ReportTable:
     """Each pair, the cheaper agent first. A corrected p is bold if it is significant."""
     costs, rows, bold = pd.DataFrame(analysis.set_costs, columns=analysis.agents), [], set()
     for i, (agent, against) in enumerate(combinations(analysis.leaderboard.index, 2)):
@@ -67,17 +70,17 @@ def p_values(analysis: Analysis) -> TextTable:
         if corrected < statistics.LEVEL:
             bold.add((i, len(rows[i]) - 1))
     headers = ["agent", "against", "mean saving", "sets cheaper / dearer", "Wilcoxon's p", "Holm's p"]
-    return TextTable(headers, rows, frozenset(bold))
+    return ReportTable(headers, rows, frozenset(bold))
 
 
-def per_costs(analysis: Analysis) -> TextTable:
+def per_costs(analysis: Analysis) -> ReportTable:
     """AvgCost under each of the named costs, over the sets, with the cheapest agents in bold."""
     means = analysis.costs[..., 0].mean(axis=0).T
     rows = [[name, *(f"{cost:.4f}" for cost in row)] for name, row in zip(analysis.cost_names, means, strict=True)]
-    return TextTable(["costs", *analysis.agents], rows, _cheapest(means, first_column=1))
+    return ReportTable(["costs", *analysis.agents], rows, _cheapest(means, first_column=1))
 
 
-def per_set(analysis: Analysis) -> TextTable:
+def per_set(analysis: Analysis) -> ReportTable:
     """Each set's size and AvgCost, with the cheapest agents in bold, and the optimum if any set's is known."""
     sizes = ("series", "length", "classes")
     facts = [analysis.settings.datasets.get(name, {}) for name in analysis.datasets]
@@ -90,7 +93,7 @@ def per_set(analysis: Analysis) -> TextTable:
     optima = ["" if known.get("optimum") is None else f"{known['optimum']:.4f}" for known in facts]
     if any(optima):
         headers, rows = [*headers, "optimum"], [[*row, optimum] for row, optimum in zip(rows, optima, strict=True)]
-    return TextTable(headers, rows, _cheapest(analysis.set_costs, first_column=1 + len(sizes)))
+    return ReportTable(headers, rows, _cheapest(analysis.set_costs, first_column=1 + len(sizes)))
 
 
 def _cheapest(costs: np.ndarray, first_column: int) -> frozenset[tuple[int, int]]:

@@ -213,7 +213,7 @@ def test_holms_correction_counts_each_pair_once(folder_of):
 
 
 def test_names_stay_text_in_latex():
-    table = tables.TextTable(["α", "x"], [["[a]_1 & 5%", r"\input{b}"], ["*c--$d$", "~^#\n"]], frozenset({(1, 0)}))
+    table = tables.ReportTable(["α", "x"], [["[a]_1 & 5%", r"\input{b}"], ["*c--$d$", "~^#\n"]], frozenset({(1, 0)}))
     assert latex.tabular(table).splitlines()[1:] == [
         r"\begin{tabular}{lr}",
         r"\toprule",
