@@ -16,7 +16,7 @@ from ecorev_env import Recordings, SeriesSet
 from ecorev_env.drawing import BLUE, GREY, GRID, new_figure, style
 from ecorev_env.files import atomic_write
 from experiments.report import drawing, quality_text
-from experiments.report.tables import TextTable
+from experiments.report.tables import ReportTable
 
 MOST_CLASSES, MOST_IN_MATRIX = 1000, 30
 TRADE_OFF_COLUMNS = {
@@ -53,8 +53,8 @@ def write_page(
             on_new_data=new is not None,
             findings=list(quality_text.findings(model, quality)),
             warnings=warnings,
-            classes=TextTable(*quality_text.class_table(quality, MOST_CLASSES)),
-            confusion=TextTable(
+            classes=ReportTable(*quality_text.class_table(quality, MOST_CLASSES)),
+            confusion=ReportTable(
                 *quality_text.confusion_table(quality, MOST_IN_MATRIX),
                 diagonal if len(diagonal) <= MOST_IN_MATRIX else frozenset(),
             ),
@@ -93,10 +93,10 @@ def _trade_off_figure(trade_off: TradeOff) -> Figure:
     return figure
 
 
-def _trade_off_table(trade_off: TradeOff) -> TextTable:
+def _trade_off_table(trade_off: TradeOff) -> ReportTable:
     headers, patterns = zip(*(TRADE_OFF_COLUMNS[name] for name in trade_off), strict=True)
     rows = [[f"{price:g}", *map(quality_text.cell, patterns, row)] for price, *row in trade_off.itertuples()]
-    return TextTable([trade_off.price.symbol, *headers], rows)
+    return ReportTable([trade_off.price.symbol, *headers], rows)
 
 
 def _source(figure: Figure) -> str:
