@@ -91,6 +91,7 @@ def findings(
     """What is amiss with each prefix or window.
 
     A stage that cannot leave dead channels out still reads a dead stretch that is over, so its decisions keep the flag.
+    It also makes up the values of a channel that has no reading, which is therefore `missing`, however usual that is.
 
     Args:
         stage: the classifier stage that reads them.
@@ -99,10 +100,12 @@ def findings(
         names: of the channels. Without them, channels are numbered from 1.
         marks: where to raise `forced`, `short` or `late`.
     """
-    ongoing = _flags(stage.sensors_, checked, since, names, marks)
-    if stage.skips_dead_ or not checked.state.any():
+    ongoing = _flags(stage.sensors_.judge(checked, since), checked, names, marks)
+    if stage.skips_dead_ or not np.isnan(checked.values).any():
         return [Finding(each, each) if each else NOTHING_AMISS for each in ongoing]
-    return list(map(Finding, _flags(stage.sensors_, checked, checked.lengths, names, marks), ongoing))
+    faults = stage.sensors_.judge(checked, checked.lengths)
+    faults[:, list(FAULTS).index("missing")] |= np.isnan(checked.raw).all(axis=-1)
+    return list(map(Finding, _flags(faults, checked, names, marks), ongoing))
 
 
 def prefix_findings(
@@ -148,7 +151,8 @@ def flags_of(
     flags = []
     for rows in batches(values):
         checked = sensors.prefixes(values[rows], points[rows])
-        flags += _flags(sensors, checked, points[rows], names, {FORCED: forced[rows], SHORT: short[rows]})
+        marks = {FORCED: forced[rows], SHORT: short[rows]}
+        flags += _flags(sensors.judge(checked, points[rows]), checked, names, marks)
     return flags
 
 
@@ -181,11 +185,8 @@ def starts_late(began: float, latest: float, points: int, origin: float, horizon
     return 1.5 * pace < began - origin < horizon * pace
 
 
-def _flags(
-    sensors: Sensors, checked: Checked, since: np.ndarray | int, names: Sequence[str] | None, marks: dict[str, Any]
-) -> list[Flags]:
-    """The flags of each prefix or window. A dead stretch counts if it reaches into the last `since` points."""
-    faults = sensors.judge(checked, since)
+def _flags(faults: np.ndarray, checked: Checked, names: Sequence[str] | None, marks: dict[str, Any]) -> list[Flags]:
+    """The flags of each prefix or window, from what `Sensors.judge` found in it."""
     count, _, n_channels = faults.shape
     if np.isnan(checked.values[..., -1]).any():
         is_empty = (np.isnan(checked.values) & (checked.state != FLAT)).all(axis=(1, 2))

@@ -73,3 +73,14 @@ def test_a_table_s_flags_read_as_tuples_and_as_text():
     assert flags.str.contains("flat|range").tolist() == [False, True] and len(table.query("flags == ''")) == 1
     assert flags[1].split(";") == list(flags[1]) and table.to_csv(index=False).split()[-1] == "1,flat:x;forced"
     assert "flat" in flags[1] and "flat:x" in flags[1] and "flat:" in flags[1] and "range" not in flags[1]
+
+
+def test_a_decision_on_made_up_values_says_so_even_if_the_channel_is_often_empty():
+    values, labels = np.random.default_rng(0).normal(size=(60, 2, 6)), np.arange(60) % 2
+    values[:, 0] += 3 * labels[:, None]
+    values[::3, 1] = np.nan
+    with warnings.catch_warnings(action="ignore"):
+        paper = EarlyClassifier(preset="paper", agent="last", checkpoints=[6], n_jobs=1).fit(values, labels)
+        strong = EarlyClassifier(agent="last", checkpoints=[6], n_jobs=1).fit(values, labels)
+    assert paper.decisions(values[:2])["flags"].tolist() == [("missing:2",), ()]
+    assert strong.decisions(values[:2])["flags"].tolist() == [(), ()]
