@@ -164,7 +164,7 @@ def untidy(rng, stacked, coarse):
     table = pd.DataFrame({"time": stamps, "x": rng.normal(size=300).round(1), "y": rng.normal(size=300).round(1)})
     if stacked:
         table = table.melt("time", var_name="tag", ignore_index=False).sort_index(kind="stable")
-    at, count = rng.integers(20, 280), rng.integers(1, 15)
+    at, count = rng.integers(20, 280), rng.choice([0, 1, 14])
     return pd.concat([table[:at], table[at - count :]])
 
 

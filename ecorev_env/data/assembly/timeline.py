@@ -9,7 +9,7 @@ import numpy as np
 
 from ecorev_env.data import limits
 from ecorev_env.data.clock import LONG_WAIT, LONGEST_GAP, SLOWER, Clock, parse_every, rounded
-from ecorev_env.data.gather import ALL, Arrivals, Repeat
+from ecorev_env.data.gather import ALL, REMEMBERED, Arrivals, Repeat
 from ecorev_env.data.messages import Doubt, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.times import Times
@@ -234,8 +234,13 @@ def _admitted(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows that were not sent twice, and how often the clock has been set back before each."""
     waits = waits_within(sensors, times)
-    if ((waits >= 0) if clock.every or clock.spacing == "coarse" else (waits > 0)).all():
-        return np.arange(len(times)), np.zeros(len(times), dtype=np.int64)
+    in_order = (waits >= 0) if clock.every or clock.spacing == "coarse" else (waits > 0)
+    is_set_back = np.zeros(len(times), dtype=bool)
+    if sensors is None:  # a leap back to a time that no recent row has cannot be a repeat
+        for row in np.flatnonzero(clock.is_set_back(waits)) + 1:
+            is_set_back[row] = in_order[row - 1] = times[row] not in times[max(0, row - REMEMBERED) : row]
+    if in_order.all():
+        return np.arange(len(times)), np.cumsum(is_set_back)
     arrivals, set_backs = Arrivals(), {}
     for row, time in enumerate(times.tolist()):
         with suppress(Repeat):
