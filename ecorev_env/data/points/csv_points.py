@@ -102,7 +102,7 @@ class CsvPoints:
         count = sum(place is not None or names.role(cell) == "time" for cell, place in zip(row, places, strict=True))
         if is_units(row) or any(_is_value(cell) for cell, place in zip(row, places, strict=True) if place is None):
             return False
-        return count > 1 or (count == 1 and old is not None and len(row) == len(old.header) > 1)
+        return count > 1 or (count == 1 < len(row) and (old is None or len(row) == len(old.header)))
 
     def _ending(self, row: list[str], layout: Layout) -> Point | None:
         """A word like `end` alone, after an id, or in place of the values."""

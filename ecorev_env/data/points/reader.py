@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ecorev_env.data.formats.json_lines import is_json, parsed
+from ecorev_env.data.formats.json_lines import is_json, parsed, records_in
 from ecorev_env.data.formats.lines import cleaned
 from ecorev_env.data.options import Options
 from ecorev_env.data.points.csv_points import CsvPoints
@@ -93,9 +93,7 @@ class PointReader:
     def _records(self, number: int, line: str) -> Iterator[tuple[int, Point]]:
         if self._form is None and line.strip() in ("{", "["):
             raise Unclear("the JSON is spread over lines. Give one object per line, as jq -c '.[]' prints them")
-        value = parsed(line)
-        batch = value.get("metrics") if isinstance(value, dict) else value  # as Telegraf sends several at once
-        for record in batch if isinstance(batch, list) and batch and isinstance(batch[0], dict) else [value]:
+        for record in records_in(parsed(line)):
             try:
                 point = self._json.read(record)
             except InputError as error:
