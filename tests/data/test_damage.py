@@ -5,6 +5,7 @@ import io
 import json
 import random
 import zipfile
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
-from ecorev_env import InputError
+from ecorev_env import InputError, InputWarning, load_series
 from ecorev_env.data import limits
 
 X = np.random.default_rng(0).normal(size=(6, 1, 8)).round(3)
@@ -110,6 +111,31 @@ def test_damage_gives_a_sound_result_or_an_input_error(read, name):
         assert np.isfinite(data.values).any() and "\n" not in data.describe()
         if name.endswith((".gz", ".npz", ".xlsx")) and not options:  # these have checksums
             assert_array_equal(data.values, X)
+    assert refused
+
+
+@pytest.mark.filterwarnings("error", "ignore::ecorev_env.InputWarning", "error:.*read as one channel")
+@pytest.mark.parametrize("ending", ["csv", "jsonl"])
+@pytest.mark.parametrize("sensors", [["a"], ["a", "b"]])
+def test_one_damaged_file_of_a_folder_spoils_no_other(tmp_path, sensors, ending):
+    files = {}
+    for (run, values), sensor in product(enumerate(X[:4, 0]), sensors):
+        table = pd.DataFrame({"time": np.arange(8) / 2, sensor: values})
+        text = table.to_csv(index=False) if ending == "csv" else table.to_json(orient="records", lines=True)
+        files[tmp_path / f"run{run}_{sensor}.{ending}"] = text.encode()
+    refused = 0
+    for seed in range(20):
+        rng = random.Random(seed)
+        for path, content in files.items():
+            path.write_bytes(damaged(content, rng) if path.stem == "run2_a" else content)
+        try:
+            data = load_series(tmp_path, labelled=False)
+        except (InputError, InputWarning):
+            refused += 1
+            continue
+        for run in (0, 1, 3):
+            values = data.values[data.ids.tolist().index(f"run{run}" + "_a" * (len(sensors) == 1)), 0]
+            assert_array_equal(values[~np.isnan(values)], X[run, 0])
     assert refused
 
 

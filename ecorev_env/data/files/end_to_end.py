@@ -9,6 +9,7 @@ from ecorev_env.data.files.folder import FileSet
 from ecorev_env.data.files.one import assembled
 from ecorev_env.data.formats.found import Found, alike, pooled
 from ecorev_env.data.formats.table import Table
+from ecorev_env.data.messages import Doubt, listed
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles
 from ecorev_env.data.roles.record import Roles
@@ -67,6 +68,12 @@ def _pooled_by_file(folder: FileSet, options: Options, needs_labels: bool) -> Fo
         if needs_labels and part.labels is None and parts[0].labels is not None:
             raise InputError(printable(f"{place}: it has no labels, though the first file has."))
     found = pooled(alike(parts, places))
+    heads = {part.channels[0] for part in parts if part.channels and len(part.channels) == 1}
+    if 1 < len(set(map(names.key, heads))) <= len(found) / 2 and not found.roles.at("channel"):  # not a name each
+        remedy = "If they are different sensors, give --file-per sensor"
+        found.notes.append(
+            Doubt(f"the columns {listed(sorted(heads))} of the files are read as one channel. {remedy}.")
+        )
     assert found.files is not None
     return found.take(np.argsort(found.files, kind="stable"))
 

@@ -24,6 +24,7 @@ _UNIT = re.compile(
 _PANDAS = ["", *map(str, range(LEFT_COLUMNS - 1))]
 
 
+@np.errstate(all="ignore")  # infinite cells have no differences, and are refused later
 def find(top: list[Row], lines: list[int], header: bool | None, unit: str) -> tuple[int, int | None]:
     """The first row of data, and the header's row if there is one. `header` is the user's word on that."""
     filled = [sum(map(bool, row)) for row in top]
