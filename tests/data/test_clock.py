@@ -132,7 +132,10 @@ def test_coarse_stamps_are_all_used_and_make_no_breaks(tmp_path):
     data = load_recordings(path)
     assert (data.values[0].shape, data.breaks[0].size, data.interval) == ((1, 640), 0, pytest.approx(1 / 64, rel=0.05))
     with pytest.warns(InputWarning, match="rows share their stamps"):
-        assert_array_equal(load_series(path, last_label=True).values[0], data.values[0])
+        series = load_series(path, last_label=True)
+    assert series.roles.pace == pytest.approx(1 / 64, rel=0.15)
+    for each in (series, load_series(path, roles=series.roles)):
+        assert_array_equal(each.values[0], data.values[0])
 
 
 @pytest.mark.parametrize("load", [load_recordings, lambda path, **given: load_series(path, last_label=True, **given)])

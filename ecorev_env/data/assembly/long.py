@@ -136,13 +136,13 @@ def _on_one_stamp(
         if clock.spacing != "coarse":
             remedy = "If they are of several machines or sensors, name those with --id-column or --channel-column."
             table.notes.append(Doubt(f"rows share their stamps, and each is taken as a point. {remedy}"))
+            clock = replace(clock, pace=clock.pace and clock.pace * (1 - len(repeats) / len(table)))
         rank, sizes = timeline.spread(series.astype(np.int64) * length + point, sensors)
         sizes = np.pad(sizes, (0, -len(sizes) % length)).reshape(-1, length)
         return (sizes.cumsum(axis=1) - sizes)[series, point] + rank, replace(clock, spacing="coarse")
     if differ.any():
-        proposal = timeline.proposal(
-            timeline.waits_within(track, read_times(table, roles.at("time"), series, options).values), clock.dated
-        )
+        times = read_times(table, roles.at("time"), series, options)
+        proposal = timeline.proposal(timeline.waits_within(track, times.values), times.dated)
         remedies = [f"If a series is read more than once at a time, --every {proposal} takes the means"]
         remedies += ["--time-column none keeps each row as a point"] * (sensors is None)
         raise InputError(

@@ -127,9 +127,13 @@ def of_series(
         steps = waits
     else:
         steps, own = _ticks(waits, scale, own, clock)
-    if own.spacing == "uneven" and not clock.pace:
+    if clock.spacing == "coarse" or (own.spacing == "uneven" and not clock.pace):
         sample = np.arange(len(series))[order][:_MEASURED]
-        notes.append(uneven(waits_within(track[sample], times.values[sample]), times.dated))
+        of_tracks = waits_within(track[sample], times.values[sample])
+        if clock.spacing == "coarse":
+            own = Clock().measured(of_tracks)
+        else:
+            notes.append(uneven(of_tracks, times.dated))
     if horizon := options.known.length:  # a longer leap is a clock that was set, or reaches past the horizon anyway
         steps = np.minimum(steps, horizon + 1) if clock.every else np.where(steps > horizon, 1, steps)
     elif clock.every and steps.max() > LONGEST_GAP:
