@@ -11,7 +11,7 @@ from ecorev_env.data.files.folder import FileSet
 from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Options, Spec
 from ecorev_env.data.recordings.cutting import Piece, for_recordings, pieces_of
-from ecorev_env.data.recordings.intervals import Intervals
+from ecorev_env.data.recordings.intervals import IntervalLabels
 from ecorev_env.data.recordings.pieces import assembled
 from ecorev_env.data.recordings.record import Recordings
 from ecorev_env.data.roles.record import Roles
@@ -80,7 +80,7 @@ def load_recordings(
     paths = [path for path in folders.files(source, data_dir) if not _is_same_file(path, labels)]
     if not paths:
         raise InputError(f"{source} holds no recordings besides the file of --labels")
-    intervals = None if labels is None else Intervals(labels, settings, interval_columns, interval_unit)
+    intervals = None if labels is None else IntervalLabels(labels, settings, interval_columns, interval_unit)
     folder = FileSet(paths, settings)
     pieces: list[Piece] = folder.read(settings, partial(pieces_of, options=settings))
     order = {name: number for number, name in enumerate(folder.names.values())}

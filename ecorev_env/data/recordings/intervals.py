@@ -21,7 +21,7 @@ UNNAMED = "anomaly"  # the label of intervals that have none
 _ENDINGS = re.compile(r"(\.[A-Za-z]\w*){1,2}$")
 
 
-class Intervals:
+class IntervalLabels:
     """A table of intervals.
 
     Args:
@@ -147,3 +147,6 @@ class _Names:
 def _words(name: str) -> tuple[str, ...]:
     """WT07 and wt_7 have the same."""
     return tuple(word.lstrip("0") for word in re.findall(r"\d+|[^\W\d_]+", name[:200].casefold()))
+
+
+Intervals = IntervalLabels

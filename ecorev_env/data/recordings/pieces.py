@@ -16,7 +16,7 @@ from ecorev_env.data.formats.found import Found, alike, in_order
 from ecorev_env.data.messages import Doubt, listed, naming, told
 from ecorev_env.data.options import Options
 from ecorev_env.data.recordings.cutting import Piece
-from ecorev_env.data.recordings.intervals import Intervals
+from ecorev_env.data.recordings.intervals import IntervalLabels
 from ecorev_env.data.recordings.points import Points, points_of
 from ecorev_env.data.recordings.record import Recordings, coded
 from ecorev_env.data.sources.paths import from_names
@@ -34,7 +34,7 @@ def assembled(
     options: Options,
     *,
     name: str = "recordings",
-    intervals: Intervals | None = None,
+    intervals: IntervalLabels | None = None,
     **given: Any,
 ) -> Recordings:
     """`given` are the `background`, `unlabelled` and `interval` of `load_recordings`. The model's stand in for them."""
