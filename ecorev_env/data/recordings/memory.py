@@ -16,7 +16,7 @@ from ecorev_env.data.memory.foreign import as_column, is_frame, is_series
 from ecorev_env.data.messages import listed, naming
 from ecorev_env.data.options import Options
 from ecorev_env.data.recordings.cutting import for_recordings, pieces_of
-from ecorev_env.data.recordings.intervals import Intervals
+from ecorev_env.data.recordings.intervals import IntervalLabels
 from ecorev_env.data.recordings.pieces import assembled
 from ecorev_env.data.recordings.record import UNLABELLED, Recordings, coded
 from ecorev_env.data.roles.find import find_roles
@@ -97,7 +97,7 @@ def _from_frames(given: Sequence[pd.DataFrame], labels: Any, options: Options, b
         )
     options = for_recordings(options)
     sample, table = frames.stacked(tables, "recording", options)
-    intervals = Intervals(labels, options, None, None) if is_frame(labels) else None
+    intervals = IntervalLabels(labels, options, None, None) if is_frame(labels) else None
     pieces = pieces_of(table, find_roles(sample, options), options)
     data = assembled(pieces, options, intervals=intervals, background=background)
     if "rows sorted by time" in data.notes:
