@@ -33,7 +33,7 @@ def public():
 
 
 def is_ours(value):
-    return getattr(value, "__module__", "").split(".")[0] in PACKAGES
+    return (getattr(value, "__module__", None) or "").split(".")[0] in PACKAGES
 
 
 def with_methods(name, value):
