@@ -195,3 +195,43 @@ def test_a_file_gives_the_points_that_its_lines_give_one_by_one(tmp_path, seed):
     assert batch.breaks[0].tolist() == breaks
     some = rng.integers(len(values), size=50)
     assert [batch.stamp(0, point) for point in some] == [written(clock, stamps[point]) for point in some]
+
+
+@pytest.mark.parametrize(
+    ("stamp", "time"),
+    [
+        ("24:37", 88620),
+        ("1 day, 0:00:01.5", 86401.5),
+        ("02:03.25", 123.25),
+        ("1970-01-01T02:00:00+01:00", 3600),
+        (np.datetime64("1970-01-02"), 86400),
+        (START.date(), 1767571200),
+        (pd.Timedelta("90s"), 90),
+        ("1767592800500", 1767592800.5),
+        ("2,5", 2.5),
+        *[(unreadable, None) for unreadable in (pd.NA, pd.NaT, nan, np.inf, "soon", "2026-13-45", [1])],
+    ],
+)
+def test_single_stamps(stamp, time):
+    assert Clock(dated=True).time_of(stamp) == time
+
+
+def test_cells_keep_an_elapsed_time_or_a_pattern():
+    assert Clock(dated=True).stamp_at(88200, "24:37") == "24:30:00"
+    assert Clock(time_format="%d.%m.%Y %H:%M").stamp_at(START.timestamp(), "05.01.2026 06:07") == "05.01.2026 06:00"
+
+
+def test_an_export_of_one_sensor_after_another_may_have_its_clock_set_back(tmp_path):
+    wide = pd.read_csv(log(tmp_path / "a.csv", np.r_[0:3600:60, 0:1800:60], y=np.cos(np.arange(90))))
+    wide.melt(["time", "label"], var_name="tag").to_csv(tmp_path / "a.csv", index=False)
+    with pytest.warns(InputWarning, match="the time goes back after point 60"):
+        data = load_recordings(tmp_path / "a.csv")
+    assert_allclose(data.values[0].T, wide[["x", "y"]])
+    assert data.breaks[0].tolist() == [60]
+
+
+def test_recordings_at_different_paces_are_pointed_out(tmp_path):
+    for step in (1, 2):
+        log(tmp_path / f"{step}.csv", step * np.arange(30 if step == 2 else 900))
+    with pytest.warns(InputWarning, match="a point every 1 to 2 s"):
+        load_recordings(tmp_path)

@@ -173,3 +173,9 @@ def test_day_and_month_of_the_intervals_alone_can_be_given(labelled):
 def test_mistakes_are_named(labelled, intervals, options, message):
     with pytest.raises(InputError, match=message):
         labelled(intervals, **options)
+
+
+def test_numbers_that_may_be_in_another_unit_are_pointed_out(labelled):
+    assert "all intervals lie at the very start" in labelled("start,end,label|0,1,f", "ms")[2]
+    letters, _, said = labelled("start,end,label|2,4,f")
+    assert letters == [RIGHT] and "taken as rows, but may be times" in said
