@@ -147,6 +147,3 @@ class _Names:
 def _words(name: str) -> tuple[str, ...]:
     """WT07 and wt_7 have the same."""
     return tuple(word.lstrip("0") for word in re.findall(r"\d+|[^\W\d_]+", name[:200].casefold()))
-
-
-Intervals = IntervalLabels

@@ -75,12 +75,19 @@ def _role(columns: Columns, index: int) -> tuple[str, bool]:
         return "channel", named == "channel" or not (named or columns[index].numeric)
     if not set(columns[index].distinct).isdisjoint(known.channels or ()):
         return "channel", True
-    at_once, labels = columns.of("id") + columns.of("time"), columns.of("label") if columns.of("time") else []
-    has_own_labels = columns.count(at_once + labels) > columns.count(at_once) and "" not in columns[labels[0]].distinct
-    if named == "id" or has_own_labels or known.n_channels:
+    if named == "id" or _has_own_labels(columns, index) or known.n_channels:
         return "id", True
     is_tag = not columns.of("channel") and bool(named or _any_values(columns))
     return "channel" if is_tag else "id", is_tag
+
+
+def _has_own_labels(columns: Columns, index: int) -> bool:
+    """Whether labels differ at one time, but only from one value of this column to another, as machines' do."""
+    time, label = columns.of("time"), columns.of("label")
+    if not time or not label or "" in columns[label[0]].distinct:
+        return False
+    differ = _count(columns, time + label) > _count(columns, time)
+    return differ and _count(columns, [*time, *label, index]) == _count(columns, [*time, index])
 
 
 def _suspects(columns: Columns) -> list[int]:
