@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import Agent, pooled
+from agents.base import Agent, pooled, reached_of
 from agents.planner.basis import Basis
 from agents.planner.paths import paths_of
-from agents.planner.plan import next_delay, plan
+from agents.planner.plan import Induction, next_delay
 from ecorev_env import Episodes, Observation
 from ecorev_env.classifiers.calibration import believe
 from ecorev_env.problem.costs import CostTable, cheaper
 from ecorev_env.stored import stored
+
+USUAL_REPEATS = 0.01  # if this share of the training episodes stand still at a step, that is no sign of dead sensors
 
 
 @stored("planner", version=2)
@@ -28,6 +30,7 @@ class Planner(Agent):
     costs_: CostTable  # in units of the dearest error
     wait_: np.ndarray  # (steps, features): what waiting saves over announcing, before the next step's delay
     revoke_: np.ndarray  # (steps, features): what revoking saves beyond its immediate gain
+    needs_news_: np.ndarray  # (steps,) whether probabilities that stand still mean that nothing was measured
 
     def _learn(
         self, episodes: Episodes, validation: Episodes | None, tables: list[CostTable]
@@ -35,13 +38,15 @@ class Planner(Agent):
         episodes, errors = pooled(episodes, validation), tables[0].misclassification
         unit = errors.max() or 1.0
         belief, closing, paths = paths_of(episodes, errors / unit)
-        learned = {"basis_": paths.basis, "belief_": belief, "closing_": closing}
+        repeats = (episodes.probas == np.roll(episodes.probas, 1, axis=1)).all(axis=2) & reached_of(episodes)
+        needs_news = repeats.mean(axis=0) < USUAL_REPEATS
+        learned = {"basis_": paths.basis, "belief_": belief, "closing_": closing, "needs_news_": needs_news}
         features = list(map(paths.basis.wait_features, paths.beliefs, paths.risks, paths.labels))
         for table in tables:
             costs = CostTable(errors / unit, table.delay / unit, table.change / unit)
             delays = table.step_delays(episodes)[paths.sources].T / unit
-            wait, revoke = plan(paths, features, costs, delays, self.revocable_)
-            yield learned | {"costs_": costs, "wait_": wait, "revoke_": revoke}
+            plan = Induction(paths, features, costs, delays).plan(self.revocable_)
+            yield learned | {"costs_": costs, "wait_": plan.wait, "revoke_": plan.revoke}
 
     def _announces(self, seen: Observation) -> np.ndarray:
         step, label, costs, at_end = seen.step, seen.label, self.costs_, self._at_end(seen)
@@ -64,5 +69,6 @@ class Planner(Agent):
             weights = self.revoke_[step[rows]]
             features = self.basis_.revoke_features(old, new, late, contest, recency, seen.held_probas[rows, was])
             beyond = (features * weights).sum(axis=1) * ~at_end[rows]
-            announces[rows] = cheaper(late + costs.change[was, now], old - new + beyond)
+            is_stale = self.needs_news_[step[rows]] & (seen.probas[rows] == seen.previous_probas[rows]).all(axis=1)
+            announces[rows] = cheaper(late + costs.change[was, now], old - new + beyond) & ~is_stale
         return announces

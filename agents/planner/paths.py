@@ -23,7 +23,7 @@ SIMULATED, SIMULATED_WEIGHT = 2000, 100.0  # so many simulated episodes count as
 INFORMATION = np.r_[0, np.geomspace(0.05, 80, 14)]  # from none to enough for certainty
 
 
-class Paths(NamedTuple):
+class Trajectories(NamedTuple):
     """Episodes as the planner sees them. None of it depends on the delay or change costs.
 
     From a series' end on, every slot repeats its last step.
@@ -41,7 +41,7 @@ class Paths(NamedTuple):
     sources: np.ndarray  # (paths,): the training episode that it is, or whose end it borrows
 
 
-def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, Paths]:
+def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, Trajectories]:
     """The belief's parameters at each checkpoint and at closing steps, and the paths."""
     track, reached, last = describe(episodes.probas, episodes.times, errors), reached_of(episodes), episodes.last_steps
     (count, n_steps, n_classes), closed = episodes.probas.shape, np.flatnonzero(episodes.short & episodes.complete)
@@ -82,7 +82,7 @@ def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.nda
     hindsight, reviewed = risks[-1].copy(), _review(beliefs[-1, :n_real], probas, truth) @ errors
     hindsight[:n_real] = reviewed + LABEL_WEIGHT * (errors[truth] - reviewed)
     weights = np.where(np.arange(len(sources)) < n_real, 1.0, SIMULATED_WEIGHT / (len(sources) - n_real))
-    paths = Paths(basis, labels, confidences, beliefs, risks, hindsight, reached, closes, weights, sources)
+    paths = Trajectories(basis, labels, confidences, beliefs, risks, hindsight, reached, closes, weights, sources)
     return belief, closing, paths
 
 

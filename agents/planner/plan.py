@@ -1,8 +1,10 @@
 """Backward induction: two small regressions per checkpoint, for waiting and for revoking."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from agents.planner.paths import Paths
+from agents.planner.paths import Trajectories
 from ecorev_env.problem.costs import CostTable, cheaper
 from ecorev_env.problem.rules import NOTHING
 
@@ -11,6 +13,7 @@ WAIT_MEMORY, REVOKE_MEMORY = 0.3, 0.6
 FINAL_MEMORY = 0.6  # for waiting where decisions are final: more is at stake, so the outcomes are noisier
 WAIT_SMOOTHING, CLASS_PENALTY, REVOKE_PENALTY = 10.0, 2.0, 0.03
 FOCUS = 0.9  # of the weight in learning to revoke, the share of the decisions that a first plan would really hold
+MAX_KEPT_OFFERS = 400_000  # about 50 MB
 
 
 class _FadingRidge:
@@ -27,21 +30,90 @@ class _FadingRidge:
         return np.linalg.solve(self.gram + self.penalty, self.moments)
 
 
-def plan(
-    paths: Paths, features: list[np.ndarray], costs: CostTable, delays: np.ndarray, revocable: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The weights for waiting and for revoking, each (steps, features).
+class _Offers(NamedTuple):
+    """The revocations that are open at one step: each pairs a path with an earlier step whose label was another."""
 
-    `features` are each step's `wait_features`. `delays` is (steps, paths), with the delay at its end for a series
-    that has ended.
+    since: np.ndarray  # the step of the held decision
+    path: np.ndarray
+    gain: np.ndarray  # in expected error cost
+    late: np.ndarray  # the added delay
+    fee: np.ndarray
+    features: np.ndarray
 
-    That a decision was made, and has stood so far, is evidence which the belief has forgotten. So a revocable plan is
-    made twice, the second time mostly from the decisions of the first.
+
+class Plan(NamedTuple):
+    wait: np.ndarray  # (steps, features) the weights for waiting
+    revoke: np.ndarray  # (steps, features) and those for revoking
+    moves: np.ndarray  # [k, i]: when path i next announces if it holds h_k, or at k = −1 nothing
+
+
+class Induction:
+    """Plans for one table of costs.
+
+    Args:
+        paths: what to plan on.
+        features: each step's `wait_features`.
+        costs: in the units of the paths' risks.
+        delays: (steps, paths), with the delay at its end for a series that has ended.
     """
-    wait, revoke, moves = _induct(paths, features, costs, delays, revocable)
-    if revocable:
-        wait, revoke, _ = _induct(paths, features, costs, delays, revocable, _held_steps(moves))
-    return wait, revoke
+
+    def __init__(self, paths: Trajectories, features: list[np.ndarray], costs: CostTable, delays: np.ndarray) -> None:
+        self.paths, self.features, self.costs, self.delays = paths, features, costs, delays
+        self._kept: dict[int, _Offers] = {}
+
+    def plan(self, revocable: bool) -> Plan:
+        """That a decision was made, and has stood so far, is evidence which the belief has forgotten. So a revocable
+        plan is made twice, the second time mostly from the decisions of the first."""
+        first = self._induct(revocable)
+        return self._induct(revocable, _held_steps(first.moves)) if revocable else first
+
+    def _induct(self, revocable: bool, held_steps: np.ndarray | None = None) -> Plan:
+        paths, features, basis = self.paths, self.features, self.paths.basis
+        n_steps, count = paths.labels.shape
+        wait_penalty = _wait_penalty(len(basis.risk_knots), features[0].shape[1])
+        waiting = _FadingRidge(wait_penalty, WAIT_MEMORY if revocable else FINAL_MEMORY)
+        revoking = _FadingRidge(REVOKE_PENALTY * np.eye(basis.n_revoke_features), REVOKE_MEMORY)
+        wait = np.zeros((n_steps, len(wait_penalty)))
+        revoke = np.zeros((n_steps, basis.n_revoke_features))
+        moves = np.full((n_steps + 1, count), n_steps)
+
+        # held[k, i]: what path i goes on to cost if it holds h_k past step t. It starts as "never revoked".
+        held = paths.hindsight[np.arange(count), paths.labels] + self.delays
+        free = held[-1].copy()  # free[i]: the same if it holds nothing. It starts as the decision at its end.
+        for t in reversed(range(n_steps)):
+            reached = paths.reached[t]
+            weights = paths.weights * reached
+            if t < n_steps - 1:
+                delay = next_delay(self.costs)[t]
+                wait[t] = waiting.fit(features[t], held[t] - free + delay, weights)
+                go = reached & ~cheaper(delay, features[t] @ wait[t])
+                free[go] = held[t, go]
+                moves[NOTHING, go] = t
+            if t > 0 and revocable:
+                k, i, gain, late, fee, design = self._offers(t)
+                shares = 1 / t if held_steps is None else (1 - FOCUS) / t + FOCUS * (held_steps[t, i] == k)
+                # The immediate gain is known, so only the rest is learned. With no data, or at an end, it decides.
+                revoke[t] = revoking.fit(design, held[k, i] - held[t, i] + late - gain, weights[i] * shares)
+                go = cheaper(late + fee, gain + design @ revoke[t] * reached[i])
+                held[k[go], i[go]] = held[t, i[go]] + fee[go]
+                moves[k[go], i[go]] = t
+        return Plan(wait, revoke, moves)
+
+    def _offers(self, t: int) -> _Offers:
+        """They are the same in both plans, and are kept as far as memory allows."""
+        if t in self._kept:
+            return self._kept[t]
+        paths, labels = self.paths, self.paths.labels
+        k, i = ((labels[:t] != labels[t]) & (paths.reached[t] | paths.closes[t])).nonzero()
+        was, now = labels[k, i], labels[t, i]
+        old, new = paths.risks[t, i, was], paths.risks[t, i, now]
+        late = self.delays[t, i] - self.costs.delay[k]
+        contest = paths.beliefs[t, i, was] * paths.beliefs[t, i, now]
+        features = paths.basis.revoke_features(old, new, late, contest, k / t, paths.confidences[k, i])
+        offers = _Offers(k, i, old - new, late, self.costs.change[was, now], features)
+        if len(k) + sum(len(kept.path) for kept in self._kept.values()) <= MAX_KEPT_OFFERS:
+            self._kept[t] = offers
+        return offers
 
 
 def _held_steps(moves: np.ndarray) -> np.ndarray:
@@ -50,48 +122,6 @@ def _held_steps(moves: np.ndarray) -> np.ndarray:
     for t in range(len(held) - 1):
         held[t + 1] = np.where(moves[held[t], everyone] == t, t, held[t])
     return held
-
-
-def _induct(
-    paths: Paths,
-    features: list[np.ndarray],
-    costs: CostTable,
-    delays: np.ndarray,
-    revocable: bool,
-    held_steps: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The two sets of weights, and moves[k, i]: when path i next announces if it holds h_k, or at k = −1 nothing."""
-    labels, (n_steps, count) = paths.labels, paths.labels.shape
-    waiting = _FadingRidge(
-        _wait_penalty(len(paths.basis.risk_knots), features[0].shape[1]), WAIT_MEMORY if revocable else FINAL_MEMORY
-    )
-    revoking = _FadingRidge(REVOKE_PENALTY * np.eye(paths.basis.n_revoke_features), REVOKE_MEMORY)
-    wait, revoke = np.zeros((n_steps, len(waiting.moments))), np.zeros((n_steps, len(revoking.moments)))
-    # held[k, i]: what path i goes on to cost if it holds h_k past step t. It starts as "never revoked".
-    held = paths.hindsight[np.arange(count), labels] + delays
-    free = held[-1].copy()  # free[i]: the same if it holds nothing. It starts as the decision at its end.
-    moves = np.full((n_steps + 1, count), n_steps)
-    for t in reversed(range(n_steps)):
-        reached = paths.reached[t]
-        weights = paths.weights * reached
-        if t < n_steps - 1:
-            delay = next_delay(costs)[t]
-            wait[t] = waiting.fit(features[t], held[t] - free + delay, weights)
-            go = reached & ~cheaper(delay, features[t] @ wait[t])
-            free[go], moves[NOTHING, go] = held[t, go], t
-        if t > 0 and revocable:
-            k, i = ((labels[:t] != labels[t]) & (reached | paths.closes[t])).nonzero()
-            was, now = labels[k, i], labels[t, i]
-            old, new = paths.risks[t, i, was], paths.risks[t, i, now]
-            late, fee = delays[t, i] - costs.delay[k], costs.change[was, now]
-            contest = paths.beliefs[t, i, was] * paths.beliefs[t, i, now]
-            design = paths.basis.revoke_features(old, new, late, contest, k / t, paths.confidences[k, i])
-            shares = 1 / t if held_steps is None else (1 - FOCUS) / t + FOCUS * (held_steps[t, i] == k)
-            # The immediate gain is known, so only the rest is learned. With no data, or at an end, the gain decides.
-            revoke[t] = revoking.fit(design, held[k, i] - held[t, i] + late - (old - new), weights[i] * shares)
-            go = cheaper(late + fee, old - new + design @ revoke[t] * reached[i])
-            held[k[go], i[go]], moves[k[go], i[go]] = held[t, i[go]] + fee[go], t
-    return wait, revoke, moves
 
 
 def next_delay(costs: CostTable) -> np.ndarray:

@@ -29,6 +29,7 @@ from ecorev_env.stored import stored
 
 MAX_POOLING_CELLS = 300_000  # the pools learn from at most so many (series, class) pairs
 N_FOLDS = 4
+USUAL_SERIES = 200  # enough to show a channel's usual course
 # A checkpoint's status: no channel is dead, all are, or else 1 + the checkpoints that came before the latest died.
 SOUND, BLIND = 0, -1
 
@@ -62,6 +63,7 @@ class EnsembleClassifier(CheckpointClassifier):
     shared_: Shared | None
     pool_: Pool
     reserve_: Reserve | None  # None with one channel
+    usual_: np.ndarray  # (channels, horizon) the median at each point
     closing_panels_: list[Panel]  # one for each view of an ended series
     closing_pool_: Pool | None
     closing_floor_: float
@@ -159,7 +161,7 @@ class EnsembleClassifier(CheckpointClassifier):
         scores = np.zeros((len(prefixes), len(self.classes_), self.pool_.n_experts), dtype=np.float32)
         status = np.full(len(prefixes), SOUND)
         if step < len(self.panels_):
-            seen = mended(self.sensors_, prefixes) if self.skips_dead_ else Mended.sound(prefixes)
+            seen = mended(self.sensors_, self.usual_, prefixes) if self.skips_dead_ else Mended.sound(prefixes)
             is_sound = ~seen.dead.any(axis=1)
             if is_sound.all():
                 scores[:] = self._scores(seen.values, step)
@@ -210,7 +212,7 @@ class EnsembleClassifier(CheckpointClassifier):
         probas = np.tile(self.prior_, (len(prefixes), 1))
         for step in np.unique(n_before[n_before > 0]) - 1:
             rows = n_before == step + 1
-            then = mended(self.sensors_, prefixes[rows, :, : self.checkpoints_[step]])
+            then = mended(self.sensors_, self.usual_, prefixes[rows, :, : self.checkpoints_[step]])
             probas[rows] = self._by_others(then.values, then.dead | dead[rows], step)
         return probas
 
@@ -237,7 +239,7 @@ class EnsembleClassifier(CheckpointClassifier):
         values, is_sound = values.copy(), np.empty((len(values), 1), dtype=bool)
         for length in np.unique(lengths):
             rows = lengths == length
-            seen = mended(self.sensors_, values[rows, :, :length])
+            seen = mended(self.sensors_, self.usual_, values[rows, :, :length])
             values[rows, :, :length] = seen.values
             is_sound[rows] = ~seen.dead.any(axis=1, keepdims=True)
         return np.where(is_sound, super()._at_end(values, lengths, last), last)
@@ -254,6 +256,7 @@ class EnsembleClassifier(CheckpointClassifier):
         self.skips_dead_, self.closing_floor_ = True, LEAST_PROBABILITY
         values = self.sensors_.check(values).values
         held, real = self._held(values), lengths > 0
+        self.usual_ = np.median(held[labels.counted(lengths)][:: 1 + len(held) // USUAL_SERIES], axis=0)
         ended = ended_views(held[real], lengths[real], self.closing_points_) if self.knows_ends_ else []
         trainer = Trainer(values, held, lengths, labels, self.checkpoints_, self._taught(lengths, labels), self.seed)
         self.shared_, panels, self.closing_panels_, self.reserve_, scores = trainer.run(ended, self.n_jobs, progress)

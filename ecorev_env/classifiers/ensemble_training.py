@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecorev_env.classifiers.experts.panel import EXPERTS, Panel
-from ecorev_env.classifiers.experts.shared import LeftOut, Shared
+from ecorev_env.classifiers.experts.shared import N_SHARED, Shared
 from ecorev_env.classifiers.experts.stand_in import StandIn
 from ecorev_env.classifiers.experts.views import in_chunks, shifted
 from ecorev_env.classifiers.outages import Reserve, trial_outages
@@ -17,8 +17,9 @@ from ecorev_env.classifiers.threads import Progress, affordable, run_all
 from ecorev_env.classifiers.training import Labels
 
 MAX_TRAINING_SERIES = 20_000  # a panel learns from at most so many
-MAX_STAND_IN_SERIES, STAND_IN_CHANNELS = 2000, 16
-MAX_TRIALS, MAX_TRIAL_CELLS = 1000, 30_000  # series that are tried with dead channels, and (series, class) pairs
+N_FOLDS, FEW_SERIES = 3, 150  # for the shared experts. With few series, each can spare only half as many
+STAND_IN_CHANNELS = 16
+STAND_IN_CURVES, STAND_IN_CELLS = 12_000, 60_000  # they learn from so many (series, channel) and (series, class) pairs
 # Few series are eked out with shifted copies of each, within so many channels and values in all.
 MAX_COPIES, COPIED_CURVES, COPIED_VALUES = 3, 180, 500_000
 # Most decisions fall early, and later panels have the earlier ones' scores to lean on.
@@ -59,10 +60,11 @@ class Trainer:
         """`ended` are the closing model's views of the series that have a value."""
         labels, steps = self.labels, range(self.taught.shape[1])
         n_jobs = affordable(n_jobs, self.values)
-        shared = left_out = None
-        if steps and self._have_levels():
-            [(shared, left_out)] = run_all([self._shared], n_jobs=1)
-        n_experts = len(EXPERTS) + (2 if shared else 0)
+        shared, folds = None, self._folds()
+        if folds.any() and self._have_levels():
+            prefixes_at = partial(self._prefixes, self.values)
+            shared = Shared.fit(prefixes_at, self.taught, labels, folds, self.seed, n_jobs)
+        n_experts = len(EXPERTS) + (N_SHARED if shared else 0)
         running = np.zeros((len(labels), len(self.checkpoints), labels.n_classes, n_experts), np.float32)
         closing = np.zeros((len(labels), len(ended), labels.n_classes, len(EXPERTS)), np.float32)
 
@@ -72,8 +74,9 @@ class Trainer:
             copies = self._copies(rows[teachers], step)
             panel, scores = self._panel(prefixes, labels[rows], teachers, step, copies, with_features=not shared)
             running[rows, step, :, : len(EXPERTS)] = scores
-            if shared and left_out:
-                running[rows, step, :, len(EXPERTS) :] = self._by_shared(shared, left_out, rows, step)
+            if shared:
+                raw = self._prefixes(self.values, rows, step)
+                running[rows, step, :, len(EXPERTS) :] = in_chunks(shared, raw, None, folds[rows])
             return panel
 
         def train_closing(view: int) -> Panel:
@@ -84,7 +87,7 @@ class Trainer:
 
         tasks = [partial(train_closing, view) for view in range(len(ended))]
         panels = run_all(tasks + [partial(train_at, step) for step in steps], n_jobs, progress)
-        reserve = self._reserve(shared, left_out, n_jobs) if shared and left_out and self.values.shape[1] > 1 else None
+        reserve = self._reserve(shared, folds, n_jobs) if shared and self.values.shape[1] > 1 else None
         return Experts(shared, panels[len(ended) :], panels[: len(ended)], reserve, Scores(running, closing))
 
     def _have_levels(self) -> bool:
@@ -132,43 +135,35 @@ class Trainer:
             scores[others] = in_chunks(panel, prefixes[others])
         return panel, scores
 
-    def _shared(self) -> tuple[Shared, LeftOut]:
-        return Shared.fit(partial(self._prefixes, self.values), self.taught, self.labels, self.seed)
+    def _folds(self) -> np.ndarray:
+        """(series,) the fold of each that is learned from. Groups stay whole."""
+        own, folds = np.flatnonzero(self.taught.any(axis=1)), np.zeros(len(self.labels), dtype=int)
+        labels = self.labels[own]
+        count = min(labels.n_units, N_FOLDS * (2 if len(own) < FEW_SERIES else 1))
+        for fold, rows in enumerate(labels.split([1] * count, self.seed) if count > 1 else []):
+            folds[own[rows]] = fold
+        return folds
 
-    def _by_shared(
-        self, shared: Shared, left_out: LeftOut, rows: np.ndarray, step: int, dead: np.ndarray | None = None
-    ) -> np.ndarray:
-        """Out-of-sample scores of the series at `rows`, without their `dead` channels (rows, channels)."""
-        return in_chunks(
-            lambda prefixes, some, dead: shared(prefixes, dead, left_out.at(some)),
-            self._prefixes(self.values, rows, step),
-            rows,
-            dead,
-        )
-
-    def _reserve(self, shared: Shared, left_out: LeftOut, n_jobs: int | None) -> Reserve:
+    def _reserve(self, shared: Shared, folds: np.ndarray, n_jobs: int | None) -> Reserve:
         """Fit the stand-ins, and learn how far to believe them from series whose channels are taken for dead."""
         labels, reliance = self.labels, shared.trees.reliance
-        rng = np.random.default_rng(self.seed)
-        order = rng.permutation(np.flatnonzero(self.taught.any(axis=1)))
-        n_steps, n_trials = self.taught.shape[1], min(MAX_TRIALS, MAX_TRIAL_CELLS // labels.n_classes)
-        tried = np.sort(order[:n_trials])
-        is_tried = np.isin(np.arange(len(labels)), tried)
-        evidence = np.zeros((n_steps, len(tried), labels.n_classes, len(OUTAGE_PRIOR)), np.float32)
         channels = shared.trees.most_telling(STAND_IN_CHANNELS)
+        most = min(STAND_IN_CURVES // len(channels), STAND_IN_CELLS // labels.n_classes)
+        order = np.random.default_rng(self.seed).permutation(len(labels))
+        tried = self.taught & (self.taught[order].cumsum(axis=0) <= most)[np.argsort(order)]
+        own = tried.any(axis=1)
+        evidence = np.zeros((tried.shape[1], own.sum(), labels.n_classes, len(OUTAGE_PRIOR)), np.float32)
 
         def train_at(step: int) -> StandIn:
-            rows = np.sort(order[self.taught[order, step]][:MAX_STAND_IN_SERIES])
-            dead = trial_outages(len(rows), reliance, np.random.default_rng([step, self.seed])) & is_tried[rows, None]
-            prefixes, seed = self._prefixes(self.held, rows, step), [self.seed, step]
-            stand_in, scores = StandIn.fit(prefixes, labels[rows], channels, dead, self._effort(step), seed)
-            if len(scores):
-                rows, dead = rows[is_tried[rows]], dead[is_tried[rows]]
-                scores = np.dstack([scores, self._by_shared(shared, left_out, rows, step, dead)])
-                evidence[step, self.taught[tried, step]] = outage_evidence(scores, dead, reliance)
+            rows, rng = np.flatnonzero(tried[:, step]), np.random.default_rng([step, self.seed])
+            dead = trial_outages(len(rows), reliance, rng)
+            held = self._prefixes(self.held, rows, step)
+            stand_in, scores = StandIn.fit(held, labels[rows], channels, dead, self._effort(step), rng)
+            by_shared = in_chunks(shared, self._prefixes(self.values, rows, step), dead, folds[rows])
+            evidence[step, tried[own, step]] = outage_evidence(np.dstack([scores, by_shared]), dead, reliance)
             return stand_in
 
-        stand_ins = run_all([partial(train_at, step) for step in range(n_steps)], n_jobs)
-        taught = (self.taught & ~labels.unscorable[:, None])[tried]
+        stand_ins = run_all([partial(train_at, step) for step in range(tried.shape[1])], n_jobs)
+        scorable = (tried & ~labels.unscorable[:, None])[own]
         shares = labels[labels.counted(self.lengths)].shares
-        return Reserve(stand_ins, Pool.fit(evidence.__getitem__, labels[tried], taught, OUTAGE_PRIOR, shares))
+        return Reserve(stand_ins, Pool.fit(evidence.__getitem__, labels[own], scorable, OUTAGE_PRIOR, shares))

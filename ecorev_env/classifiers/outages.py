@@ -27,11 +27,11 @@ class Mended(NamedTuple):
         return cls(values, np.zeros(values.shape[:2], dtype=bool), np.zeros(len(values), dtype=int))
 
 
-def mended(sensors: Sensors, prefixes: np.ndarray) -> Mended:
+def mended(sensors: Sensors, usual: np.ndarray, prefixes: np.ndarray) -> Mended:
     """Find the dead channels of raw prefixes, and fill in the outages that are over.
 
-    A held value would read as a calm spell. So an outage is filled with the mirror image of the channel's own sound
-    points, which has their level and their texture, and says nothing new.
+    A held value would read as a calm spell. So over an outage a channel follows its `usual` course (channels,
+    horizon), and departs from it as a mirror image of its own sound points does. That says nothing new.
     """
     checked = sensors.check(prefixes)
     values, hit = checked.values, checked.state.any(axis=-1)
@@ -46,7 +46,8 @@ def mended(sensors: Sensors, prefixes: np.ndarray) -> Mended:
     rank = (n_so_far - (index - latest).clip(1)) % period  # among the sound points, going back from the latest
     rank = np.minimum(rank, period - 1 - rank)  # and forth again
     sources = np.take_along_axis(np.argsort(~is_sound, kind="stable"), rank, axis=-1)
-    values[hit] = np.take_along_axis(values[hit], sources, axis=-1)
+    course = usual[hit.nonzero()[1], : len(index)]
+    values[hit] = np.where(is_sound, values[hit], course + np.take_along_axis(values[hit] - course, sources, axis=-1))
 
     sound_until = np.zeros(hit.shape, dtype=int)
     sound_until[hit] = latest[:, -1] + 1

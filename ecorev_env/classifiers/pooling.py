@@ -11,14 +11,14 @@ from ecorev_env.classifiers.calibration import believe, fit_beliefs, fit_doubt
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.stored import stored
 
-# The weights without data: for the panel's forest, linear, shape and detail experts, then the shared trees and ridge.
-USUAL_PRIOR = np.array([0.6, 0.4, 0.4, 0.4, 0.4, 0.3])
+# The weights without data: for the panel's forest, linear, shape and detail experts, then for the shared ones.
+USUAL_PRIOR = np.array([0.6, 0.4, 0.4, 0.4, 0.4, 0.3, 0.15])
 # With one series to a class, each tree lacks a third of the classes: believe the regressions.
-ONE_SHOT_PRIOR = np.array([0.2, 3.0, 1.0, 0.2, 0.1, 0.5])
+ONE_SHOT_PRIOR = np.array([0.2, 3.0, 1.0, 0.2, 0.1, 0, 0.2])
 # At an end, believe half as much on each of the two views, and half of what was believed at the last checkpoint.
 CLOSING_PRIOR = np.r_[np.tile(USUAL_PRIOR[:4] / 2, 2), 0.5]
 # For the stand-in's trees and kernel and the shared experts: where the dead channels told nothing, and where all.
-OUTAGE_PRIOR = np.array([0.6, 0.6, 0.5, 0.2, 0.2, 0.2, 0.2, 0.1])
+OUTAGE_PRIOR = np.array([[0.6, 0.6, 0.5, 0.2, 0.1], [0.2, 0.2, 0.2, 0, 0]]).ravel()
 N_LAGS = 3  # an expert's current, previous and mean score
 PENALTY = 10.0  # on a weight's distance from the prior
 CAUTION = {"prior_pull": 15.0, "bias_penalty": 20.0}  # over many steps, a series repeats its accidents

@@ -5,7 +5,7 @@ import numpy as np
 from agents.store.upgrades.steps import fill, upgrade
 from ecorev_env.classifiers.experts.panel import FilterRidge, Shape
 from ecorev_env.classifiers.experts.sight import Sight
-from ecorev_env.classifiers.experts.views import Intervals, Outline, Scaling
+from ecorev_env.classifiers.experts.views import IntervalView, Outline, Scaling
 from ecorev_env.classifiers.pooling import Pool
 from ecorev_env.classifiers.sensors import Sensors
 from ecorev_env.stored import State
@@ -47,6 +47,7 @@ def _ensemble(state: State) -> None:
         closing_floor_=1e-4,
         shared_=None,
         reserve_=None,
+        usual_=np.empty((0, 0)),
     )
 
 
@@ -63,7 +64,7 @@ def _panel(state: State) -> None:
         feature_names=tuple((_QUICK_FEATURES + ("" if take("quick") else _SLOW_FEATURES)).split()),
         coarse=Outline(min(32, most_bins), bound=30),
         whitening=take("whitening"),
-        intervals=Intervals(n_quantiles=(9, 5, 5, 5), narrowest=3, n_bins=32, n_latest=4),
+        intervals=IntervalView(n_quantiles=(9, 5, 5, 5), narrowest=3, n_bins=32, n_latest=4),
         feature_bound=1e15,
     )
     state["linear"] = FilterRidge(*map(take, ["filters", "linear_columns", "linear_scaling", "linear_weights"]))
@@ -93,3 +94,8 @@ def _scaling(state: State) -> None:
 def _shapelets(state: State) -> None:
     del state["channels"]  # always the only one
     fill(state, flat=0.02)
+
+
+@upgrade("planner", to=2)
+def _planner(state: State) -> None:
+    fill(state, needs_news_=np.zeros(len(state["times_"]), dtype=bool))

@@ -1,4 +1,4 @@
-"""Two experts that all checkpoints share, on summaries of each channel's readings.
+"""Three experts that all checkpoints share, on summaries of each channel's readings.
 
 A summary means the same at any checkpoint, so a series teaches them once for each: that counts most where series are
 few. Gaps are not filled, and how often a channel was read is evidence. A value that is given once is its own summary.
@@ -6,28 +6,31 @@ few. Gaps are not filled, and how often a channel was read is evidence. A value 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from functools import partial
+from typing import Self
 
 import numpy as np
 
+from ecorev_env.classifiers.experts.boosting import Boosted
 from ecorev_env.classifiers.experts.channel_forest import ChannelForest
-from ecorev_env.classifiers.experts.forest import MAX_TREE_ROWS, bags
 from ecorev_env.classifiers.experts.ridge import SCORE_SCALE
 from ecorev_env.classifiers.experts.views import Scaling, in_chunks, thinned
+from ecorev_env.classifiers.threads import run_all
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.problem.prefixes import hold_last
 from ecorev_env.stored import stored
 
-N_TREES, FEW_SERIES = 60, 150  # fewer series than that get twice the trees
-MAX_PREFIXES, MAX_CURVES = 12_000, 400_000  # that they learn from; a curve is one channel of a prefix
-LINEAR_CHANNELS = 40  # the ridge takes the square of its features in time
-PENALTY = 0.1  # per feature, and per prefix that a series has among the rows
-N_FOLDS = 5  # for the ridge's out-of-sample scores
+N_SHARED = 3  # the forest, the boosted trees and the ridge
+N_TREES, MAX_TREE_ROWS = 60, 3000
+MAX_PREFIXES, MAX_CURVES = 9000, 200_000  # that they learn from; a curve is one channel of a prefix
+MAX_MIXED_CLASSES = 30  # with more, every leaf is pure: a mixed one takes a number for each class
+FOLD_CHANNELS = 40  # the most that boosting and the ridge read
+RIDGE_PENALTY = 0.2  # per feature, and per prefix that a series has among the rows
 
 
 @stored("ensemble-summaries")
 @dataclass(frozen=True)
-class Summaries:
+class ReadingView:
     """Raw (series, channels, length) → (series, channels, summaries), with NaN where the readings are too few."""
 
     quantiles: tuple[float, ...] = (0, 0.25, 0.5, 0.75, 1)
@@ -59,69 +62,98 @@ class Summaries:
         return np.concatenate([first, last, mean, recent, quantiles, *motion, *amount], axis=-1)
 
 
-class LeftOut(NamedTuple):
-    """What it takes to score training series as if their groups had not been seen."""
+@stored("ensemble-fold")
+@dataclass(frozen=True)
+class FoldModels:
+    """Boosted trees and a ridge regression, which have learned from all the series but those of one fold."""
 
-    voting: np.ndarray  # (series, trees): the trees that saw nothing of its group
-    fold: np.ndarray  # (series,)
-    weights: np.ndarray  # (folds, features, classes): the ridge's, without that fold
+    boosted: Boosted
+    weights: np.ndarray  # (features, classes)
+    intercepts: np.ndarray
+    smoothing: float = 0.02  # a class that the trees rule out is unlikely, not impossible
 
-    def at(self, rows: np.ndarray) -> "LeftOut":
-        return LeftOut(self.voting[rows], self.fold[rows], self.weights)
+    @classmethod
+    def fit(cls, table: np.ndarray, labels: Labels, penalty: float, seed: list[int]) -> Self:
+        centre = np.average(table, axis=0, weights=labels.row_weights)
+        weighted = (table - centre).T * labels.relative_weights
+        gram = weighted @ (table - centre) + penalty * np.eye(table.shape[1])
+        weights = np.linalg.solve(gram, SCORE_SCALE * weighted @ labels.indicators)
+        return cls(Boosted.fit(table, labels, np.random.default_rng(seed)), weights, -centre @ weights)
+
+    def __call__(self, table: np.ndarray) -> np.ndarray:
+        """(rows, classes, 2)."""
+        return np.dstack([np.log(self.boosted(table) + self.smoothing), table @ self.weights + self.intercepts])
 
 
 @stored("ensemble-shared")
 @dataclass(frozen=True)
 class Shared:
-    """Extra trees and a ridge regression."""
+    """Extra trees, boosted trees and a ridge regression.
 
-    summaries: Summaries
+    The training series are dealt into folds, and each expert is the mean of models that each lack one fold.
+    """
+
+    summaries: ReadingView
     scaling: Scaling  # of each summary of each channel
-    trees: ChannelForest
-    linear_channels: np.ndarray
-    linear_scaling: Scaling
-    weights: np.ndarray  # (features and an intercept, classes)
+    trees: ChannelForest  # they take turns in lacking the folds
+    channels: np.ndarray  # those that the other two read
+    models: list[FoldModels]
 
     @classmethod
     def fit(
-        cls, prefixes_at: Callable[[np.ndarray, int], np.ndarray], taught: np.ndarray, labels: Labels, seed: int
-    ) -> tuple[Self, LeftOut]:
-        """Learn from the prefixes in the mask `taught` (series, steps). `prefixes_at` takes positions and a step."""
-        rng, summaries = np.random.default_rng(seed), Summaries()
+        cls,
+        prefixes_at: Callable[[np.ndarray, int], np.ndarray],
+        taught: np.ndarray,
+        labels: Labels,
+        folds: np.ndarray,
+        seed: int,
+        n_jobs: int | None,
+    ) -> Self:
+        """Learn from the prefixes in the mask `taught` (series, steps).
+
+        `prefixes_at` takes the positions of some series, and a step. `folds` (series,) numbers them from 0.
+        """
+        rng, summaries = np.random.default_rng(seed), ReadingView()
         n_channels = prefixes_at(np.array([0]), 0).shape[1]
-        own = np.flatnonzero(taught.any(axis=1))
-        labels = labels[own]
-        steps, series = _at_most(taught[own], min(MAX_PREFIXES, MAX_CURVES // n_channels + 1), rng).T.nonzero()
-        raw = np.vstack([summaries(prefixes_at(own[series[steps == step]], step)) for step in np.unique(steps)])
-        scaling = Scaling.by_median(raw[:: 1 + len(raw) // 1000].reshape(-1, raw[0].size).T, 0.5)
-        table = _squashed(raw, scaling)
-        del raw
+        steps, series = taught.T.nonzero()
+        drawn = np.sort(rng.permutation(len(steps))[: min(MAX_PREFIXES, MAX_CURVES // n_channels)])
+        steps, series = steps[drawn], series[drawn]
+        table = np.vstack([summaries(prefixes_at(series[steps == step], step)) for step in np.unique(steps)])
+        scaling = Scaling.by_median(table[:: 1 + len(table) // 500].reshape(-1, table[0].size).T, 0.5)
+        table = in_chunks(partial(_squashed, scaling=scaling), table)
+        labels, n_folds = labels[series], folds.max() + 1
 
-        seen, unseen = bags(labels, N_TREES * (2 if len(labels) < FEW_SERIES else 1), rng)
-        seen = np.column_stack([_at_most(rows, MAX_TREE_ROWS, rng) for rows in seen[series].T])
-        trees = ChannelForest.grow(table, labels[series], seen, rng, min_leaf=2)
+        is_outside = folds[series, None] != np.arange(N_TREES) % n_folds
+        seen = is_outside & (rng.random(is_outside.shape) * is_outside.sum(axis=0) < MAX_TREE_ROWS)
+        trees = ChannelForest.grow(table, labels, seen, rng, min_leaf=1 + (labels.n_classes <= MAX_MIXED_CLASSES))
 
-        channels = trees.most_telling(LINEAR_CHANNELS)
-        linear_scaling = Scaling.fit(table[:, channels])
-        fold = rng.permutation(labels.n_units)[labels.units] % N_FOLDS
-        weights, without_fold = _fit_ridge(_design(linear_scaling(table[:, channels])), labels, series, fold)
+        channels = trees.most_telling(FOLD_CHANNELS)
+        table = table[:, channels].reshape(len(table), -1)
+        penalty = RIDGE_PENALTY * table.size / len(np.unique(series))
 
-        left_out = LeftOut(np.ones((len(taught), unseen.shape[1]), bool), np.zeros(len(taught), int), without_fold)
-        left_out.voting[own], left_out.fold[own] = unseen, fold
-        return cls(summaries, scaling, trees, channels, linear_scaling, weights), left_out
+        def without(fold: int) -> FoldModels:
+            return FoldModels.fit(table[is_outside[:, fold]], labels[is_outside[:, fold]], penalty, [seed, fold])
+
+        return cls(summaries, scaling, trees, channels, run_all([partial(without, k) for k in range(n_folds)], n_jobs))
 
     def __call__(
-        self, prefixes: np.ndarray, dead: np.ndarray | None = None, left_out: LeftOut | None = None
+        self, prefixes: np.ndarray, dead: np.ndarray | None = None, folds: np.ndarray | None = None
     ) -> np.ndarray:
-        """(series, classes, 2) scores of raw prefixes, without the channels in the mask `dead` (series, channels)."""
+        """(series, classes, experts) scores of raw prefixes.
+
+        Args:
+            prefixes: (series, channels, length).
+            dead: (series, channels) the channels to leave out.
+            folds: (series,) of training series, which are then judged only by the models that lack them.
+        """
         table = _squashed(self.summaries(prefixes), self.scaling)
-        standard = self.linear_scaling(table[:, self.linear_channels])
         if dead is not None:
-            standard[dead[:, self.linear_channels]] = 0
-        if left_out is None:
-            return np.stack([self.trees(table, dead), _design(standard) @ self.weights], axis=-1)
-        by_ridge = (_design(standard) @ left_out.weights)[left_out.fold, np.arange(len(table))]
-        return np.stack([self.trees(table, dead, left_out.voting), by_ridge], axis=-1)
+            table[dead] = 0
+        scores = np.array([models(table[:, self.channels].reshape(len(table), -1)) for models in self.models])
+        if folds is None:
+            return np.dstack([self.trees(table, dead), scores.mean(axis=0)])
+        voting = folds[:, None] == np.arange(len(self.trees.sees)) % len(self.models)
+        return np.dstack([self.trees(table, dead, voting), scores[folds, np.arange(len(table))]])
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
@@ -134,32 +166,3 @@ def _squashed(summaries: np.ndarray, scaling: Scaling) -> np.ndarray:
     """Linear near the median and logarithmic far from it, as float32. A summary that is lacking is the median."""
     standard = scaling(summaries.reshape(len(summaries), -1, 1)).reshape(summaries.shape).astype(np.float32)
     return np.arcsinh(np.where(np.isnan(standard), 0, standard))
-
-
-def _design(standard: np.ndarray) -> np.ndarray:
-    return np.hstack([standard.reshape(len(standard), -1), np.ones((len(standard), 1))])
-
-
-def _at_most(mask: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
-    """`mask` with at most so many of its entries left true, drawn at random."""
-    kept = mask.copy()
-    kept.flat[rng.permutation(np.flatnonzero(mask))[most:]] = False
-    return kept
-
-
-def _fit_ridge(
-    design: np.ndarray, labels: Labels, series: np.ndarray, fold: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The weights from all rows, and those without each fold. `series` says whose each row is."""
-    known = labels[series]
-    targets = SCORE_SCALE * (known.indicators - np.average(known.indicators, axis=0, weights=known.row_weights))
-    root = np.sqrt(known.relative_weights)[:, None]
-    parts = [
-        (root[rows] * design[rows], root[rows] * targets[rows]) for rows in np.equal.outer(range(N_FOLDS), fold[series])
-    ]
-    grams = np.array([inputs.T @ inputs for inputs, _ in parts])
-    moments = np.array([inputs.T @ outputs for inputs, outputs in parts])
-    n_features = design.shape[1]
-    gram = grams.sum(axis=0) + PENALTY * n_features * len(series) / len(np.unique(series)) * np.eye(n_features)
-    moment = moments.sum(axis=0)
-    return np.linalg.solve(gram, moment), np.linalg.solve(gram - grams, moment - moments)

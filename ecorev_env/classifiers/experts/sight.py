@@ -1,13 +1,20 @@
 """What the experts of one checkpoint are shown of a prefix."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ecorev_env.classifiers.experts.views import Intervals, Outline, Scaling, Whitening, condensed, in_chunks, sketches
-from ecorev_env.features.catalogue import FEATURES, QUICK, Selection
+from ecorev_env.classifiers.experts.views import (
+    IntervalView,
+    Outline,
+    Scaling,
+    Whitening,
+    condensed,
+    in_chunks,
+    sketches,
+)
+from ecorev_env.features.catalogue import FEATURES, QUICK
 from ecorev_env.features.extraction import selected_matrix
 from ecorev_env.stored import stored
 
@@ -22,7 +29,7 @@ class Seen(NamedTuple):
     """The views of some prefixes that several experts share."""
 
     prefixes: np.ndarray  # (series, channels, length), standardised
-    features: np.ndarray  # (series, columns): TSFEL's, or where it is not used, the coarse outline
+    features: np.ndarray  # (series, columns): TSFEL's, or where it is not used, `sketches`
     components: np.ndarray  # (series, components) of the coarse outline, whitened
 
 
@@ -37,7 +44,7 @@ class Sight:
     feature_names: tuple[str, ...]  # TSFEL's functions
     coarse: Outline
     whitening: Whitening
-    intervals: Intervals
+    intervals: IntervalView
     feature_bound: float = 1e15  # features are cut here, so that their squares stay within float32
 
     @classmethod
@@ -53,13 +60,12 @@ class Sight:
         coarse = Outline.for_channels(n_channels, COARSE_BINS)
         n_components = min(MAX_COMPONENTS, max(2, count // SERIES_PER_COMPONENT))
         whitening = Whitening.fit(coarse(scaling(prefixes)), n_components)
-        return cls(MAX_POINTS, scaling, detailed, names, coarse, whitening, Intervals())
+        return cls(MAX_POINTS, scaling, detailed, names, coarse, whitening, IntervalView())
 
     def __call__(self, prefixes: np.ndarray) -> Seen:
         standard = self.scaling(condensed(prefixes, self.max_points))
-        coarse = self.coarse(standard)
-        features = in_chunks(self._features, self._detailed(standard)) if self.feature_names else coarse
-        return Seen(standard, features.astype(np.float32, copy=False), self.whitening(coarse))
+        features = in_chunks(self._features if self.feature_names else sketches, self._detailed(standard))
+        return Seen(standard, features, self.whitening(self.coarse(standard)))
 
     def forest_table(self, seen: Seen) -> np.ndarray:
         """The components stand twice, so that the trees try them twice as often."""
@@ -71,11 +77,8 @@ class Sight:
     def _detailed(self, prefixes: np.ndarray) -> np.ndarray:
         return prefixes if self.detailed is None else prefixes[:, self.detailed]
 
-    @cached_property
-    def _selection(self) -> Selection:
-        return tuple((FEATURES[name].name, FEATURES[name]) for name in self.feature_names)
-
     def _features(self, prefixes: np.ndarray) -> np.ndarray:
         curves = prefixes.reshape(-1, prefixes.shape[-1])
-        table = selected_matrix(curves, self._selection).reshape(len(prefixes), -1)
+        selection = tuple((FEATURES[name].name, FEATURES[name]) for name in self.feature_names)
+        table = selected_matrix(curves, selection).reshape(len(prefixes), -1)
         return np.where(np.isnan(table), 0, table.clip(-self.feature_bound, self.feature_bound)).astype(np.float32)

@@ -9,7 +9,7 @@ from ecorev_env.classifiers.experts.channel_forest import ChannelForest
 from ecorev_env.classifiers.experts.forest import bags
 from ecorev_env.classifiers.experts.panel import OUTLINE_BINS, count_trees, draw_landmarks
 from ecorev_env.classifiers.experts.ridge import KernelRidge
-from ecorev_env.classifiers.experts.views import Intervals, Outline, Scaling, on_grid, thinned
+from ecorev_env.classifiers.experts.views import IntervalView, Outline, Scaling, on_grid, thinned
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.stored import stored
 
@@ -29,7 +29,7 @@ class StandIn:
     channels: np.ndarray  # those that it reads
     max_points: int  # longer prefixes are `thinned`
     scaling: Scaling
-    intervals: Intervals
+    intervals: IntervalView
     trees: ChannelForest
     outline: Outline
     outline_scaling: Scaling
@@ -44,19 +44,18 @@ class StandIn:
         channels: np.ndarray,
         dead: np.ndarray,
         effort: float,
-        seed: list[int],
+        rng: np.random.Generator,
     ) -> tuple[Self, np.ndarray]:
-        """The experts, and out-of-sample scores for the gapless `prefixes` that have a `dead` channel, without it."""
-        rng, tried = np.random.default_rng(seed), np.flatnonzero(dead.any(axis=1))
-        dead = dead[tried][:, channels]
+        """The experts, and out-of-sample scores for the gapless `prefixes` without their `dead` channels."""
+        dead = dead[:, channels]
         prefixes = thinned(prefixes, MAX_POINTS)[:, channels]
-        scaling, intervals = Scaling.of_channels(prefixes), Intervals()
+        scaling, intervals = Scaling.of_channels(prefixes), IntervalView()
         standard = scaling(prefixes)
 
         table = _by_channel(intervals, standard)
         seen, unseen = bags(labels, count_trees(len(labels), max(effort, LEAST_EFFORT)), rng)
         trees = ChannelForest.grow(table, labels, seen, rng)
-        by_trees = trees(table[tried], dead, unseen[tried])
+        by_trees = trees(table, dead, unseen)
 
         outline = Outline.for_channels(len(channels), OUTLINE_BINS)
         bins = outline(standard)
@@ -65,8 +64,8 @@ class StandIn:
         covariance = bins.T @ bins / len(bins) + SHRINKAGE * np.eye(bins.shape[1])
         precision = np.linalg.inv(covariance).astype(np.float32)
         # The kernel learns from both versions of a series, and leaves them out together.
-        versions = np.vstack([on_grid(bins), _completed(bins[tried], dead, precision)])
-        twice = replace(labels, groups=labels.units)[np.r_[: len(labels), tried]]
+        versions = np.vstack([on_grid(bins), _completed(bins, dead, precision)])
+        twice = replace(labels, groups=labels.units)[np.tile(np.arange(len(labels)), 2)]
         landmarks = draw_landmarks(len(labels), effort / 2, rng)
         kernel, by_kernel = KernelRidge.fit(versions, twice, landmarks, penalty=0.1, sharpness=1.5)
 
@@ -82,7 +81,7 @@ class StandIn:
         return np.stack([by_trees, by_kernel], axis=-1)
 
 
-def _by_channel(intervals: Intervals, prefixes: np.ndarray) -> np.ndarray:
+def _by_channel(intervals: IntervalView, prefixes: np.ndarray) -> np.ndarray:
     """(series, channels, summaries)."""
     count, n_channels, length = prefixes.shape
     return intervals(prefixes.reshape(-1, 1, length)).reshape(count, n_channels, -1)
@@ -94,6 +93,6 @@ def _completed(bins: np.ndarray, dead: np.ndarray, precision: np.ndarray) -> np.
     patterns, pattern_of = np.unique(dead, axis=0, return_inverse=True)
     for number, pattern in enumerate(patterns):
         rows, unknown = pattern_of == number, pattern.repeat(bins.shape[1] // len(pattern))
-        slopes = -np.linalg.solve(precision[unknown][:, unknown], precision[unknown][:, ~unknown])
-        bins[np.ix_(rows, unknown)] = bins[np.ix_(rows, ~unknown)] @ slopes.T
+        pulls = precision[unknown] @ (bins[rows] * ~unknown).T
+        bins[np.ix_(rows, unknown)] = -np.linalg.solve(precision[np.ix_(unknown, unknown)], pulls).T
     return on_grid(bins)

@@ -97,7 +97,7 @@ class Outline:
 
 @stored("ensemble-intervals")
 @dataclass(frozen=True)
-class Intervals:
+class IntervalView:
     """Quantiles, mean and spread of the whole, halves, quarters and eighths, and the outline and latest points.
 
     They are taken from the values, their first and second differences and their spectrum, as in QUANT (Dempster,
