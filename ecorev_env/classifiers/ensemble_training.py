@@ -17,9 +17,9 @@ from ecorev_env.classifiers.threads import Progress, affordable, run_all
 from ecorev_env.classifiers.training import Labels
 
 MAX_TRAINING_SERIES = 20_000  # a panel learns from at most so many
-N_FOLDS, FEW_SERIES = 3, 150  # for the shared experts. With few series, each can spare only half as many
+N_FOLDS, FEW_SERIES = 3, 150  # for the shared experts. With few series, each model can spare only half as many
 STAND_IN_CHANNELS = 16
-STAND_IN_CURVES, STAND_IN_CELLS = 12_000, 60_000  # they learn from so many (series, channel) and (series, class) pairs
+STAND_IN_CURVES, STAND_IN_CELLS = 6000, 60_000  # they learn from so many (series, channel) and (series, class) pairs
 # Few series are eked out with shifted copies of each, within so many channels and values in all.
 MAX_COPIES, COPIED_CURVES, COPIED_VALUES = 3, 180, 500_000
 # Most decisions fall early, and later panels have the earlier ones' scores to lean on.
@@ -72,7 +72,7 @@ class Trainer:
             rows = np.flatnonzero(self.lengths >= self.checkpoints[step])
             prefixes, teachers = self._prefixes(self.held, rows, step), self.taught[rows, step]
             copies = self._copies(rows[teachers], step)
-            panel, scores = self._panel(prefixes, labels[rows], teachers, step, copies, with_features=not shared)
+            panel, scores = self._panel(prefixes, labels[rows], teachers, step, copies, alone=not shared)
             running[rows, step, :, : len(EXPERTS)] = scores
             if shared:
                 raw = self._prefixes(self.values, rows, step)
@@ -120,7 +120,7 @@ class Trainer:
         teachers: np.ndarray,
         step: int,
         copies: Sequence[np.ndarray] = (),
-        with_features: bool = True,
+        alone: bool = True,
     ) -> tuple[Panel, np.ndarray]:
         """A panel that learns from the series in the mask `teachers`, and out-of-sample scores for all."""
         own = np.flatnonzero(teachers)
@@ -130,7 +130,7 @@ class Trainer:
         learned = prefixes[own] if len(others) else prefixes
         scores = np.empty((len(labels), labels.n_classes, len(EXPERTS)), dtype=np.float32)
         effort, seed = self._effort(step), [self.seed, step]
-        panel, scores[own] = Panel.fit(learned, labels[own], effort, seed, copies, with_features)
+        panel, scores[own] = Panel.fit(learned, labels[own], effort, seed, copies, alone)
         if len(others):
             scores[others] = in_chunks(panel, prefixes[others])
         return panel, scores

@@ -12,11 +12,12 @@ from ecorev_env.classifiers.training import Labels
 from ecorev_env.stored import stored
 
 # The weights without data: for the panel's forest, linear, shape and detail experts, then for the shared ones.
-USUAL_PRIOR = np.array([0.6, 0.4, 0.4, 0.4, 0.4, 0.3, 0.15])
+PANEL_PRIOR = np.array([0.6, 0.4, 0.4, 0.4])
+AIDED_PRIOR = np.array([0.4, 0.4, 0.3, 0.2, 0.6, 0.4, 0.1])
 # With one series to a class, each tree lacks a third of the classes: believe the regressions.
 ONE_SHOT_PRIOR = np.array([0.2, 3.0, 1.0, 0.2, 0.1, 0, 0.2])
 # At an end, believe half as much on each of the two views, and half of what was believed at the last checkpoint.
-CLOSING_PRIOR = np.r_[np.tile(USUAL_PRIOR[:4] / 2, 2), 0.5]
+CLOSING_PRIOR = np.r_[np.tile(PANEL_PRIOR / 2, 2), 0.5]
 # For the stand-in's trees and kernel and the shared experts: where the dead channels told nothing, and where all.
 OUTAGE_PRIOR = np.array([[0.6, 0.6, 0.5, 0.2, 0.1], [0.2, 0.2, 0.2, 0, 0]]).ravel()
 N_LAGS = 3  # an expert's current, previous and mean score
@@ -90,7 +91,8 @@ class Pool:
 
 def running_prior(n_experts: int, one_shot: bool) -> np.ndarray:
     """Without data, the experts are believed as they judge now."""
-    current = (ONE_SHOT_PRIOR if one_shot else USUAL_PRIOR)[:n_experts]
+    usual = PANEL_PRIOR if n_experts == len(PANEL_PRIOR) else AIDED_PRIOR
+    current = ONE_SHOT_PRIOR[:n_experts] if one_shot else usual
     return np.pad(current, (0, (N_LAGS - 1) * n_experts))
 
 

@@ -13,10 +13,11 @@ from scipy.special import softmax
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.stored import stored
 
-N_TREES, DEPTH = 70, 4
+N_TREES, DEPTH = 50, 4
 N_CUTS = 160  # drawn for each tree to choose from
-RATE = 0.25  # the share of a Newton step that a tree takes
+RATE = 0.3  # the share of a Newton step that a tree takes
 PENALTY = 0.05  # this share of all the rows' curvature is added to each leaf's, so that small leaves say little
+MAX_CELLS = 16_000  # it learns from at most so many (row, class) pairs
 MAX_LEAF_VALUES = 20_000  # many classes get fewer trees
 
 
@@ -33,6 +34,8 @@ class Boosted:
     @classmethod
     def fit(cls, table: np.ndarray, labels: Labels, rng: np.random.Generator) -> Self:
         """Learn from the float32 `table` (rows, features)."""
+        rows = rng.permutation(len(table))[: MAX_CELLS // labels.n_classes]
+        table, labels = table[rows], labels[rows]
         n_trees = min(N_TREES, MAX_LEAF_VALUES // (2**DEPTH * labels.n_classes))
         features = np.zeros((n_trees, DEPTH), dtype=np.int32)
         thresholds = np.zeros((n_trees, DEPTH), dtype=np.float32)

@@ -15,7 +15,7 @@ from ecorev_env.classifiers.training import Labels
 from ecorev_env.stored import stored
 
 EXPERTS = ("forest", "linear", "shape", "detail")  # in the order of their scores
-N_TREES = 60
+N_TREES, AIDED_SHARE = 60, 0.75
 FEW_SERIES = 150  # with fewer, trees are cheap and each is weak: grow up to three times as many
 MANY_SERIES = 600  # more series get a third of the filters and no shapelets: a ridge takes their square in time
 MAX_LINEAR_FEATURES = 320  # of TSFEL's
@@ -85,7 +85,7 @@ class Panel:
         effort: float,
         seed: list[int],
         copies: Sequence[np.ndarray] = (),
-        with_features: bool = True,
+        alone: bool = True,
     ) -> tuple[Self, np.ndarray]:
         """The panel, and out-of-sample scores (series, classes, experts) for the series that it was trained on.
 
@@ -97,15 +97,16 @@ class Panel:
             seed: for all that is drawn at random.
             copies: variations of all the `prefixes`, from which the ridges learn too. A series is left out together
                 with its copies.
-            with_features: whether to compute TSFEL's features.
+            alone: false if the shared experts aid it. It then pays for them with TSFEL's features and some trees.
         """
         rng = np.random.default_rng(seed)
-        sight = Sight.fit(prefixes, with_features, rng)
+        sight = Sight.fit(prefixes, alone, rng)
         seen = sight(prefixes)
         taught = [seen, sight(np.concatenate(copies))] if len(copies) else [seen]
         n_channels = seen.prefixes.shape[1]
 
-        forest, by_forest = Forest.fit(sight.forest_table(seen), labels, count_trees(len(labels), effort), rng)
+        n_trees = round(effort * N_TREES * np.clip(FEW_SERIES / len(labels), 1 if alone else AIDED_SHARE, 3))
+        forest, by_forest = Forest.fit(sight.forest_table(seen), labels, n_trees, rng)
 
         n_filters = _count_filters(len(labels), n_channels, effort)
         filters = Filters.fit(seen.prefixes, n_filters, rng)
@@ -135,10 +136,6 @@ class Panel:
     def keeping(self, kept: np.ndarray) -> Self:
         """With only the experts in the mask `kept`, and the forest."""
         return replace(self, **{name: None for name, keep in zip(EXPERTS[1:], kept[1:], strict=False) if not keep})
-
-
-def count_trees(n_series: int, effort: float) -> int:
-    return round(effort * N_TREES * np.clip(FEW_SERIES / n_series, 1, 3))
 
 
 def draw_landmarks(n_series: int, effort: float, rng: np.random.Generator) -> np.ndarray:

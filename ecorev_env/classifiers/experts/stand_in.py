@@ -7,14 +7,14 @@ import numpy as np
 
 from ecorev_env.classifiers.experts.channel_forest import ChannelForest
 from ecorev_env.classifiers.experts.forest import bags
-from ecorev_env.classifiers.experts.panel import OUTLINE_BINS, count_trees, draw_landmarks
+from ecorev_env.classifiers.experts.panel import OUTLINE_BINS, draw_landmarks
 from ecorev_env.classifiers.experts.ridge import KernelRidge
 from ecorev_env.classifiers.experts.views import IntervalView, Outline, Scaling, on_grid, thinned
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.stored import stored
 
 MAX_POINTS = 1024
-LEAST_EFFORT = 0.6  # only a third of the trees vote, so there must be enough of them
+N_TREES = 54  # at full effort. Only a third of them vote
 SHRINKAGE = 0.1  # added to the variances of the outline's standardised bins
 
 
@@ -53,7 +53,7 @@ class StandIn:
         standard = scaling(prefixes)
 
         table = _by_channel(intervals, standard)
-        seen, unseen = bags(labels, count_trees(len(labels), max(effort, LEAST_EFFORT)), rng)
+        seen, unseen = bags(labels, round(N_TREES * np.sqrt(effort)), rng)
         trees = ChannelForest.grow(table, labels, seen, rng)
         by_trees = trees(table, dead, unseen)
 
