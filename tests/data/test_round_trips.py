@@ -62,6 +62,42 @@ def test_json(read, seed):
     assert sorted(name.removeprefix("pump.") for name in data.channels) == CHANNELS[: values.shape[1]]
 
 
+@pytest.mark.parametrize("orient", ["split", "index", "columns", "table"])
+def test_each_form_of_pandas_json_keeps_its_index(read, orient):
+    log = pd.DataFrame({"flow": [2.5, 1.5, 3.5], "heat": [0.3, 0.1, 0.2]}, pd.date_range("2024-01-01", periods=3))
+    data = read(log.iloc[::-1].to_json(orient=orient, date_format="iso"), "d.json", labelled=False)
+    assert (data.values.tolist(), data.channels) == ([log.T.to_numpy().tolist()], ("flow", "heat"))
+    wide = log.T.set_axis(["t0", "t1", "t2"], axis=1).assign(label=["a", "b"])
+    data = read(wide.to_json(orient=orient), "d.json")
+    check(data, log.T.to_numpy()[:, None], np.array(["a", "b"]))
+    assert data.ids.tolist() == ["flow", "heat"]
+    with pytest.raises(InputError, match='a value for each of "columns"'):
+        read('{"columns": ["t", "v"], "data": [[0, 1.5], [1]]}', "d.json")
+
+
+@pytest.mark.parametrize(
+    ("top", "names"),
+    [
+        ("Plant,North,Kim\nNAMES", "flow,heat,speed"),
+        ("Bench four,May export,Kim\nNAMES\nlitres,Celsius,turns", "flow,heat,speed"),
+        ("NAMES\nFlow at the inlet,Heat of the motor,Speed", "flow,heat,speed"),
+        ("NAMES\n\nl/min,°C,rpm\n", "flow,heat,speed"),
+        ("Plant,North,Kim\n\nNAMES", "V,A,rpm"),
+        ("Operator:,Kim,North\nNAMES", "V,A,rpm"),
+        ("Date,2024-05-01,North\nNAMES", "V,A,rpm"),
+    ],
+)
+def test_neither_a_title_nor_units_are_taken_for_the_names(read, top, names):
+    content = top.replace("NAMES", names) + "\n1.5,0.25,7.5\n0.5,0.75,6.5\n2.5,0.35,8.5\n"
+    data = read(content, labelled=False, layout="long")
+    assert (data.channels, data.values[0, 0].tolist()) == (tuple(names.split(",")), [1.5, 0.5, 2.5])
+
+
+def test_the_model_s_names_settle_which_row_is_the_header(read):
+    data = read("a,b\nV,rpm\n1.5,0.25\n0.5,0.75\n", labelled=False, layout="long", expected_channels=["rpm", "V"])
+    assert data.values.tolist() == [[[0.25, 0.75], [1.5, 0.5]]]
+
+
 def test_a_wrapper_adds_no_name_unless_two_would_be_alike():
     record = {"tags": {"host": "a", "name": "x"}, "name": "y", "fields": {"acc": {"x": 1}, "gyro": {"x": 2}}}
     assert json_lines.flattened(record) == {"host": "a", "tags.name": "x", "name": "y", "acc.x": 1, "gyro.x": 2}

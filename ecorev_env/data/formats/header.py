@@ -1,12 +1,15 @@
 """Where a table's data begin, and which row above them names the columns."""
 
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ecorev_env.data.cells import is_word, number
 from ecorev_env.data.messages import listed
-from ecorev_env.data.names import may_be_measured, role
+from ecorev_env.data.names import may_be_measured, positions, role
+from ecorev_env.data.options import Options
 from ecorev_env.data.times import looks_like_date
 from ecorev_env.errors import InputError
 
@@ -19,43 +22,97 @@ _FEW_ROWS = 4  # with no more, half of a table may be its header and titles
 _DATE = re.compile(r"(19|20)\d\d([01]\d([0-3]\d)?)?")
 _UNIT = re.compile(
     r"[\[(].*[\])]|[^\s/]{0,5}(/[^\s/]{1,5})+|[°%].{0,4}|1|[dD]eg ?[CF]?|"
-    r"[nuµμmckhM]?(s|m|g|l|L|V|A|W|Wh|N|Nm|J|K|T|Pa|Hz|bar|rad)|sec|seconds|min|h|C|F|psi|rpm|RPM|ppm|dB|Volts|UTC"
+    r"[nuµμmckhM]?(s|m|g|l|L|V|A|W|Wh|N|Nm|J|K|T|Pa|Hz|bar|rad)|sec|min|h|C|F|psi|rpm|RPM|ppm|dB|UTC|"
+    r"(?i:seconds|volts?|amps?|amperes?|watts?|celsius|kelvin|degrees?|percent|pascals?|(lit|met)(re|er)s?|float\d*)"
 )
 _PANDAS = ["", *map(str, range(LEFT_COLUMNS - 1))]
 
 
+class _Rank(NamedTuple):
+    """How much a row of words looks like the header, and not like a title or units. Earlier fields weigh more."""
+
+    is_full: bool
+    asked_names: int  # that the user or the model has for columns
+    is_no_title: bool
+    is_not_units: bool
+    roles: int
+    is_no_wider: bool  # than the data
+    distinct_words: int
+    filled_cells: int
+    is_no_comment: bool
+    has_no_unit: bool
+    terseness: int  # titles and descriptions have more spaces than names
+    line: int  # where all else is equal, the row nearest to the data wins
+
+
 @np.errstate(all="ignore")  # infinite cells have no differences, and are refused later
-def find(top: list[Row], lines: list[int], header: bool | None, unit: str) -> tuple[int, int | None]:
-    """The first row of data, and the header's row if there is one. `header` is the user's word on that."""
+def find(top: list[Row], lines: list[int], options: Options, unit: str) -> tuple[int, int | None]:
+    """The first row of data, and the header's row if there is one. `lines` are the rows' numbers in the file."""
     filled = [sum(map(bool, row)) for row in top]
     width = max(filled[len(top) // 2 :] if len(top) > _FEW_ROWS else filled)  # a title may be wider than the data
     full = [index for index, count in enumerate(filled) if count >= min(4, width)]
     numeric = _numeric_columns([top[index] for index in full[len(full) // 2 :][-20:]])
-
-    def words(index: int) -> int:
-        return sum(is_word(top[index][column]) for column in numeric)
+    words = [sum(is_word(row[column]) for column in numeric) for row in top]
 
     def is_data(index: int) -> bool:
-        return sum(number(top[index][column]) is not None for column in numeric) > words(index)
+        return sum(number(top[index][column]) is not None for column in numeric) > words[index]
 
     first = next(filter(is_data, range(len(top))), len(top))
-    if header is False:
+    if options.header is False:
         return next((index for index in range(first) if 2 * filled[index] > width), first), None
     # A title block may hold numbers too ("Rate, 50"). It ends at a full row of names, or at a blank line before one.
     titled = first < full[0] < len(top) - 1
     start = full[0] if titled and (not is_data(full[0]) or _names_a_role(top[full[0]], top[full[0] + 1 :])) else 0
     for index, row in enumerate(top):
-        if _follows_titles(top, lines, index) and words(index) == len(numeric) - (0 in numeric and not row[0]):
+        if _follows_titles(top, lines, index) and words[index] == len(numeric) - (0 in numeric and not row[0]):
             start = index
     first = next(filter(is_data, range(start, len(top))), len(top))
-    above = max(range(start, first), key=lambda index: _rank(top[index], width, top[first:][:20]), default=None)
-    if above is not None and (2 * filled[above] > width or (len(top[0]) == 2 and top[above][1])):
-        if numeric and not words(above) and not header:
-            return above, None  # a row of gaps
-        return next((index for index in range(above + 1, first) if not _describes(top[index], numeric)), first), above
-    if first < len(top) and (header or _is_numbered(top[first], top[first + 1 :], f"{unit} {lines[first]}")):
+    if start < first:
+        above = start + likeliest(top[start:first], lines[start : first + 1], top[first:][:20], width, options)
+        if 2 * filled[above] > width or (len(top[0]) == 2 and top[above][1]):
+            if numeric and not words[above] and not options.header:
+                return above, None  # a row of gaps
+            return next((at for at in range(above + 1, first) if not _describes(top[at], numeric)), first), above
+    if first < len(top) and (options.header or _is_numbered(top[first], top[first + 1 :], f"{unit} {lines[first]}")):
         return first + 1, first
     return first, None
+
+
+def likeliest(rows: list[Row], lines: Sequence[int], data: list[Row], width: int, options: Options) -> int:
+    """Which of the rows of words above some data names the columns. Files and streams both choose this way.
+
+    `lines` are the numbers of those rows, and then that of the first row of data.
+    """
+    known = options.known
+    given = f"{options.label_column},{options.id_column},{options.time_column}".split(",")
+    asked = [*given, *(known.channels or ()), *known.measured]
+
+    def rank(index: int) -> _Rank:
+        row = rows[index]
+        filled = [cell for cell in row if cell]
+        roles = sum(_fit(name, cells) for name, *cells in zip(row, *data, strict=False) if name)
+        is_set_apart = bool(data) and lines[index + 1] - lines[index] > lines[-1] - lines[-2]
+        return _Rank(
+            is_full=2 * len(filled) > width,
+            asked_names=sum(at is not None and is_word(row[at]) for at in positions(asked, row)),
+            is_no_title=not (_states_facts(filled) or (is_set_apart and roles < 1)),
+            is_not_units=not is_units(row),
+            roles=roles,
+            is_no_wider=len(filled) <= width,
+            distinct_words=len({cell for cell in filled if is_word(cell) and not looks_like_date(cell)}),
+            filled_cells=len(filled),
+            is_no_comment=not row[0].startswith("#"),
+            has_no_unit=not any(_UNIT.fullmatch(cell) for cell in filled if len(cell) > 1),
+            terseness=-sum(cell.count(" ") for cell in filled) if data else 0,
+            line=rows.index(row) if data else 0,  # in a table without numbers, the first row wins
+        )
+
+    return max(range(len(rows)), key=rank)
+
+
+def _states_facts(cells: Row) -> bool:
+    """Whether some of a row's cells, but not most, are dates or like "Operator:", as in a title."""
+    return 0 < 2 * sum(cell.endswith(":") or looks_like_date(cell) for cell in cells) <= len(cells) + 1
 
 
 def _follows_titles(top: list[Row], lines: list[int], index: int) -> bool:
@@ -72,24 +129,6 @@ def _numeric_columns(body: list[Row]) -> list[int]:
         for column, cells in enumerate(zip(*body, strict=True))
         if sum(number(cell) is not None for cell in cells) > sum(map(is_word, cells))
     ]
-
-
-def _rank(row: Row, width: int, data: list[Row]) -> tuple[int, ...]:
-    """How much a row of words looks like the header, rather than a title above it or units below."""
-    filled = [cell for cell in row if cell]
-    is_full = 2 * len(filled) > width
-    words = {cell for cell in filled if is_word(cell) and not looks_like_date(cell)}
-    overhang = max(0, len(filled) - width)
-    roles = sum(_fit(name, [one[column] for one in data]) for column, name in enumerate(row) if name)
-    return (
-        is_full,
-        not is_units(row),
-        roles,
-        -overhang,
-        len(words),
-        len(filled),
-        not row[0].startswith("#"),
-    )
 
 
 def _fit(name: str, cells: Row) -> int:

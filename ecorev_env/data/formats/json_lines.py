@@ -2,10 +2,10 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from ecorev_env.data import limits
+from ecorev_env.data import cells, limits, times
 from ecorev_env.data.formats import delimited
 from ecorev_env.data.formats.frame_table import FrameTable, table_of
 from ecorev_env.errors import InputError
@@ -108,10 +108,38 @@ def _parsed_at(number: int, text: str) -> Any:
 
 
 def _rows_of(document: list[Any] | dict[str, Any]) -> list[Any]:
-    """The records of a file that is one JSON value."""
+    """The records of a file that is one JSON value, such as any that pandas' `to_json` writes.
+
+    An index becomes a first column without a name, as in a CSV file.
+    """
     if isinstance(document, list):
         return document if all(isinstance(item, dict | list) for item in document) else [document]
-    columns = [list(value.values()) if isinstance(value, dict) else value for value in document.values()]
-    if all(isinstance(one, list) and len(one) == len(columns[0]) and not _is_batch(one) for one in columns):
-        return [dict(zip(document, row, strict=True)) for row in zip(*columns, strict=True)]
-    return records_in(document)
+    document.pop("schema", None)
+    if document.keys() >= {"columns", "data"}:
+        heads, rows = document["columns"], document["data"]
+        if not (_are_alike([rows, document.get("index", rows)]) and _are_alike([heads, *rows])):
+            raise InputError('"data" must have a row for each entry of "index", with a value for each of "columns".')
+        records = [dict(zip(map(str, heads), row, strict=True)) for row in rows]
+        return _indexed(document["index"], records) if "index" in document else records
+    parts = list(document.values())
+    if _are_alike(parts) and not any(map(_is_batch, parts)):
+        return [dict(zip(document, row, strict=True)) for row in zip(*parts, strict=True)]
+    if not parts or not all(isinstance(part, dict) and part.keys() == parts[0].keys() for part in parts):
+        return records_in(document)
+    mixes_words_in = {type(value) for value in parts[0].values()} >= {str, float}
+    if mixes_words_in or (_is_index(document) and not _is_index(parts[0])):  # each part is a row
+        return _indexed(document, parts)
+    return _indexed(parts[0], [{name: column[key] for name, column in document.items()} for key in parts[0]])
+
+
+def _are_alike(lists: list[Any]) -> bool:
+    """Whether these are lists of one length."""
+    return all(isinstance(one, list) and len(one) == len(lists[0]) for one in lists)
+
+
+def _is_index(keys: Iterable[str]) -> bool:
+    return all(not cells.is_word(key) or times.looks_like_date(key) for key in keys)
+
+
+def _indexed(index: Iterable[Any], records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [{"": key} | record for key, record in zip(index, records, strict=True)]

@@ -84,7 +84,7 @@ def build(rows: list[str], options: Options, notes: list[str], unit: str = "line
     """A table from a file's rows, blank ones included."""
     rows, lines = _squared(rows)
     top = _as_numbers([_abridged(row) for row in rows[: header.TOP_ROWS]], gap_words(options))
-    start, heading = header.find(top, lines, options.header, unit)
+    start, heading = header.find(top, lines, options, unit)
     repeated = None if heading is None else rows[heading]  # files joined end to end repeat the header
     kept = [i for i in range(start, len(rows)) if rows[i] != repeated and not rows[i].startswith("# ")]
     while len(kept) > 1 and len(rows) - kept[-1] < 10 and is_footer(rows[kept[-1]], rows[kept[0] : kept[-1]]):
