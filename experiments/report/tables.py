@@ -30,9 +30,6 @@ class ReportTable(NamedTuple):
     bold: frozenset[tuple[int, int]] = frozenset()
 
 
-TextTable = ReportTable
-
-
 def as_csv(frame: pd.DataFrame) -> bytes:
     flat = frame.reset_index().astype(object)
     return to_csv([list(flat.columns), *flat.where(flat.notna(), None).to_numpy().tolist()])
