@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from agents import Calimera, EcoRevCA, First, Last, Planner, StoppingRule, Threshold
+from agents.store.upgrades import upgraded
 from ecorev_env import Costs, Episodes, rollout
 from ecorev_env.envs.problem import demo_episodes
 
@@ -126,5 +127,7 @@ def test_a_saved_planner_with_fifteen_weights_for_revoking_keeps_their_meaning(c
     agent = Planner().fit(clear_or_not, costs)
     agent.belief_[:], agent.wait_[:] = np.eye(1, agent.belief_.shape[1]), 0
     agent.revoke_ = -np.eye(15)[[4] * 4]
+    del agent.basis_
+    upgraded("planner", vars(agent), version=1, latest=2)
     gains_of_56_and_58 = two_class([[0.1] + [0.78] * 3, [0.1] + [0.79] * 3], [1, 1])
     assert rollout(agent, gains_of_56_and_58, costs).decisions.to_numpy().tolist() == [[0, 0, 0], [1, 0, 0], [1, 1, 1]]
