@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.live.event import Event
 from agents.live.session import Extent, Series, Session
-from agents.model.stream_fitted import Fitted
+from agents.model.fitted import StreamFitted
 from ecorev_env.classifiers.windows.trailing import trailing
 from ecorev_env.flags import SHORT, findings
 from ecorev_env.problem.stream_rules import table_for
@@ -52,7 +52,7 @@ class MonitorSession(Session[_Stream]):
             fault has begun or that a sensor has recovered.
     """
 
-    def _prepare(self, model: Fitted) -> Extent:
+    def _prepare(self, model: StreamFitted) -> Extent:
         self._model, self._classifier = model, model.classifier_
         stage, n_channels = self._classifier, self._classifier.n_channels
         self._stride, self._labels = stage.stride_, stage.classes_.tolist()
@@ -124,7 +124,7 @@ class MonitorSession(Session[_Stream]):
         found = findings(stage, checked, self._stride, self._model.channels_, short=ends < stage.warm_up_)
         state = PlayState(*map(np.concatenate, zip(*(stream.state for stream in starts), strict=True)))
         held = dict(zip(starts, self._player.held_labels(state).tolist(), strict=True))
-        labels, _ = self._player.play(probas, stage.left_out(checked), np.array(list(map(len, parts))), state)
+        labels, _ = self._player.play(probas, stage.silent(checked), np.array(list(map(len, parts))), state)
         for row, stream in enumerate(starts):
             stream.state = state.at([row])
         for row, ((order, stream, points, timestamp), label) in enumerate(zip(batch, labels.tolist(), strict=True)):

@@ -136,6 +136,12 @@ def runs(values: np.ndarray, starts: ArrayLike = 0) -> tuple[np.ndarray, np.ndar
     return begins.nonzero()[0], np.diff(begins.nonzero()[0], append=len(values))
 
 
+def shares_of(truth: np.ndarray, n_classes: int) -> np.ndarray:
+    """Each class's share of the labelled ticks, which is never 0."""
+    counts = np.bincount(truth[truth >= 0], minlength=n_classes) + 1
+    return counts / counts.sum()
+
+
 def _checked(number: int, probas: Any, labels: Any, classes: ArrayLike | None) -> Episodes:
     """A recording's ticks as episodes of one step, which have the same checks to pass."""
     try:

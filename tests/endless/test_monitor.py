@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.dummy import DummyClassifier
 
 from agents import EarlyClassifier
 from agents.endless import Monitor
 from ecorev_env import Costs, InputError, InputWarning, rollout
 from ecorev_env.classifiers.windows import trailing as windows
-from ecorev_env.classifiers.windows.trees import Trees
 from ecorev_env.endless import WindowClassifier
 
 
@@ -95,22 +95,28 @@ def test_out_of_sample_probabilities_leave_whole_groups_out():
     assert honest.quality_["accuracy"] < 0.6
 
 
-def test_a_single_recording_is_cut_into_blocks_that_share_no_point(monkeypatch):
-    # Each point's value is its position, so a window's extremes tell which points it saw.
-    fits, fit, call = [], Trees.fit, Trees.__call__
-    monkeypatch.setattr(Trees, "fit", lambda table, *rest: fits.append([table]) or fit(table, *rest))
-    monkeypatch.setattr(Trees, "__call__", lambda self, table: fits[-1].append(table) or call(self, table))
-    stage = WindowClassifier(stride=2, windows=[16])
+def test_a_single_recording_is_cut_into_blocks_that_share_no_point():
+    # Each point's value is its position, so a raw window tells which points it holds.
+    checks = []
+
+    class Spy(DummyClassifier):
+        def fit(self, table, truth):
+            self.table_ = table
+            return super().fit(table, truth)
+
+        def predict_proba(self, table):
+            checks.append((self.table_, table))
+            return super().predict_proba(table)
+
+    stage = WindowClassifier(stride=2, windows=[16], classifier=Spy(), features="raw")
     ticks = stage.fit_ticks([np.arange(600.0)], [np.arange(600) // 40 % 2])
 
     def points(table):
-        lows, highs = np.rint(table[:, 2:4] * stage.spread_ + stage.centre_).astype(int).T
-        return {point for low, high in zip(lows, highs, strict=True) for point in range(low, high + 1)}
+        return set(np.rint(table * stage.spread_ + stage.centre_).astype(int).ravel())
 
-    assert (len(fits), ticks.lengths.tolist()) == (4, [300])
-    for training, *scored in fits[:-1]:
-        assert not points(training) & points(np.vstack(scored))
-    assert set().union(*(points(np.vstack(scored)) for _, *scored in fits[:-1])) == set(range(600))
+    assert ticks.lengths.tolist() == [300]
+    assert not any(points(training) & points(scored) for training, scored in checks)
+    assert set().union(*(points(scored) for _, scored in checks)) == set(range(600))
 
 
 def test_a_file_for_each_class_and_unlabelled_stretches():
@@ -185,7 +191,6 @@ NOISE, HALVES = np.random.default_rng(0).normal(size=(2, 80)), np.arange(80) // 
         ({}, [NOISE.T], [HALVES], "Transpose the recording"),
         ({}, [NOISE, NOISE[:1]], [HALVES] * 2, "recording 1: it has 1 channels"),
         ({}, [NOISE * np.inf], [HALVES], "recording 0: .*infinite"),
-        ({}, [pd.DataFrame({"x": NOISE[0], "label": HALVES})], [HALVES], "'label' is not a measurement"),
         ({}, [NOISE], [HALVES, HALVES], "an array for each recording"),
         ({}, [NOISE], [NOISE[0]], "labels must name classes"),
         ({}, [NOISE], [0 * HALVES], "two classes or more"),

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from agents.endless.belief import Tracker
 from agents.store.upgrades.steps import upgrade
 from ecorev_env.classifiers.sensors import Sensors
+from ecorev_env.classifiers.windows.calibrated import Calibrated
 from ecorev_env.classifiers.windows.summaries import Summaries
+from ecorev_env.classifiers.windows.trees import ScikitModel
 from ecorev_env.stored import State
 
 
@@ -12,7 +15,7 @@ from ecorev_env.stored import State
 def _window_classifier(state: State) -> None:
     """It reads a dead channel as it reads a sound one, and has fewer summaries in another order."""
     del state["textured_"]  # true in every released file
-    sizes, n_channels = state["windows_"], len(state["centre_"])
+    sizes, n_channels, n_classes = state["windows_"], len(state["centre_"]), len(state["classes_"])
     plain = ["mean", "lowest", "highest", "spread", "roughness", "trend"]
     spectral = ["octaves", "overall_octaves", "overall_shares", "below", "half_octaves", "skewness", "kurtosis"]
     spectral += ["above", "crossings", "relative_roughness"]
@@ -24,15 +27,37 @@ def _window_classifier(state: State) -> None:
         sensors_=Sensors.unknown(n_channels),
         skips_dead_=False,
         hold_=None,
-        distrust_=np.zeros(n_channels),
+        model_=Calibrated(state.pop("trees_"), state.pop("blend_"), np.zeros(n_channels), np.ones(n_classes)),
+        mainstay_=None,
+        spare_=None,
     )
 
 
 @upgrade("window-trees", to=2)
 def _window_trees(state: State) -> None:
     """The booster sees every column."""
-    n_columns = state["booster"].n_features_in_ if state["booster"] else 0
-    state.update(columns=np.arange(n_columns), smoothing=0.02, absent=-1e7)
+    booster = state["booster"]
+    is_known = np.isin(np.arange(state["forest"].votes.shape[1]), state.pop("known"))
+    columns = np.arange(booster.n_features_in_ if booster else 0)
+    state.update(absent=-1e7, booster=ScikitModel(booster, is_known, smoothing=0.02), columns=columns)
+
+
+@upgrade("stream-planner", to=2)
+def _planner(state: State) -> None:
+    """Its tracker's constants were in the code."""
+    chain = state.pop("chain_")
+    state["tracker_"] = Tracker(
+        chain,
+        state.pop("shares_"),
+        state.pop("usual_"),
+        offset_fade=float(1 - chain.diagonal().mean()) / 16,
+        proba_floor=state.pop("floor_"),
+        belief_floor=1e-4,
+        recent_fade=0.2,
+        trust=(1, 0.2, 0.04, 0.01),
+        trust_in_rise=(0, 1, 0.5, 0.2),
+        first_trust=0.5,
+    )
 
 
 @upgrade("stream-dqn", "stream-ppo", to=2)

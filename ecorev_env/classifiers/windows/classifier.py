@@ -1,42 +1,47 @@
 """The built-in classifier stage of a stream: trees on summaries of the trailing windows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
 from ecorev_env.classifiers import scikit
-from ecorev_env.classifiers.calibration import believe, fit_belief
+from ecorev_env.classifiers.outages import trial_outages
 from ecorev_env.classifiers.sensors import Checked
-from ecorev_env.classifiers.windows import sampling, trailing
+from ecorev_env.classifiers.windows import sampling, trailing, trees
+from ecorev_env.classifiers.windows.calibrated import Calibrated, Learner, Rows, out_of_sample
 from ecorev_env.classifiers.windows.sampling import Places
 from ecorev_env.classifiers.windows.stage import Progress, WindowStage
-from ecorev_env.classifiers.windows.summaries import Summaries
+from ecorev_env.classifiers.windows.summaries import LEVELS, SPECTRAL, Summaries
 from ecorev_env.classifiers.windows.trees import ScikitModel, Trees
 from ecorev_env.data.messages import listed
 from ecorev_env.data.recordings import Recordings
 from ecorev_env.errors import InputError, check_choice, check_count
 from ecorev_env.problem.hold import Hold
-from ecorev_env.problem.ticks import Ticks, runs
+from ecorev_env.problem.ticks import Ticks, shares_of
 from ecorev_env.stored import stored
 
-MOST_CALIBRATED = 8000  # ticks
-BLEND_PENALTY = 0.1  # per tick, because many ticks are not many events
-TRUST_PENALTY = 0.001  # per tick: just enough to settle a channel that makes no difference
-COPIES = 1.0
+SCOUTED_ROWS = 3000
+LEAST_SPECTRAL_USE = (
+    0.75  # of an average column's. Spectra that are used less only add noise, and take most of the time
+)
+MAINSTAY_SHARE = 0.35  # a channel with this share of the trees' reliance gets spare trees, trained without it
+DROPPED_SHARE = 0.2  # of the rows lose some other channels, so that the trees learn to do without
 
 
 @stored("window-classifier", version=2)
 class WindowClassifier(WindowStage):
     """Gives class probabilities after every `stride` points, from the last few windows of points.
 
-    The trees also learn from copies of their rows that lack some channels. So a channel that is missing or stuck is
-    left out, and the probabilities say what the others know. With a `classifier`, a gap holds the last value.
+    A channel that is missing or stuck is left out, and the probabilities say what the others know. A `classifier`
+    cannot do that: it reads a gap as the last value before it.
 
     Args:
         stride: the points from one tick to the next. By default about a 32nd of a typical training event.
-        windows: their lengths in points. By default 1, 4 and 16 strides, within a third of a recording.
+        windows: their lengths in points. By default 1, 4 and 16 times the stride, or times 4 if that is more, and
+            within a third of a recording.
         classifier: a scikit-learn classifier in the place of the trees. Its probabilities are calibrated likewise.
         features: `"summaries"` of each window, or `"raw"` for the standardised points of the longest, one channel
             after another.
@@ -58,9 +63,9 @@ class WindowClassifier(WindowStage):
     centre_: np.ndarray  # (channels,)
     spread_: np.ndarray
     summaries_: Summaries
-    trees_: Trees | ScikitModel
-    blend_: np.ndarray  # see `ecorev_env.classifiers.calibration`
-    distrust_: np.ndarray  # (channels,) by what share the evidence counts for less while each is dead
+    model_: Calibrated
+    mainstay_: int | None  # the channel that the model relies on most, if one stands out
+    spare_: Calibrated | None  # for the ticks at which that one is dead
 
     def __init__(
         self,
@@ -86,13 +91,18 @@ class WindowClassifier(WindowStage):
             checked: the longest windows, as `windows_at` gives them.
         """
         dead = self.left_out(checked)
-        return self._believe(self.trees_(self._table(self._readings(checked), dead)), dead)
+        table = self._table(self._readings(checked), dead)
+        probas = self.model_(table, dead)
+        if self.spare_ and (bereft := dead[:, self.mainstay_]).any():
+            probas[bereft] = self.spare_(table[bereft], dead[bereft])
+        return probas.astype(np.float32)
 
     def verify(self) -> None:
         """Raise unless what was read from a file is safe to use."""
         super().verify()
-        if isinstance(self.trees_, Trees):
-            self.trees_.forest.verify()
+        for model in (self.model_, self.spare_):
+            if model and isinstance(model.trees, Trees):
+                model.trees.forest.verify()
 
     def _readings(self, checked: Checked) -> np.ndarray:
         """The windows as standard scores, with their gaps."""
@@ -103,88 +113,100 @@ class WindowClassifier(WindowStage):
     def _table(self, readings: np.ndarray, dead: np.ndarray) -> np.ndarray:
         return self.summaries_.without(dead, self.summaries_.table(trailing.filled(readings)))
 
-    def _believe(self, evidence: np.ndarray, dead: np.ndarray) -> np.ndarray:
-        """Blend the `evidence`. `dead` channels draw it toward the classes' shares, and all the way if all are."""
-        probas = believe(evidence, self.blend_)
-        if self.hold_ and (rows := dead.any(axis=1)).any():
-            trust = (1 - (dead[rows] * self.distrust_).sum(axis=1)).clip(0, 1) * ~dead[rows].all(axis=1)
-            probas[rows] = softmax(np.log(self.hold_.shares * (probas[rows] / self.hold_.shares) ** trust[:, None]), 1)
-        return probas.astype(np.float32)
-
     def _train(self, data: Recordings, progress: Progress | None) -> Ticks:
         check_count("seed", self.seed, least=0)
         check_choice("features", self.features, ["summaries", "raw"])
         if len(data.classes) < 2:
             raise InputError(f"training needs points of two classes or more; got {listed(data.classes)}")
+        truth = Places.every(self.stride_, data).truth
+        if (truth < 0).all():
+            raise InputError("no tick falls on a labelled point: give a shorter stride")
+        shares, rng = shares_of(truth, len(data.classes)), np.random.default_rng(self.seed)
         self.centre_, self.spread_ = _scales(data.values)
         self.summaries_ = Summaries.for_windows(self.windows_, is_raw=self.features == "raw")
-        self.skips_dead_ = self.classifier is None
         self.warm_up_ = self.windows_[(len(self.windows_) - 1) // 2]
-        rng, n_channels = np.random.default_rng(self.seed), len(self.centre_)
-        drops = self.skips_dead_ and n_channels > 1
+        self.skips_dead_ = self.classifier is None
+        self.hold_ = Hold(shares) if self.skips_dead_ else None
 
         spans, unit = sampling.units(data, self.stride_, self.windows_[-1])
         pieces = data.stretches(spans)
-        ticks = Places.every(self.stride_, pieces)
-        labelled = np.flatnonzero(ticks.truth >= 0)
-        if not len(labelled):
-            raise InputError("no tick falls on a labelled point: give a shorter stride")
-        rows = sampling.training_places(pieces, self.stride_, self.windows_[-1], rng)
-        fold_of_piece = sampling.folds(rows.truth, unit[rows.recording], unit.max() + 1)[unit]
-        table = np.vstack([part for part, _ in self._tables(pieces, rows)])
-        if drops:
-            copied = np.flatnonzero(rng.random(len(table)) < COPIES)
-            table = np.vstack(
-                [table, self.summaries_.without(sampling.dead_channels(len(copied), n_channels, rng), table[copied])]
-            )
-            rows = rows.at(np.r_[np.arange(len(rows.truth)), copied])
+        places = sampling.training_places(pieces, self.stride_, self.windows_[-1], rng)
+        fold = sampling.folds(places.truth, unit[places.recording], unit.max() + 1)[unit]
+        if self.skips_dead_:
+            models, spares = self._fit_hardy(pieces, places, fold, shares, rng)
+        else:
+            learn = partial(ScikitModel.fit, scikit.template_of(self.classifier, self.seed), data.classes)
+            models = Calibrated.fit(learn, self._rows(pieces, places), fold, shares)
+            self.mainstay_, spares = None, None
 
-        # Each tick is scored by trees that did not see its fold: as it is, and once more without some channels.
-        dropped = sampling.dead_channels(len(ticks.truth), n_channels, rng)
-        dead = np.empty_like(dropped)
-        evidence = np.empty((2, len(dead), len(self.classes_), 2 if self.skips_dead_ else 1))
-        folds = np.unique(fold_of_piece)
-        for done, fold in enumerate(folds, 1):
-            kept = fold_of_piece[rows.recording] != fold
-            trees = self._learner(table[kept], rows.truth[kept])
-            waiting = np.flatnonzero(fold_of_piece[ticks.recording] == fold)
-            for part, left_out in self._tables(pieces, ticks.at(waiting)):
-                scored, waiting = np.split(waiting, [len(part)])
-                dead[scored], evidence[0, scored] = left_out, trees(part)
-                if drops:
-                    evidence[1, scored] = trees(self.summaries_.without(dropped[scored], part))
+        scored = []
+        for piece, (values, breaks) in enumerate(zip(pieces.values, pieces.breaks, strict=True)):
+            self.model_, self.spare_ = models[fold[piece]], spares and spares[fold[piece]]
+            scored.append(self._scored(values, breaks))
             if progress:
-                progress(done, len(folds) + 1)
-        self.trees_ = self._learner(table, rows.truth)
-        if progress:
-            progress(len(folds) + 1, len(folds) + 1)
+                progress(piece + 1, len(pieces))
+        self.model_, self.spare_ = models[-1], spares and spares[-1]
+        lengths = [len(trailing.tick_ends(len(labels), self.stride_)) for labels in data.labels]
+        probas, dead = (np.split(np.vstack(parts), np.cumsum(lengths)[:-1]) for parts in zip(*scored, strict=True))
+        return self._ticks(data, probas, dead)
 
-        shares, sampled = (_shares(truth, len(self.classes_)) for truth in (ticks.truth[labelled], rows.truth))
-        sample = labelled[:: 1 + len(labelled) // MOST_CALIBRATED]
-        self.blend_ = _blend(evidence[0, sample], ticks.truth[sample], np.log(shares / sampled))
-        self.hold_ = Hold(shares) if self.skips_dead_ else None
-        self.distrust_ = np.zeros(n_channels)
-        if drops:
-            probas = believe(evidence[1, sample], self.blend_)
-            self.distrust_ = _distrust(probas, (dead | dropped)[sample], ticks.truth[sample], shares)
-        firsts = runs(np.array([row for row, _ in spans])[ticks.recording])[0]
-        return self._ticks(data, np.split(self._believe(evidence[0], dead), firsts[1:]), np.split(dead, firsts[1:]))
+    def _fit_hardy(
+        self, data: Recordings, places: Places, fold: np.ndarray, shares: np.ndarray, rng: np.random.Generator
+    ) -> tuple[list[Calibrated], list[Calibrated] | None]:
+        """The models and their spares, from rows in which any channel but the mainstay may be off or dead."""
+        reliance, learn = self._scout(self._rows(data, places.thinned(SCOUTED_ROWS)), fold, rng)
+        self.mainstay_ = int(reliance.argmax()) if reliance.max() >= MAINSTAY_SHARE else None
+        is_mainstay = np.arange(self.n_channels) == self.mainstay_
+        rows = self._rows(data, places)
+        dropped = trial_outages(len(rows.table), reliance, rng) & (rng.random((len(rows.table), 1)) < DROPPED_SHARE)
 
-    def _learner(self, table: np.ndarray, truth: np.ndarray) -> Trees | ScikitModel:
-        if self.classifier is None:
-            return Trees.fit(table, truth, len(self.classes_), self.seed, self.n_jobs)
-        return ScikitModel.fit(scikit.template_of(self.classifier, self.seed), table, truth, self.classes_)
+        def fit(rows: Rows, dead: np.ndarray) -> list[Calibrated]:
+            lacking = Rows(self.summaries_.without(dead, rows.table), rows.dead | dead, places)
+            return Calibrated.fit(learn, lacking, fold, shares)
 
-    def _tables(self, data: Recordings, places: Places) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The table at `places`, and the channels that it leaves out, a few rows at a time."""
-        for first, count in zip(*runs(places.recording), strict=True):
-            row, ends = places.recording[first], places.end[first : first + count]
-            ages = places.age[first : first + count]
+        models = fit(self._shifted(rows, ~is_mainstay, rng), dropped & ~is_mainstay)
+        return models, fit(rows, dropped | is_mainstay) if is_mainstay.any() and self.n_channels > 1 else None
+
+    def _scout(self, rows: Rows, fold: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Learner]:
+        """From quick trials: each channel's share of the trees' reliance, and the trees that do best out of sample.
+
+        Spectra that the trees have little use for are given up.
+        """
+        truth = rows.places.truth
+        uses = trees.scouted(self._shifted(rows, np.full(self.n_channels, self.n_channels > 1), rng).table, truth, rng)
+        name, channel = self.summaries_.columns(self.n_channels)
+        reliance = np.square(np.bincount(channel, uses)) + np.finfo(float).tiny
+        is_spectral = np.isin(name, SPECTRAL)
+        if uses[is_spectral].sum() < LEAST_SPECTRAL_USE * uses.sum() * is_spectral.mean():
+            plain = tuple((name, size) for name, size in self.summaries_.own if name not in SPECTRAL)
+            self.summaries_ = replace(self.summaries_, own=plain)
+        narrow = rows._replace(table=rows.table[:, trees.boosted_columns(uses)])
+
+        def likelihood(booster: Any) -> float:
+            _, scores = out_of_sample(partial(ScikitModel.fit, booster, self.classes_), narrow, fold)
+            return float(scores[np.arange(len(truth)), truth].sum())
+
+        booster = max(trees.boosters(self.seed, self.n_jobs), key=likelihood)
+        return reliance / reliance.sum(), partial(Trees.fit, booster, self.classes_)
+
+    def _shifted(self, rows: Rows, may_shift: np.ndarray, rng: np.random.Generator) -> Rows:
+        """With the level of one channel far off in some rows, as on a machine unlike all those in training."""
+        name, channel = self.summaries_.columns(self.n_channels)
+        levels, table = np.isin(name, LEVELS), rows.table.copy()
+        shifts = sampling.shifts(len(table), self.n_channels, rng) * may_shift
+        table[:, levels] += shifts[:, channel[levels]] * sampling.level_spread(table[:, levels], rows.places)
+        return rows._replace(table=table)
+
+    def _rows(self, data: Recordings, places: Places) -> Rows:
+        tables, dead = [], []
+        for row in np.unique(places.recording):
+            _, ends, ages, _ = places.at(places.recording == row)
             for checked in self.windows_at(data.values[row], ends, data.breaks[row]):
-                readings, dead = self._readings(checked), self.left_out(checked)
-                age, ages = np.split(ages, [len(dead)])
-                is_too_old = np.arange(readings.shape[-1])[::-1] >= age[:, None, None]
-                yield self._table(np.where(is_too_old, np.nan, readings), dead), dead
+                age, ages = np.split(ages, [len(checked.values)])
+                is_too_old = np.arange(self.windows_[-1])[::-1] >= age[:, None, None]
+                dead.append(self.left_out(checked))
+                tables.append(self._table(np.where(is_too_old, np.nan, self._readings(checked)), dead[-1]))
+        return Rows(np.vstack(tables), np.vstack(dead), places)
 
 
 def _scales(recordings: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -195,25 +217,3 @@ def _scales(recordings: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     sample = sample.clip(*np.nanquantile(sample, [0.001, 0.999], axis=1, method="nearest", keepdims=True))
     spread = np.nanstd(sample, axis=1)
     return np.nanmean(sample, axis=1), np.where(spread > 1e-12 * np.nanmax(np.abs(sample), axis=1), spread, 1.0)
-
-
-def _shares(truth: np.ndarray, n_classes: int) -> np.ndarray:
-    return (np.bincount(truth, minlength=n_classes) + 1) / (len(truth) + n_classes)
-
-
-def _blend(evidence: np.ndarray, truth: np.ndarray, biases: np.ndarray) -> np.ndarray:
-    """The weights of the kinds of evidence, and the classes' biases. They start from equal weights and `biases`."""
-    n_kinds = evidence.shape[-1]
-    centre = np.r_[np.full(n_kinds, 1 / n_kinds), biases]
-    floors = np.r_[np.zeros(n_kinds), np.full(len(biases), -np.inf)]
-    return fit_belief(evidence, truth, centre, np.full(len(centre), BLEND_PENALTY * len(truth)), floors)
-
-
-def _distrust(probas: np.ndarray, dead: np.ndarray, truth: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """(channels,) how much of the evidence in `probas` must be taken back for each channel that is `dead`."""
-    n_channels = dead.shape[1]
-    evidence = np.log(probas / shares)[..., None] * np.column_stack([-1.0 * dead, np.ones(len(dead))])[:, None]
-    centre = np.r_[np.zeros(n_channels), 1, np.log(shares)]
-    is_free = np.arange(len(centre)) < n_channels
-    penalties = np.where(is_free, TRUST_PENALTY, 1e3) * len(truth)
-    return fit_belief(evidence, truth, centre, penalties, np.where(is_free, 0, -np.inf))[:n_channels]

@@ -4,6 +4,7 @@ import warnings
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from ecorev_env.classifiers.windows.trailing import tick_ends
 from ecorev_env.data.messages import listed
@@ -11,11 +12,12 @@ from ecorev_env.data.recordings import Recordings
 from ecorev_env.errors import InputError, warn
 
 FOLDS, MOST_BLOCKS = 3, 16
-MOST_ROWS = 6000  # neighbouring windows are near copies, so more would add little
+MOST_ROWS = 8000  # with full windows: neighbouring windows are near copies, so more would add little
 ROWS_PER_TICK = 2  # windows between the ticks are learned from too, which helps a class with few ticks
-YOUNG_SHARE = 0.15  # of each class's rows have a window that is not yet full
+YOUNG_SHARE = 0.3  # for each row with a full window, so many have one that is not yet full
 LEAST_FULL = 0.25  # a class with a smaller share of full windows lies at the recordings' starts
-MOST_DEAD = 0.4  # the highest chance with which a training copy loses each further channel
+SHIFTED_SHARE = 0.3  # of the rows have one channel's level moved
+SHIFT = 6  # the usual size of that move, in `level_spread`s: a few machines say little about the next
 
 
 class Places(NamedTuple):
@@ -38,34 +40,43 @@ class Places(NamedTuple):
     def at(self, rows: np.ndarray) -> "Places":
         return Places(*(column[rows] for column in self))
 
+    def thinned(self, most: int) -> "Places":
+        return self.at(_thinned(np.arange(len(self.end)), most))
+
 
 def training_places(data: Recordings, stride: int, longest: int, rng: np.random.Generator) -> Places:
     """An even sample of each class.
 
     A window that is not full shows that the stream is young, which must be no evidence. So every class gets the same
-    share of such windows: real ones as far as it has them, and then full ones that are cut short.
+    share of such windows: real ones as far as it has them, and then copies of full ones that are cut short.
     """
     places = Places.every(-(-stride // ROWS_PER_TICK), data)
     classes, is_full = np.unique(places.truth[places.truth >= 0]), places.age >= longest
-    quota, chosen, cut = MOST_ROWS // len(classes) + 1, [], []
     if any(is_full[places.truth == label].mean() <= LEAST_FULL for label in classes):
         is_full[:] = True
+    whole, cut = [], []
     for label in classes:
-        full = _thinned(np.flatnonzero((places.truth == label) & is_full), quota)
+        full = _thinned(np.flatnonzero((places.truth == label) & is_full), MOST_ROWS // len(classes) + 1)
         n_young = int(YOUNG_SHARE * len(full))
         young = _thinned(np.flatnonzero((places.truth == label) & ~is_full), n_young)
-        cut.append(_thinned(full, int((1 - YOUNG_SHARE) * (n_young - len(young)))))
-        chosen += [full, young]
-    shortened = np.concatenate(cut)
-    places.age[shortened] = np.minimum(places.age[shortened], rng.integers(1, longest, len(shortened)))
-    return places.at(np.sort(np.concatenate(chosen)))
+        whole += [full, young]
+        cut.append(_thinned(full, n_young - len(young)))
+    sample = places.at(np.concatenate(whole + cut))
+    ages = sample.age[sum(map(len, whole)) :]
+    np.minimum(ages, rng.integers(1, longest, len(ages)), out=ages)
+    return sample.at(np.lexsort([sample.end, sample.recording]))
 
 
-def dead_channels(n_rows: int, n_channels: int, rng: np.random.Generator) -> np.ndarray:
-    """(rows, channels) which to take from copies of some rows: always one, and often a few."""
-    dead = rng.random((n_rows, n_channels)) < MOST_DEAD * rng.random((n_rows, 1)) ** 2
-    dead[np.arange(n_rows), rng.integers(n_channels, size=n_rows)] = True
-    return dead
+def level_spread(levels: np.ndarray, places: Places) -> np.ndarray:
+    """How much each column of `levels` differs between the recordings, in the class where it differs least."""
+    by_recording = pd.DataFrame(levels).groupby([places.truth, places.recording]).mean()
+    return by_recording.groupby(level=0).std().min().fillna(0).to_numpy()
+
+
+def shifts(n_rows: int, n_channels: int, rng: np.random.Generator) -> np.ndarray:
+    """(rows, channels) by how many `level_spread`s to move the levels. In some rows, one channel is far off."""
+    is_shifted = rng.integers(n_channels, size=(n_rows, 1)) == np.arange(n_channels)
+    return is_shifted * rng.normal(0, SHIFT, (n_rows, 1)) * (rng.random((n_rows, 1)) < SHIFTED_SHARE)
 
 
 def units(data: Recordings, stride: int, longest: int) -> tuple[list[tuple[int, slice]], np.ndarray]:
@@ -103,9 +114,10 @@ def folds(truth: np.ndarray, unit: np.ndarray, n_units: int) -> np.ndarray:
         with warnings.catch_warnings(action="ignore"):  # of a class with fewer ticks than folds
             for number, (_, rows) in enumerate(StratifiedGroupKFold(count).split(truth, truth, unit)):
                 fold[unit[rows]] = number
-    if len(np.unique(fold[unit])) < 2:
+    used = np.unique(fold[unit])
+    if len(used) < 2:
         raise InputError("too few labelled ticks to leave some out: give more recordings, or a shorter stride")
-    return fold
+    return used.searchsorted(fold)
 
 
 def _thinned(rows: np.ndarray, most: int) -> np.ndarray:

@@ -65,12 +65,7 @@ class WindowStage(BaseEstimator, ABC):
             raise InputError(
                 f"the model needs recordings of shape ({self.n_channels}, length); got {data.values[0].shape}"
             )
-        probas, dead = [], []
-        for values, breaks in zip(data.values, data.breaks, strict=True):
-            batches = self.windows_at(values, trailing.tick_ends(values.shape[1], self.stride_), breaks)
-            answers, left_out = zip(*((self.answer(each), self.left_out(each)) for each in batches), strict=True)
-            probas.append(np.concatenate(answers))
-            dead.append(np.concatenate(left_out))
+        probas, dead = zip(*map(self._scored, data.values, data.breaks), strict=True)
         return self._ticks(data, probas, dead)
 
     def windows_at(
@@ -138,6 +133,18 @@ class WindowStage(BaseEstimator, ABC):
         dead = checked.dead | (np.count_nonzero(~np.isnan(checked.values), axis=-1) < needed)
         return dead | self.sensors_.all_dead(dead)[:, None]
 
+    def silent(self, checked: Checked) -> np.ndarray:
+        """(ticks, channels) those on which no label may rest: left out, or not yet seen to move since the start.
+
+        Args:
+            checked: the longest windows, as `windows_at` gives them.
+        """
+        silent, is_young = self.left_out(checked), checked.lengths < self.windows_[-1]
+        if self.skips_dead_ and is_young.any():
+            young = checked.values[is_young]
+            silent[is_young] |= np.fmin.reduce(young, axis=-1) == np.fmax.reduce(young, axis=-1)
+        return silent
+
     def index_of(self, data: Recordings) -> np.ndarray:
         """Our index of each of the data's classes, and last that of no label.
 
@@ -161,7 +168,13 @@ class WindowStage(BaseEstimator, ABC):
     def _train(self, data: Recordings, progress: Progress | None) -> Ticks:
         """Learn what `_settle` has not, and return what `fit_ticks` does."""
 
-    def _ticks(self, data: Recordings, probas: list[np.ndarray], dead: list[np.ndarray]) -> Ticks:
+    def _scored(self, values: np.ndarray, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The probabilities at a recording's ticks, and the channels that are `silent` there."""
+        batches = self.windows_at(values, trailing.tick_ends(values.shape[1], self.stride_), breaks)
+        probas, silent = zip(*((self.answer(each), self.silent(each)) for each in batches), strict=True)
+        return np.vstack(probas), np.vstack(silent)
+
+    def _ticks(self, data: Recordings, probas: Sequence[np.ndarray], dead: Sequence[np.ndarray]) -> Ticks:
         if (unseen := trailing.share_between_ticks(data.labels, self.stride_)) > MOST_UNSEEN:
             warn(f"{unseen:.0%} of the events fall between two ticks, and are not counted. A shorter stride sees them")
         index = self.index_of(data)

@@ -12,6 +12,7 @@ from ecorev_env.stored import stored
 # Each name is a property of `_Window` or a key of `CONTRASTS`. Models store them: a new formula needs a new name.
 PLAIN = ("mean", "lowest", "highest", "spread", "roughness", "trend", "latest", "span")
 SPECTRAL = ("octaves", "below", "half_octaves", "skewness", "kurtosis", "above", "crossings", "relative_roughness")
+LEVELS = ("last", "mean", "lowest", "highest")
 SHORTEST_SPECTRUM = 32  # points
 
 
@@ -55,11 +56,13 @@ class Summaries:
 
     def without(self, dead: np.ndarray, table: np.ndarray) -> np.ndarray:
         """The `table` with NaN in the columns of the channels that are `dead` (ticks, channels)."""
-        if not dead.any():
-            return table
-        n_channels = dead.shape[1]
-        channel = np.repeat(np.tile(np.arange(n_channels), len(self._widths)), np.repeat(self._widths, n_channels))
-        return np.where(dead[:, channel], np.nan, table)
+        return np.where(dead[:, self.columns(dead.shape[1])[1]], np.nan, table) if dead.any() else table
+
+    def columns(self, n_channels: int) -> tuple[np.ndarray, np.ndarray]:
+        """The summary's name and the channel of each column."""
+        names = [name for name, *_ in (*self.own, *self.contrasts)]
+        channels = [np.repeat(np.arange(n_channels), width) for width in self._widths]
+        return np.repeat(names, list(map(len, channels))), np.concatenate(channels)
 
     def log(self, spread: np.ndarray) -> np.ndarray:
         """Extra trees cut at random between the extremes, so they need a scale without long tails."""

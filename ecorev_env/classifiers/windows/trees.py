@@ -1,7 +1,7 @@
 """What learns from the windows' summaries: two kinds of trees, or a user's scikit-learn classifier."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,20 +11,36 @@ from ecorev_env.classifiers.training import Labels
 from ecorev_env.errors import import_xgboost
 from ecorev_env.stored import stored
 
-if TYPE_CHECKING:
-    from xgboost import XGBClassifier
-
-TREES, MOST_TREE_ROWS = 48, 2000
-BOOSTING = {
-    "n_estimators": 60,
-    "learning_rate": 0.15,
-    "max_depth": 4,
-    "max_bin": 32,
-    "colsample_bynode": 0.2,
-    "min_child_weight": 3,
-}
-BOOSTED_COLUMNS = 160  # boosting takes time in proportion to its columns, so it gets those that the forest cuts most
+TREES, SCOUTS, MOST_TREE_ROWS = 40, 12, 1500
 ABSENT = -1e7  # what the forest sees of a dead channel: below any summary, so that a cut can set it apart
+# Boosting takes time in proportion to its columns, so it gets a share of them: those that the forest cuts most.
+BOOSTED_SHARE, LEAST_BOOSTED, MOST_BOOSTED = 0.3, 80, 256
+# Shallow trees add up many faint signs, as of wear. Deep ones find the combinations that tell postures or modes apart.
+SHALLOW = {"max_depth": 2, "n_estimators": 70, "learning_rate": 0.15, "colsample_bynode": 0.1, "subsample": 0.5}
+DEEP = {"max_depth": 6, "n_estimators": 50, "learning_rate": 0.2, "colsample_bynode": 0.2, "subsample": 0.7}
+
+
+@stored("window-scikit")
+@dataclass(frozen=True)
+class ScikitModel:
+    """A fitted classifier with the interface of scikit-learn's: a user's, or XGBoost's."""
+
+    model: Any  # None if there was a single class to learn
+    is_known: np.ndarray  # (classes,) whether it was trained on each
+    smoothing: float
+
+    @classmethod
+    def fit(cls, template: Any, classes: np.ndarray, table: np.ndarray, truth: np.ndarray) -> Self:
+        labels = Labels(truth, len(classes))
+        is_known = labels.counts > 0
+        model = scikit.trained(template, table, labels, classes) if is_known.sum() > 1 else None
+        return cls(model, is_known, SMOOTHING)
+
+    def __call__(self, table: np.ndarray) -> np.ndarray:
+        """(ticks, classes, 1): the logarithms of its probabilities."""
+        probas = np.zeros((len(table), len(self.is_known), 1))
+        probas[:, self.is_known, 0] = 1 if self.model is None else scikit.probabilities(self.model, table)
+        return np.log(probas + self.smoothing)
 
 
 @stored("window-trees", version=2)
@@ -33,55 +49,47 @@ class Trees:
     """Extra trees, which spread their trust over many columns, and boosted ones, which find the few that matter."""
 
     forest: Forest
-    booster: "XGBClassifier | None"  # None if there was a single class to learn
-    known: np.ndarray  # the classes that they were trained on
-    columns: np.ndarray  # those that the booster sees
-    smoothing: float
     absent: float
+    booster: ScikitModel
+    columns: np.ndarray  # those that the booster sees
 
     @classmethod
-    def fit(cls, table: np.ndarray, truth: np.ndarray, n_classes: int, seed: int, n_jobs: int | None) -> Self:
-        """Learn from a float32 table with NaN for dead channels."""
-        rng = np.random.default_rng(seed)
-        seen = rng.random((len(table), TREES)) < min(0.5, MOST_TREE_ROWS / len(table))
-        seen[rng.integers(len(table), size=TREES), np.arange(TREES)] = True
-        forest = Forest.grow(np.fmax(table, ABSENT), truth, seen, n_classes, rng, min_leaf=2)
-        columns = np.sort(np.argsort(-_uses(forest, table.shape[1]), kind="stable")[:BOOSTED_COLUMNS])
-        known, dense = np.unique(truth, return_inverse=True)
-        booster = None
-        if len(known) > 1:
-            booster = import_xgboost().XGBClassifier(**BOOSTING, random_state=seed, n_jobs=n_jobs)
-            booster.fit(table[:, columns], dense).set_params(n_jobs=1)
-        return cls(forest, booster, known, columns, SMOOTHING, ABSENT)
+    def fit(cls, template: Any, classes: np.ndarray, table: np.ndarray, truth: np.ndarray) -> Self:
+        """Learn from a float32 table with NaN for dead channels. `template` is one of `boosters`."""
+        forest = _forest(table, truth, TREES, len(classes), np.random.default_rng(template.random_state))
+        columns = boosted_columns(_uses(forest, table.shape[1]))
+        booster = ScikitModel.fit(template, classes, table[:, columns], truth)
+        if booster.model:
+            booster.model.set_params(n_jobs=1)  # threads only slow a few rows down
+        return cls(forest, ABSENT, booster, columns)
 
     def __call__(self, table: np.ndarray) -> np.ndarray:
         """(ticks, classes, 2): each kind's logarithms of the probabilities."""
-        votes = self.forest(np.fmax(table, self.absent))
-        boosted = np.zeros_like(votes)
-        boosted[:, self.known] = 1 if self.booster is None else self.booster.predict_proba(table[:, self.columns])
-        return np.stack([votes, np.log(boosted + self.smoothing)], axis=-1)
+        return np.dstack([self.forest(np.fmax(table, self.absent)), self.booster(table[:, self.columns])])
 
 
-@stored("window-scikit")
-@dataclass(frozen=True)
-class ScikitModel:
-    """A user's scikit-learn classifier, in the place of `Trees`."""
+def boosters(seed: int, n_jobs: int | None) -> list[Any]:
+    """The unfitted boosted trees to choose from."""
+    return [
+        import_xgboost().XGBClassifier(**shape, max_bin=64, random_state=seed, n_jobs=n_jobs)
+        for shape in (SHALLOW, DEEP)
+    ]
 
-    model: Any  # None if there was a single class to learn
-    known: np.ndarray  # (classes,) whether it was trained on each
-    smoothing: float
 
-    @classmethod
-    def fit(cls, template: Any, table: np.ndarray, truth: np.ndarray, classes: np.ndarray) -> Self:
-        labels = Labels(truth, len(classes))
-        known = labels.counts > 0
-        return cls(scikit.trained(template, table, labels, classes) if known.sum() > 1 else None, known, SMOOTHING)
+def boosted_columns(uses: np.ndarray) -> np.ndarray:
+    count = int(np.clip(BOOSTED_SHARE * len(uses), LEAST_BOOSTED, MOST_BOOSTED))
+    return np.sort(np.argsort(-uses, kind="stable")[:count])
 
-    def __call__(self, table: np.ndarray) -> np.ndarray:
-        """(ticks, classes, 1): the logarithms of its probabilities."""
-        probas = np.zeros((len(table), len(self.known), 1))
-        probas[:, self.known, 0] = 1 if self.model is None else scikit.probabilities(self.model, table)
-        return np.log(probas + self.smoothing)
+
+def scouted(table: np.ndarray, truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(columns,) how much a few quick trees rely on each."""
+    return _uses(_forest(table, truth, SCOUTS, truth.max() + 1, rng), table.shape[1])
+
+
+def _forest(table: np.ndarray, truth: np.ndarray, n_trees: int, n_classes: int, rng: np.random.Generator) -> Forest:
+    seen = rng.random((len(table), n_trees)) < min(0.5, MOST_TREE_ROWS / len(table))
+    seen[rng.integers(len(table), size=n_trees), np.arange(n_trees)] = True
+    return Forest.grow(np.fmax(table, ABSENT), truth, seen, n_classes, rng, min_leaf=2)
 
 
 def _uses(forest: Forest, n_columns: int) -> np.ndarray:
