@@ -19,7 +19,7 @@ ONE_SHOT_PRIOR = np.array([0.2, 3.0, 1.0, 0.2, 0.1, 0, 0.2])
 # At an end, believe half as much on each of the two views, and half of what was believed at the last checkpoint.
 CLOSING_PRIOR = np.r_[np.tile(PANEL_PRIOR / 2, 2), 0.5]
 # For the stand-in's trees and kernel and the shared experts: where the dead channels told nothing, and where all.
-OUTAGE_PRIOR = np.array([[0.6, 0.6, 0.5, 0.2, 0.1], [0.2, 0.2, 0.2, 0, 0]]).ravel()
+OUTAGE_PRIOR = np.array([[0.4, 0.4, 0.8, 0.3, 0.1], [0.3, 0.3, 0.5, 0, 0]]).ravel()
 N_LAGS = 3  # an expert's current, previous and mean score
 PENALTY = 10.0  # on a weight's distance from the prior
 CAUTION = {"prior_pull": 15.0, "bias_penalty": 20.0}  # over many steps, a series repeats its accidents

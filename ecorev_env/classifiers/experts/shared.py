@@ -22,7 +22,7 @@ from ecorev_env.stored import stored
 
 N_SHARED = 3  # the forest, the boosted trees and the ridge
 N_TREES, MAX_TREE_ROWS = 48, 2000
-FEW_PREFIXES = 3000  # with fewer, trees are cheap and each is weak: grow up to four times as many
+FEW_CURVES = 9000  # with fewer, trees are cheap and each is weak: grow up to four times as many
 MAX_PREFIXES, MAX_CURVES = 9000, 200_000  # that they learn from; a curve is one channel of a prefix
 MAX_MIXED_CLASSES = 30  # with more, every leaf is pure: a mixed one takes a number for each class
 FOLD_CHANNELS = 40  # the most that boosting and the ridge read
@@ -124,7 +124,7 @@ class Shared:
         table = in_chunks(partial(_squashed, scaling=scaling), table)
         labels, n_folds = labels[series], folds.max() + 1
 
-        n_trees = int(N_TREES * np.clip(FEW_PREFIXES / len(table), 1, 4))
+        n_trees = int(N_TREES * np.clip(FEW_CURVES / (len(table) * n_channels), 1, 4))
         is_outside = folds[series, None] != np.arange(n_trees) % n_folds
         seen = is_outside & (rng.random(is_outside.shape) * is_outside.sum(axis=0) < MAX_TREE_ROWS)
         trees = ChannelForest.grow(table, labels, seen, rng, min_leaf=1 + (labels.n_classes <= MAX_MIXED_CLASSES))

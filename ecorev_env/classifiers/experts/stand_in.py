@@ -7,7 +7,7 @@ import numpy as np
 
 from ecorev_env.classifiers.experts.channel_forest import ChannelForest
 from ecorev_env.classifiers.experts.forest import bags
-from ecorev_env.classifiers.experts.panel import OUTLINE_BINS, draw_landmarks
+from ecorev_env.classifiers.experts.panel import FEW_SERIES, OUTLINE_BINS, draw_landmarks
 from ecorev_env.classifiers.experts.ridge import KernelRidge
 from ecorev_env.classifiers.experts.views import IntervalView, Outline, Scaling, on_grid, thinned
 from ecorev_env.classifiers.training import Labels
@@ -53,7 +53,7 @@ class StandIn:
         standard = scaling(prefixes)
 
         table = _by_channel(intervals, standard)
-        seen, unseen = bags(labels, round(N_TREES * np.sqrt(effort)), rng)
+        seen, unseen = bags(labels, round(N_TREES * np.sqrt(effort) * np.clip(FEW_SERIES / len(labels), 1, 2)), rng)
         trees = ChannelForest.grow(table, labels, seen, rng)
         by_trees = trees(table, dead, unseen)
 
