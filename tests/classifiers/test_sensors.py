@@ -111,6 +111,14 @@ def test_a_twin_tells_a_stuck_channel_from_a_slow_refresh(stream):
     assert stream.check(stuck[None, :, :130]).dead.tolist() == [[False, False, True, False, False]]
 
 
+def test_a_stuck_channel_does_not_recover_while_the_others_rest(stream):
+    values = recording(7)[:, np.r_[:130, np.repeat(np.arange(130, 230), 10)]]
+    values[2, 100:] = values[2, 100]
+    values[3, 130:] = values[3, 130::100].repeat(100)
+    values[4] = np.nan_to_num(values[4])
+    assert stream.windows(values, np.arange(130, 1130), 32).dead[:, 2].all()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_window_is_judged_alike_from_the_recording_from_its_reach_and_from_its_prefix(stream, seed):
     rng, values, size = np.random.default_rng(seed), recording(seed + 10), 32

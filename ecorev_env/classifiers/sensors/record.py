@@ -256,6 +256,11 @@ class Sensors:
         flat = stills.repeats > np.where(from_first, first_limit, later_limit)
         flat |= stills.faint > self.faint_run[:, None]
         flat |= (stills.copies > self.copy_run) & ~self.is_still[:, None]
+        if self.memory:  # while the others rest, few repeats count, but a channel must move to recover
+            is_news = (size > 0) | missing
+            is_idle = np.minimum(run_lengths(~is_news, is_news), age) >= self.memory
+            unchanged = run_lengths(size == 0, is_news, self.memory)
+            flat |= is_idle & (unchanged > np.minimum(later_limit, self.faint_run[:, None]))
 
         state = np.where(missing, MISSING, FLAT * flat).astype(np.int8)
         shown = np.minimum.accumulate(np.where(state, index, NEVER)[..., ::-1], axis=-1)[..., ::-1]
