@@ -28,6 +28,7 @@ SLOWER = 2  # after so many long waits in a row, the next is no break: the data 
 LATEST = 600  # seconds: no reading is later than this, so the end of daylight saving sets the clock back
 OTHER_PACE = 1.5  # the ratio from which two paces differ
 LONGEST_GAP = 10_000  # empty cells in a row. More would let one wild stamp fill the memory
+DAY = 86400  # seconds
 UNIX = (0.9e9, 2.6e9)  # the seconds from 1998 to 2052
 EXCEL = {"excel": 0, "excel-ms": 3}  # patterns for a spreadsheet's days, with the decimals of a second that they keep
 
@@ -45,12 +46,12 @@ SECONDS = {
     }.items()
     for word in words.split()
 }
-ELAPSED = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d))?([.,]\d{1,9})?")
+ELAPSED = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d))?([.,]\d{1,9})?(?i: ?([AP])M)?")
 _AMOUNT = re.compile(r"\s*(\d*\.?\d+(?:e-?\d+)?)?\s*([^\W\d]*)\s*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:(?P<between>[T ])\d\d:\d\d(?P<seconds>:\d\d(?:\.\d+)?)?)?(?P<zone> ?[Z+-].*)?")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNIX_UNITS = (1, 10**3, 10**6, 10**9)  # in a second
-_PARTS = {"%H": 3600, "%M": 60, "%S": 1}
+_PARTS = {"H": 3600, "M": 60, "S": 1}
 _MICROSECOND = timedelta(microseconds=1)
 _STAMPS: tuple[Any, ...] = (datetime, int, float, date, timedelta, np.datetime64, np.timedelta64, Real)
 _EXCEL_EPOCH = 25569  # 1 January 1970, in its days
@@ -93,7 +94,7 @@ def from_unix(numbers: Any, unit: int) -> Any:
 
 def from_excel(days: Any, pattern: str) -> Any:
     """A spreadsheet's serial dates, one or an array, as times."""
-    return np.round((days - _EXCEL_EPOCH) * 86400.0, EXCEL[pattern])
+    return np.round((days - _EXCEL_EPOCH) * float(DAY), EXCEL[pattern])
 
 
 def from_dates(dates: Any) -> Any:
@@ -104,16 +105,18 @@ def from_dates(dates: Any) -> Any:
 def from_parts(text: str, pattern: str) -> datetime | None:
     """A date that is followed by numbers such as its hour and its minute, where `strptime` would misread or refuse it.
 
-    The hour may be 24, the seconds may have decimals, and 0030 may have lost its zeros.
+    The hour may be 24, the seconds may have decimals, and 0030 or 003000 may have lost its zeros.
     """
-    day, *units = re.split(r" (%H%M|%[HMS])(?= |$)", pattern)
+    day, *units = re.split(r" ((?:%[HMS])+)(?= |$)", pattern)
     units = units[::2]
     if not units or len(parts := text.rsplit(" ", len(units))) <= len(units):
         return None
     seconds = 0.0
     for unit, number in zip(units, map(float, parts[1:]), strict=True):
-        seconds += number // 100 * 3600 + number % 100 * 60 if unit == "%H%M" else number * _PARTS[unit]
-    return datetime.strptime(parts[0], day) + timedelta(seconds=seconds)
+        for letter in unit[::-2]:
+            number, part = divmod(number, 100)
+            seconds += part * _PARTS[letter] if part < 60 else math.nan
+    return None if number or math.isnan(seconds) else datetime.strptime(parts[0], day) + timedelta(seconds=seconds)
 
 
 def times_of(stamps: np.ndarray, dated: bool) -> np.ndarray:
@@ -128,13 +131,15 @@ def times_of(stamps: np.ndarray, dated: bool) -> np.ndarray:
 
 
 def elapsed(text: str, pattern: str | None = None) -> float | None:
-    """The seconds of a time such as 24:37 (hours and minutes), 1:02:03.5 or 02:03.5, if it is one."""
+    """The seconds of a time such as 24:37 (hours and minutes), 1:02:03.5, 02:03.5 or 1:02 PM, if it is one."""
     if not (match := ELAPSED.fullmatch(text)):
         return None
     days, first, second, third = (int(part or 0) for part in match.groups()[:4])
+    if match[6]:
+        first = first % 12 + 12 * (match[6] in "pP")
     starts_with_minutes = match[4] is None and (match[5] or (pattern or "").startswith("%M"))
     whole = 60 * first + second if starts_with_minutes else 3600 * first + 60 * second + third
-    return 86400 * days + whole + float((match[5] or "0").replace(",", "."))
+    return DAY * days + whole + float((match[5] or "0").replace(",", "."))
 
 
 @dataclass(frozen=True)
@@ -147,11 +152,12 @@ class Clock:
     dated: bool = False
     spacing: str | None = None
     time_format: str | None = None
+    daily: bool = False
 
     def time_of(self, stamp: Any) -> float | None:
         """One stamp as a time, or None if it is none. It may be text, a number, a date or a duration."""
-        if isinstance(stamp, str):
-            stamp = self._parsed(stamp.strip())
+        if isinstance(stamp, str) or (self.time_format and isinstance(stamp, int)):  # 2024030208 may be a date
+            stamp = self._parsed(str(stamp).strip())
         if not isinstance(stamp, _STAMPS) or stamp != stamp:  # NaN and NaT
             return None
         if isinstance(stamp, datetime):
@@ -179,6 +185,12 @@ class Clock:
         if len(text) < 20 and text.isdecimal():
             return int(text)  # nanoseconds would not fit a float
         return elapsed(text, self.time_format) if ":" in text else cells.number(text, "," if "," in text else ".")
+
+    def after(self, time: float, latest: float | None) -> float:
+        """A reading's time, given that of the one before. Times of day go on counting past midnight."""
+        if not self.daily or latest is None:
+            return time
+        return time + DAY * max(0, math.ceil((latest - time) / DAY - 0.5))
 
     def cell(self, time: Any, start: Any) -> Any:
         """The k for which start + k·every ≤ time < start + (k + 1)·every, as a float. It takes arrays too."""
@@ -252,10 +264,10 @@ class Clock:
         if isinstance(like, timedelta | np.timedelta64):
             return timedelta(seconds=time)
         if isinstance(like, str) and ":" in like:
-            minutes, seconds = divmod(round(time, 6), 60)
+            minutes, seconds = divmod(round(time % DAY if self.daily else time, 6), 60)
             return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".rstrip("0").rstrip(".")
         if self.time_format in EXCEL:
-            time = time / 86400 + _EXCEL_EPOCH
+            time = time / DAY + _EXCEL_EPOCH
         unit = unix_unit(parsed) if self.dated else None
         number = round(time * 1e6) * unit // 10**6 if unit and unit > 10**3 else float(f"{time * (unit or 1):.15g}")
         number = int(number) if number == int(number) else number

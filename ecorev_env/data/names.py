@@ -25,7 +25,7 @@ _HINTS = {
     "machine": "recording file filename series run machine subject device turbine unit asset equipment station pump "
     "motor engine well vehicle host node patient participant user trial session meter robot inverter rig plant site",
     "value": "value values val v reading measurement result wert messwert valeur valor",
-    "date": "date datetime datum fecha serial excel",
+    "date": "date datetime datum fecha serial excel yyyymmdd",
     "count": "time elapsed uptime runtime clock epoch timer tick ticks counter seq sample record packet",
 }
 _MACHINES, _VALUES, _DATES, _COUNTS = (set(words.split()) for words in _HINTS.values())

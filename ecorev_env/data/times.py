@@ -22,9 +22,13 @@ _MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
     rf"\d{{1,4}}[-/.]\w{{1,3}}[-/.]\d{{1,4}}|(\d+ days?,? )?\d+:\d\d|(\d\d? {_MONTH}|{_MONTH} \d\d?),? \d{{4}}"
 )
+_DAY_FIRST = re.compile(r"%d(\W%m\W)%y")
 _YEAR_FIRST = re.compile(r"\d{4}")
-_PACKED = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d(\d\d)?)?")  # such as 20240302, which may be a date
-_PACKED_PATTERN = "%Y%m%d%H%M%S"
+_PACKED = {  # numbers that may be dates, such as 20240302, and their patterns at full length
+    r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d([0-5]\d){0,2})?": "%Y%m%d%H%M%S",
+    r"2\d[01]\d[0-3]\d[0-2]\d([0-5]\d){1,2}": "%y%m%d%H%M%S",
+}
+_DATE_AND_NUMBER = re.compile(r"\d{6,8} .*|\S+ \d+(\.0)?")  # two columns, of which one or both are packed
 _ISO = "ISO8601"
 _TRIED = 200  # stamps on which a pattern is tried before it is given all of them
 _FAR_CLOSER = 10  # how much closer together dates must lie with the year first, for that to be beyond doubt
@@ -41,7 +45,6 @@ class Stamps(Protocol):
 
     values: list[str] | np.ndarray
     codes: np.ndarray
-    example: str | None
 
     @property
     def distinct(self) -> list[str]: ...
@@ -56,21 +59,30 @@ class Times:
         kind: "date", "unix", "elapsed" or "number".
         unit: the seconds in one of the clock's own units, where that is known.
         pattern: how to read a single stamp, unless it is a number or an ISO 8601 date.
+        daily: whether they were written as times of day may be.
     """
 
     stamps: np.ndarray
     kind: str
     unit: float | None = 1.0
     pattern: str | None = None
+    daily: bool = False
 
     @property
     def dated(self) -> bool:
         return self.kind != "number"
 
+    @property
+    def has_dates(self) -> bool:
+        return self.kind in ("date", "unix")
+
     @cached_property
     def values(self) -> np.ndarray:
         """(rows,) the times, as `clock` defines them."""
         return clock.times_of(self.stamps, self.dated)
+
+    def take(self, rows: np.ndarray) -> "Times":
+        return replace(self, stamps=self.stamps[rows])
 
     def at(self, values: np.ndarray) -> "Times":
         """Other times on the same clock."""
@@ -95,9 +107,11 @@ def of(
     `heads` are the names of the columns that were joined into it.
     """
     values = column.values
-    if not options.time_format and _PACKED.fullmatch(first := str(values[0])):
-        with suppress(InputError):
-            return of(column, series, replace(options, time_format=_PACKED_PATTERN[: len(first) - 2]), place, heads)
+    for digits, packed in _PACKED.items():
+        if not options.time_format and re.fullmatch(digits, first := str(values[0])):
+            with suppress(InputError):
+                packed = packed[: len(first) - 2 * ("%Y" in packed)]
+                return of(column, series, replace(options, time_format=packed), place, heads)
     patterned = options.time_format not in (None, *clock.EXCEL)
     is_typed = isinstance(values, np.ndarray) and values.dtype.kind in ("M" if patterned else "iufM")
     if is_typed and np.isfinite(values).all():
@@ -109,7 +123,7 @@ def of(
         return Times(stamps, "date", pattern=found.pattern)
     first = "" if is_typed else column.distinct[0]
     if ":" in first:
-        return Times(stamps, "elapsed", pattern=found.pattern)
+        return Times(stamps, "elapsed", pattern=found.pattern, daily=bool(found.times.max() < clock.DAY))
     if pattern := _serial_pattern(found.times, heads[0], options):
         return Times((clock.from_excel(stamps, pattern) * 1e3).round().astype("M8[ms]"), "date", 86400.0, pattern)
     counts_otherwise = options.known.pace and not options.known.dated
@@ -155,6 +169,8 @@ def _read(
     if not given and (not readings or readings[0].bad.any()):
         is_number = len(heads) == 1 and cell.number(distinct[0]) is not None
         readings = [_numbers(distinct, options, first_place)] if is_number else _dates(distinct, None, heads)
+    elif not given and _DAY_FIRST.match(trained or ""):  # one day's training data cannot show that it is the year
+        readings.append(_under(_DAY_FIRST.sub(r"%y\1%d", trained or ""), distinct))
     elif given and options.endless and readings[0].bad.all():  # the pattern may be for the intervals
         readings.append(_under(_ISO, distinct))
     valid = _year_settled([reading for reading in readings if not reading.bad.any()])
@@ -177,6 +193,14 @@ def _read(
             f"as {' or '.join(dict.fromkeys(shown(one.pattern) for one in valid[:3]))}."
         )
     return min(valid, key=_span)  # read the wrong way round, days become months
+
+
+def year_first(times: Times) -> str | None:
+    """The pattern with the year first, if these dates fit it as well: they are all of one day, such as 25/07/26."""
+    if not _DAY_FIRST.match(times.pattern or "") or np.ptp(times.values // clock.DAY):
+        return None
+    day = times.stamps[0].astype("M8[D]").item()
+    return _DAY_FIRST.sub(r"%y\1%d", times.pattern or "") if 12 < day.day != day.year % 100 <= 31 else None
 
 
 def _span(reading: _Reading) -> float:
@@ -203,18 +227,19 @@ def _numbers(stamps: list[str], options: Options, place: cell.Place) -> _Reading
 
 def _dates(stamps: list[str], pattern: str | None, heads: Sequence[str]) -> list[_Reading]:
     """Each way to read the stamps as dates or as elapsed times."""
-    if clock.elapsed(stamps[0]) is not None and not set(re.findall("%(.)", pattern or "")) - set("HMSf"):
+    if clock.elapsed(stamps[0]) is not None and not set(re.findall("%(.)", pattern or "")) - set("HMSfIp"):
         seconds = np.array([clock.elapsed(stamp, pattern) for stamp in stamps], dtype=float)
         return [_Reading(seconds, np.isnan(seconds), pattern)]
     if pattern:
         return [_under(pattern, stamps)]
-    iso = [] if any(map(names.date_part, heads)) else [_under(_ISO, stamps)]
-    if iso and _YEAR_FIRST.match(stamps[0]) and not iso[0].bad.any():
-        return iso
     first, tried = " ".join(stamps[0][:100].split()), stamps[:: len(stamps) // _TRIED + 1]
-    patterns = _patterns(first) if iso else _patterns_of_parts(first, heads)
-    fitting = [one for one in patterns if not _under(one, tried).bad.any()]
-    return [_under(one, stamps) for one in fitting or patterns] + iso * (not fitting) or [_under(_ISO, stamps)]
+    is_split = any(map(names.date_part, heads)) or (len(heads) > 1 and _DATE_AND_NUMBER.fullmatch(first))
+    iso = [] if is_split else [_under(_ISO, stamps)]
+    if iso and _YEAR_FIRST.match(first) and not iso[0].bad.any():
+        return iso
+    possible = _patterns_of_parts(stamps, heads) if is_split else patterns(first)
+    fitting = [one for one in possible if not _under(one, tried).bad.any()]
+    return [_under(one, stamps) for one in fitting or possible] + iso * (not fitting) or [_under(_ISO, stamps)]
 
 
 def _under(pattern: str, stamps: list[str]) -> _Reading:
@@ -234,16 +259,24 @@ def _under(pattern: str, stamps: list[str]) -> _Reading:
     return _Reading(found, np.isnat(found), None if pattern == _ISO else pattern)
 
 
-def _patterns_of_parts(stamp: str, heads: Sequence[str]) -> list[str]:
-    """The patterns of a date that is split over columns. Their names tell, but for one that holds several parts."""
-    choices = []
-    for head, text in zip(heads, stamp.split(" ", len(heads) - 1), strict=False):
-        part = names.date_part(head) if cell.number(text) is not None else None
-        choices.append(["%y" if part == "%Y" and len(text) < 4 else part] if part else _patterns(text))
+def _patterns_of_parts(stamps: list[str], heads: Sequence[str]) -> list[str]:
+    """The patterns of a date that is split over columns. A number's name tells its part, or else its digits do."""
+    choices: list[list[str]] = []
+    for head, text in zip(heads, stamps[0].split(" ", len(heads) - 1), strict=False):
+        if cell.number(text) is None:
+            choices.append(patterns(text))
+        elif part := names.date_part(head):
+            choices.append(["%y" if part == "%Y" and len(text) < 4 else part])
+        elif choices:  # a time of day, as 7, 730 or 73000
+            digits = max(len(stamp.split()[-1].partition(".")[0]) for stamp in stamps if stamp.strip())
+            choices.append(["%H%M%S"[: digits + digits % 2]])
+        else:
+            choices.append(["%Y%m%d"] if len(text) == len("20240302") else ["%y%m%d", "%d%m%y"])
     return [" ".join(parts) for parts in product(*choices)]
 
 
-def _patterns(stamp: str) -> list[str]:
+def patterns(stamp: str) -> list[str]:
+    """Those that a date may have."""
     from pandas.tseries.api import guess_datetime_format
 
     with warnings.catch_warnings(action="ignore"):
@@ -276,4 +309,4 @@ def points(series: np.ndarray, times: np.ndarray, notes: list[str]) -> np.ndarra
     """(rows,) each row's point in its series, as for a long table."""
     from ecorev_env.data.assembly.timeline import of_series
 
-    return of_series(series, series, Times(times, "number"), Options(), notes, str).point
+    return of_series(series, series, Times(times, "number"), Options(), notes, str)[0]

@@ -216,6 +216,11 @@ def test_single_stamps(stamp, time):
     assert Clock(dated=True).time_of(stamp) == time
 
 
+def test_a_time_of_day_follows_the_one_before():
+    assert [Clock(daily=True).after(60, latest) for latest in (None, 120, 86340, 86520)] == [60, 60, 86460, 86460]
+    assert Clock().after(60, 86340) == 60
+
+
 def test_cells_keep_an_elapsed_time_or_a_pattern():
     assert Clock(dated=True).stamp_at(88200, "24:37") == "24:30:00"
     assert Clock(time_format="%d.%m.%Y %H:%M").stamp_at(START.timestamp(), "05.01.2026 06:07") == "05.01.2026 06:00"

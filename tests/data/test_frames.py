@@ -70,6 +70,18 @@ def test_labels_without_an_index_go_by_position():
     assert as_series(wide, pl.Series(Y)).labels.tolist() == Y
 
 
+def test_labels_by_id_may_be_a_dict_but_not_a_table():
+    assert as_series(LONG, {f"p{at}": Y[at] for at in (1, 0, 2, 3)}).labels.tolist() == Y
+    with pytest.raises(InputError, match="must be one column, not id, label"):
+        as_series(LONG, pl.DataFrame({"id": LONG.id.unique().tolist(), "label": Y}))
+
+
+def test_the_times_may_be_the_first_level_of_an_index():
+    frame = LONG.set_index(["time", "id"]).rename_axis([None, "turbine"]).sort_index()
+    assert_array_equal(as_recordings(frame).values, X)
+    assert_array_equal(as_values(frame), X)
+
+
 def test_a_missing_label_is_refused():
     with pytest.raises(InputError, match="series 3 has no label"):
         as_series(X, pl.Series([*Y[:3], None]))

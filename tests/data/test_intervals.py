@@ -57,6 +57,8 @@ PLACED = {
     "months by name": ("start,end,label|17 Mar 2025 09:10,17 Mar 2025 09:20,f", "dates"),
     "serial dates": ("start,end,label|45733.381944,45733.388889,f", "dates"),
     "a duration": ("start,duration_min,label|2025-03-17 09:10,10,f", "dates"),
+    "a duration as a time": ("start,Duration,label|2025-03-17 09:10,00:10:00,f", "dates"),
+    "a label in a list": (json.dumps([{"start": 2, "end": 4, "instant": False, "tags": ["f"]}]), "none"),
     "times of day": ("start,end,label|09:10,09:20,f", "zoned"),
     "elapsed times": ("start,end,label|00:10:00,00:20:00,f", "dates"),
     "the recording's pattern": ("start,end,label|17/03/2025 09:10,17/03/2025 09:20,f", "day first"),
@@ -103,7 +105,8 @@ def test_a_zone_on_one_side_only_is_taken_for_both_and_said(labelled, intervals,
 
 
 @pytest.mark.parametrize(
-    ("head", "ours", "other"), [("turbine", "WT07", "WT08"), ("wtg", "wt-7", "wt-8"), ("Unit No", "7", "8")]
+    ("head", "ours", "other"),
+    [("turbine", "WT07", "WT08"), ("wtg", "wt-7", "wt-8"), ("Unit No", "7", "8"), ("id", "WT07", "WT08")],
 )
 def test_another_machines_intervals_are_counted_and_left_out(labelled, head, ours, other):
     rows = f"{head},start,end,label|{ours},{SPAN},f|{other},2025-03-17 09:40,2025-03-17 09:45,f"
@@ -118,8 +121,17 @@ def test_a_machine_is_known_by_a_part_of_its_files_names_or_by_a_column(labelled
     assert labelled(rows, files=["export", "WT07_march", "WT070_march"])[0] == [RIGHT, "o" * 12, "o" * 12]
 
 
+def test_numbers_name_machines_but_a_count_of_the_intervals_does_not(labelled):
+    later = "2025-03-17 09:40,2025-03-17 09:45,f"
+    assert labelled(f"wtg,start,end,label|7,{SPAN},f|7,{SPAN},f|8,{later}")[0] == [RIGHT]
+    assert labelled(f"id,start,end,label|7,{SPAN},f|8,{later}")[::2] == (["oofffoooffoo"], "")
+    by_index = pd.DataFrame({"start": WHEN[[2, 8]], "end": WHEN[[4, 9]], "label": "f", "machine": ["WT07", "WT08"]})
+    assert labelled(by_index.set_index("machine"))[0] == [RIGHT]
+
+
 def test_a_column_that_may_name_machines_is_pointed_out(labelled):
     assert "'wtg' (A, B) is not used" in labelled(f"wtg,start,end,label|A,{SPAN},f|B,{SPAN},f")[2]
+    assert "'wtg' (WT08) is not used" in labelled(f"wtg,start,end,label|WT08,{SPAN},f")[2]
 
 
 @pytest.mark.parametrize("end", ["", "NaT", "ongoing"])
@@ -149,11 +161,28 @@ def test_following_the_advice_places_them(labelled, intervals, clock, advice, op
     assert labelled(intervals, clock, **options)[::2] == ([letters], "")
 
 
+@pytest.mark.parametrize("day", ["04/03/2025", "03/04/2025", "04.03.25", "25/03/04"])
+def test_the_recordings_dates_tell_the_day_from_the_month(labelled, day):
+    earlier = {"time": WHEN - pd.Timedelta("13D")}
+    assert labelled(f"start,end,label|{day} 09:10,{day} 09:20,f", columns=earlier)[::2] == ([RIGHT], "")
+
+
 def test_day_and_month_of_the_intervals_alone_can_be_given(labelled):
-    rows = "start,end,label|01/03/2025 00:00,02/04/2025 00:00,f"
+    rows = "start,end,label|01/03/2025 00:00,05/04/2025 00:00,f"
     with pytest.raises(InputError, match="--time-format"):
         labelled(rows, labelled=None)
     assert labelled(rows, time_format="%d/%m/%Y %H:%M", labelled=None)[0] == ["f" * 12]
+
+
+def test_intervals_that_lie_before_a_logs_uptime_count_from_its_start(labelled):
+    letters, _, said = labelled("start_s,end_s,label|2,4,f", "none", columns={"time": 5000.0 + np.arange(12)})
+    assert letters == [RIGHT] and "counted from that" in said
+
+
+def test_a_bare_duration_is_asked_about(labelled):
+    rows = "start,duration,label|2025-03-17 09:10,10,f"
+    assert "taken as seconds" in labelled(rows)[2]
+    assert labelled(rows, interval_unit="min")[::2] == ([RIGHT], "")
 
 
 @pytest.mark.parametrize(
@@ -166,6 +195,8 @@ def test_day_and_month_of_the_intervals_alone_can_be_given(labelled):
         (f"start,end,label|{SPAN},f", {"interval_unit": "s"}, "they are dates"),
         ("start,end,label|2,4,f", {"interval_unit": "furlong"}, "--interval-unit must be"),
         ("start_row,end_row,label|2,4,f", {"every": "10min"}, "rows, which --every does not keep"),
+        ("start,end,label|2025-03-17 07:10,2025-03-17 07:20,f", {}, "0 of 1 intervals placed: line 2 starts at .*zone"),
+        ("start,duration_s,label|2025-03-17 09:10,long,f", {"interval_columns": "1,2"}, "it is not a duration"),
         (None, {"interval_unit": "s"}, "none are given"),
         (7, {}, "must be a file, a DataFrame"),
     ],

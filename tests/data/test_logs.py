@@ -75,6 +75,13 @@ DATED = {
     "hours from 1 to 24": plain(year=2025, month=EVE.month, day=EVE.day, hour=EVE.hour + 1),
     "hours and minutes as one number": plain(Year=2025, DOY=WHEN.dayofyear, HHMM=100 * WHEN.hour),
     "digits only": plain(time=WHEN.strftime("%Y%m%d%H%M")),
+    "digits down to the hour": plain(time=WHEN.strftime("%Y%m%d%H")),
+    "digits with a short year": plain(time=WHEN.strftime("%y%m%d%H%M")),
+    "a date and a time as numbers": plain(Date=WHEN.strftime("%Y%m%d"), Time=10_000 * WHEN.hour),
+    "a date, and a time as a number": plain(Date=WHEN.date, Time=100 * WHEN.hour),
+    "a date as a number, and a time": plain(Date=WHEN.strftime("%Y%m%d"), Time=WHEN.strftime("%I:%M %p")),
+    "a date as a number, and an hour": plain(YYYYMMDD=WHEN.strftime("%Y%m%d"), HH=WHEN.hour),
+    "a date and a time under any names": plain(Tagesdatum=WHEN.strftime("%d.%m.%Y"), Uhrzeit=WHEN.strftime("%H:%M")),
     "the day of the year": plain(Year=2025, DOY=WHEN.dayofyear, Hour=WHEN.hour),
     "a date and an hour": plain(dteday=WHEN.date, hr=WHEN.hour),
     "parts and a time of day": plain(year=2025, month=WHEN.month, day=WHEN.day, time=WHEN.strftime("%H:%M")),
@@ -106,6 +113,7 @@ FARMS = {
     "under any name": farm("wtg"),
     "numbered under any name": farm("wtg", (7, 8)),
     "each at its own times": farm("wtg", lag=3),
+    "numbered, each at its own times": farm("wtg", (7, 8), lag=3),
     "one after another": farm("wtg", lag=3).sort_values("wtg", kind="stable"),
     "on different days": farm("turbine", lag=10**6),
     "with tags": farm("asset", make=stacked),
@@ -119,6 +127,39 @@ def test_machines_that_share_a_log_are_told_apart(load, table):
     data, said = load(table)
     assert_array_equal(data.values, X)
     assert ("'wtg' is taken as the id" in said) == ("wtg" in table)
+
+
+def test_one_days_dates_may_have_the_year_first(load):
+    table = plain(time=pd.date_range("2025-07-26", periods=N, freq="min").strftime("%y/%m/%d %H:%M"))
+    data, said = load(table)
+    assert "may have the year first" in said
+    later = load(plain(time=WHEN.strftime("%y/%m/%d %H:%M")), roles=data.roles)[0]
+    assert_array_equal(later.stamps[0], WHEN)
+    data, said = load(table, time_format=re.search("or give '(.*)'", said)[1])
+    assert (data.stamps[0][0], said) == (np.datetime64("2025-07-26"), "")
+
+
+@pytest.mark.parametrize("pattern", ["%H:%M", "%I:%M:%S %p"])
+@pytest.mark.parametrize(
+    "table", [plain(), plain()[::-1], stacked(), stacked().sort_values("TagName", kind="stable")], ids=range(4)
+)
+def test_times_of_day_go_on_past_midnight(load, table, pattern):
+    table = table.assign(time=table.time.dt.strftime(pattern))
+    data, said = load(table)
+    assert_array_equal(data.values, X[:1])
+    assert (said, data.interval, data.breaks[0].size, data.stamp(0, 7)) == ("", 7200, 0, WHEN[7].strftime(pattern))
+    assert_array_equal(load(table, load_series, labelled=None, last_label=True)[0].values, X[:1])
+
+
+def test_shuffled_times_around_midnight_are_pointed_out(load):
+    table = plain(time=pd.date_range("2025-07-26 23:40", periods=N, freq="min").strftime("%H:%M"))
+    assert "may pass midnight" in load(table.sample(frac=1, random_state=0), load_series, last_label=True)[1]
+
+
+@pytest.mark.parametrize(("none", "label"), [("NaN", "leak"), ("NA", "leak"), ("", "3.0")])
+def test_labels_as_programs_write_them_beside_a_background(load, none, label):
+    data, _ = load(plain().replace({"ok": none, "leak": label}), background="ok")
+    assert_array_equal(data.classes[data.labels[0]], np.where(Y == "ok", "ok", label.removesuffix(".0")))
 
 
 def test_sensors_that_are_read_in_turn_get_a_channel_each(load):
@@ -208,6 +249,13 @@ def test_a_file_with_other_channels_is_named(tmp_path, header, message):
         load_recordings(tmp_path, label_column="last")
 
 
+def test_a_file_with_a_further_channel_is_named(tmp_path):
+    plain().to_csv(tmp_path / "one.csv", index=False)
+    plain().assign(c=X[1, 0]).to_csv(tmp_path / "two.csv", index=False)
+    with pytest.warns(InputWarning, match="'two.csv' has the channels c"):
+        assert_array_equal(load_recordings(tmp_path).values, X[[0, 0]])
+
+
 SERIES = pd.DataFrame(
     {"id": np.repeat([1, 2], N), "time": np.tile(range(N), 2), "a": X[:, 0].ravel(), "b": X[:, 1].ravel()}
 )
@@ -233,6 +281,12 @@ ADVISED = {
     "sensors by number": (
         LONG.assign(what=LONG.what.map({"a": 3, "b": 5})),
         load_series,
+        {"channel_column": r"--channel-column '(\w+)'"},
+        X,
+    ),
+    "sensors by number, each at its own times": (
+        LONG.assign(what=LONG.what.map({"a": 3, "b": 5}), time=LONG.time + (LONG.what == "b") / 4),
+        partial(load_series, every=1),
         {"channel_column": r"--channel-column '(\w+)'"},
         X,
     ),

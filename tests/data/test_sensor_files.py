@@ -72,9 +72,21 @@ def test_clocks_that_do_not_meet_are_refused_and_the_advice_works(tmp_path):
     assert len(load_series(tmp_path, **OPTIONS, file_per="series")) == 8
 
 
-def test_names_of_sensors_that_may_be_classes_are_asked_about(tmp_path):
-    with pytest.warns(InputWarning, match="named flow, pressure.*--file-per sensor"):
-        assert len(load_series(write(tmp_path, sensors=("flow", "pressure"), heads="aa"), **OPTIONS)) == 8
+@pytest.mark.parametrize("sensors", [("flow", "pressure"), ("chest", "wrist")])
+def test_names_of_sensors_that_may_be_classes_are_asked_about(tmp_path, sensors):
+    with pytest.warns(InputWarning, match=f"named {', '.join(sensors)}.*--file-per sensor"):
+        assert len(load_series(write(tmp_path, sensors=sensors, heads="aa"), **OPTIONS)) == 8
+
+
+@pytest.mark.parametrize("load", [load_series, load_recordings])
+def test_files_that_start_together_are_asked_about_whatever_their_names(tmp_path, load):
+    for day, path in enumerate(sorted(write(tmp_path, sensors=("bow", "stern")).iterdir())):
+        table = pd.read_csv(path, parse_dates=["time"])
+        table.assign(time=table.time + pd.Timedelta(days=day // 2)).to_csv(path, index=False)
+    with pytest.warns(InputWarning, match="named bow, stern.*--file-per sensor"):
+        assert len(load(tmp_path, **OPTIONS)) == 8
+    assert_allclose(load(tmp_path, **OPTIONS, file_per="sensor").values, JOINED)
+    assert len(load(write(tmp_path, sensors=("bow", "stern")), **OPTIONS)) == 8  # all start at once, which says nothing
 
 
 def test_series_whose_column_is_named_after_them_are_not_sensors(tmp_path):

@@ -66,6 +66,8 @@ FOLDERS = {
     "labels by file name": each("runs/r{i}.csv") | {"labels.csv": BY_ID.assign(run=BY_ID.run + ".csv")},
     "labels by path": each("runs/r{i}.csv") | {"labels.csv": BY_ID.assign(run="runs/" + BY_ID.run + ".csv")},
     "labels by stem, no header": each("r{i}.csv") | {"labels.txt": BY_ID.to_csv(index=False, header=False, sep=" ")},
+    "labels beside a quoted remark": each("r{i}.csv")
+    | {"labels.csv": "id,label,remark\n" + "\n".join(f'r{i},{Y[i]},"seen; kept"' for i in SHUFFLED)},
     "labels by number": each("{i}.csv") | {"labels.csv": pd.DataFrame({"id": SHUFFLED, "class": Y[SHUFFLED]})},
     "labels by row": each("r{i}.csv") | {"labels.txt": Y},
     "a file per class": {"idle.csv": blocks([0, 1, 2], "ax,ay\n"), "wave.csv": blocks([3, 4, 5], "ax,ay\n")},

@@ -1,12 +1,14 @@
 """A long table taken apart: whose each row is, of which sensor, and of when. Series and recordings both start here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, names, times
+from ecorev_env.data.assembly.timeline import past_midnight
 from ecorev_env.data.formats.column import Column, combined, first_rows
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.messages import Doubt, listed
@@ -19,30 +21,55 @@ _TIMES: WeakKeyDictionary[Table, dict[tuple[int, ...], Times]] = WeakKeyDictiona
 
 
 @dataclass(frozen=True)
-class Unstacked:
-    """The channels of a long table.
+class Rows:
+    """The rows of a long table that count.
 
     Attributes:
-        channels: their names, which are empty without a header.
-        tags: the sensors, if a column names each row's. Each has a channel for every column of values.
-        of_rows: (rows,) each row's sensor, or −1 if its reading is left out. None without tags.
+        at: (rows,) their positions in the table.
+        series: (rows,) each one's series or recording.
+        tags: (rows,) its sensor, among `n_tags`. Without a column that names them there is one.
+        times: theirs, if the table has any.
+        channels: a name for each sensor's each column of values. The names are empty without a header.
     """
 
+    at: np.ndarray
+    series: np.ndarray
+    tags: np.ndarray
+    n_tags: int
+    times: Times | None
     channels: tuple[str, ...]
-    tags: tuple[str, ...] = ()
-    of_rows: np.ndarray | None = None
+
+    @cached_property
+    def tracks(self) -> np.ndarray:
+        """(rows,) a number for each sensor of each series."""
+        return self.series * self.n_tags + self.tags
+
+    def take(self, rows: np.ndarray) -> "Rows":
+        times = self.times and self.times.take(rows)
+        return replace(self, at=self.at[rows], series=self.series[rows], tags=self.tags[rows], times=times)
 
 
-def unstack(table: Table, roles: Roles, options: Options) -> Unstacked:
-    """With a model, the sensors are its own: a short log may well lack one. A tag that is an id names no sensor."""
+def rows_of(table: Table, roles: Roles, options: Options, series: np.ndarray) -> Rows:
+    """`series` has that of each of the table's rows."""
     heads = roles.measured or ("",) * len(roles.at("values"))
-    if not roles.at("channel"):
-        return Unstacked(heads)
+    times = read_times(table, roles.at("time"), series, options) if roles.at("time") else None
+    rows = Rows(np.arange(len(table), dtype=np.int32), series, np.zeros_like(series), 1, times, heads)
+    if roles.at("channel"):
+        sensors, tags = _sensors(table, roles, options, heads)
+        channels = tuple(f"{sensor} {head}" if len(heads) > 1 else sensor for sensor in sensors for head in heads)
+        limits.check("channels", len(channels))
+        rows = replace(rows, tags=tags, n_tags=len(sensors), channels=channels).take(tags >= 0)
+    if rows.times and rows.times.daily:
+        return replace(rows, times=past_midnight(rows.times, rows.series, rows.tracks, table.notes))
+    return rows
+
+
+def _sensors(table: Table, roles: Roles, options: Options, heads: tuple[str, ...]) -> tuple[list[str], np.ndarray]:
+    """Their names, and (rows,) each row's, or −1 if it is left out.
+
+    With a model, the sensors are its own: a short log may well lack one. A tag that is an id names no sensor.
+    """
     column = table.joined(roles.at("channel"))
-
-    def channels_of(tag: str) -> list[str]:
-        return [f"{tag} {head}" if len(heads) > 1 else tag for head in heads]
-
     spelled = [str(tag) for tag in cell.typed([text or "?" for text in column.distinct])]
     kept = [tag for tag in spelled if tag != "?" and not (names.role(tag) == "id" and names.key(tag).endswith("id"))]
     if not kept:
@@ -56,10 +83,8 @@ def unstack(table: Table, roles: Roles, options: Options) -> Unstacked:
         table.notes += [Doubt(f"no row has a reading of {listed(absent)}, so those are all gaps.")] * bool(absent)
     if unused := [tag for tag in spelled if tag not in tags]:
         table.notes.append(f"rows left out: those of {listed(unused)}")
-    limits.check("channels", len(tags) * len(heads))
     index = {tag: at for at, tag in enumerate(tags)}
-    of_rows = np.array([index.get(tag, -1) for tag in spelled], dtype=np.int32)[column.codes]
-    return Unstacked(tuple(name for tag in tags for name in channels_of(tag)), tuple(tags), of_rows)
+    return tags, np.array([index.get(tag, -1) for tag in spelled], dtype=np.int32)[column.codes]
 
 
 def series_of(table: Table, keys: list[int]) -> tuple[np.ndarray | None, np.ndarray]:

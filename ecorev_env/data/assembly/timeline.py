@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ecorev_env.data import limits
-from ecorev_env.data.clock import LONG_WAIT, LONGEST_GAP, SLOWER, Clock, parse_every, rounded
-from ecorev_env.data.gather import ALL, REMEMBERED, Arrivals, Repeat
+from ecorev_env.data.clock import DAY, LONG_WAIT, LONGEST_GAP, SLOWER, Clock, parse_every, rounded
+from ecorev_env.data.gather import REMEMBERED, Arrivals, Repeat
 from ecorev_env.data.messages import Doubt, shown
 from ecorev_env.data.options import Options
-from ecorev_env.data.times import Times
+from ecorev_env.data.times import Times, year_first
 from ecorev_env.errors import InputError
 
 _MEASURED = 100_000  # waits that tell a table's pace
@@ -33,6 +33,9 @@ def clock_for(times: Times | None, options: Options, notes: list[str]) -> Clock:
         return replace(options.known.clock, every=None)
     if times.pattern and not options.time_format:
         notes.append(f"dates read as {shown(times.pattern)}")
+        if (options.endless or options.every) and not options.known.pace and (other := year_first(times)):
+            text = f"the dates are all of one day and are read as {shown(times.pattern)}, but may have the year first."
+            notes.append(Doubt(f"{text} Confirm that pattern with --time-format, or give {shown(other)}."))
     every = options.known.every
     if options.every is not None:
         every, timed = parse_every(options.every)
@@ -41,7 +44,7 @@ def clock_for(times: Times | None, options: Options, notes: list[str]) -> Clock:
             notes.append(Doubt(f"the times are plain numbers, and are taken as seconds. {remedy}"))
         if timed != times.dated:
             every = rounded(every / (times.unit or 1) if timed else every * (times.unit or 1))
-    return replace(options.known.clock, every=every, dated=times.dated, time_format=times.pattern)
+    return replace(options.known.clock, every=every, dated=times.dated, time_format=times.pattern, daily=times.daily)
 
 
 def warn_of_pace(options: Options, clock: Clock, pace: float | None, notes: list[str]) -> None:
@@ -70,12 +73,37 @@ def proposal(waits: np.ndarray, dated: bool) -> str:
     return choices[width]
 
 
-def waits_within(tracks: np.ndarray | None, times: np.ndarray) -> np.ndarray:
+def waits_within(tracks: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The steps from row to row, among the rows of each track."""
-    if tracks is None:
-        return np.diff(times)
     order = np.argsort(tracks, kind="stable")
     return np.asarray(np.diff(times[order])[np.diff(tracks[order]) == 0])
+
+
+def _running(steps: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The sum of the steps since the latest of the `starts`."""
+    total = steps.astype(np.int64).cumsum()
+    return np.asarray(total - np.maximum.accumulate(total * starts))
+
+
+def _in_blocks(tracks: np.ndarray) -> bool:
+    """Whether each track has all its rows together."""
+    return bool(np.count_nonzero(np.diff(tracks)) < np.count_nonzero(np.bincount(tracks)))
+
+
+def past_midnight(times: Times, series: np.ndarray, tracks: np.ndarray, notes: list[str]) -> Times:
+    """Times of day that go on counting where they pass midnight, if the rows are in order, or newest first."""
+    groups = tracks if _in_blocks(tracks) else series
+    order = np.argsort(groups, kind="stable")
+    for rows in (order, order[::-1]):
+        starts = np.diff(groups[rows], prepend=-1) != 0
+        waits = np.diff(times.stamps[rows], prepend=0) * ~starts
+        passes = waits < -DAY / 2
+        if passes.any() and LONG_WAIT * np.count_nonzero(waits[~passes] < 0) < np.count_nonzero(waits > 0):
+            notes.append("the times of day pass midnight")
+            return times.at(times.stamps + DAY * _running(passes, starts)[np.argsort(rows)])
+    if (waits_within(groups, times.stamps) < -DAY / 2).any() and np.diff(np.unique(times.stamps)).max() > DAY / 2:
+        notes.append(Doubt("the times may pass midnight, but are read as of one day. If they do, write their dates."))
+    return times
 
 
 def ranks(groups: np.ndarray) -> np.ndarray:
@@ -86,26 +114,21 @@ def ranks(groups: np.ndarray) -> np.ndarray:
     return found
 
 
-def spread(moments: np.ndarray, sensors: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def spread(moments: np.ndarray, sensors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where rows share a stamp, each sensor's k-th is in its k-th point.
 
     Returns each row's k, and how many points each of the `moments`, which number the stamps, has.
     """
-    rank = ranks(moments if sensors is None else moments.astype(np.int64) * (sensors.max() + 2) + sensors)
+    rank = ranks(moments.astype(np.int64) * (sensors.max() + 1) + sensors)
     sizes = np.zeros(moments.max() + 1, dtype=np.int64)
     np.maximum.at(sizes, moments, rank + 1)
     return rank, sizes
 
 
-class SeriesPoints(NamedTuple):
-    point: np.ndarray  # (rows,) counted from the series' own first time
-    clock: Clock
-
-
 def of_series(
     series: np.ndarray, track: np.ndarray, times: Times, options: Options, notes: list[str], row: Callable[[int], str]
-) -> SeriesPoints:
-    """Each row's point. No value is moved earlier or interpolated.
+) -> tuple[np.ndarray, Clock]:
+    """(rows,) each row's point, counted from its series' first time; and the clock. No value is moved or interpolated.
 
     With `every` a point is a cell. Otherwise each distinct time is one, and on a regular clock so is a tick that has no
     row. A track is a series, or one of its sensors.
@@ -142,18 +165,22 @@ def of_series(
             f"{steps.max() - 1:,.0f} empty cells would lie between {row(after[0])} and {row(after[1])}, and the limit "
             f"is {LONGEST_GAP:,}. Correct the time if it is wrong, or give a longer --every."
         )
-    total = steps.cumsum(dtype=np.int64 if clock.every else np.int32)
-    point = np.empty(len(series), dtype=total.dtype)
-    point[order] = total - np.maximum.accumulate(total * starts)
+    point = np.empty(len(series), dtype=np.int64)
+    point[order] = _running(steps, starts)
     warn_of_pace(options, clock, own.pace, notes)
-    return SeriesPoints(point, clock if clock.pace else replace(clock, pace=own.pace, spacing=own.spacing))
+    return point, clock if clock.pace else replace(clock, pace=own.pace, spacing=own.spacing)
+
+
+def of_stamps(stamps: np.ndarray, notes: list[str]) -> np.ndarray:
+    """(rows,) the points of one series' stamps, as for a long table."""
+    series = np.zeros(len(stamps), dtype=np.intp)
+    return of_series(series, series, Times(stamps, "number"), Options(), notes, str)[0]
 
 
 def _order(series: np.ndarray, times: np.ndarray) -> np.ndarray | slice:
     """The rows by series and then by time. Most tables have each series' rows together and in order already."""
-    same = series[1:] == series[:-1]
-    together = len(series) - np.count_nonzero(same) == np.count_nonzero(np.bincount(series))
-    return slice(None) if together and not (same & (times[1:] < times[:-1])).any() else np.lexsort((times, series))
+    goes_back = (series[1:] == series[:-1]) & (times[1:] < times[:-1])
+    return slice(None) if _in_blocks(series) and not goes_back.any() else np.lexsort((times, series))
 
 
 def _ticks(waits: np.ndarray, scale: float, own: Clock, model: Clock) -> tuple[np.ndarray, Clock]:
@@ -178,7 +205,7 @@ def _is_regular(ticks: np.ndarray) -> bool:
     return bool(np.abs(ticks - ticks.round()).max() < 0.01 and np.median(ticks) < 1.6 and ticks.mean() <= 2)
 
 
-def arrival(times: np.ndarray, sensors: np.ndarray | None, dated: bool) -> np.ndarray | None:
+def arrival(times: np.ndarray, sensors: np.ndarray, dated: bool) -> np.ndarray | None:
     """The order in which a recording's rows were taken, or None if it is the file's.
 
     Rows are sorted by time, unless the clock was set back: sorting would then shuffle two stretches together.
@@ -190,15 +217,14 @@ def arrival(times: np.ndarray, sensors: np.ndarray | None, dated: bool) -> np.nd
     if not forward:
         return len(times) - 1 - np.argsort(times[::-1], kind="stable")
     order = np.argsort(times, kind="stable")
-    repeats = not waits_within(None if sensors is None else sensors[order], times[order]).all()
+    repeats = not waits_within(sensors[order], times[order]).all()
     if back >= forward / (2 if repeats else LONG_WAIT):
         return order
-    if sensors is None or np.count_nonzero(np.diff(sensors)) >= len(np.unique(sensors)):
+    if not sensors.any() or not _in_blocks(sensors):
         return None
     # An export that gives one sensor after another has each setting of the clock once for every sensor.
     begins = np.r_[True, np.diff(sensors) != 0]
-    count = np.cumsum(np.r_[False, Clock(dated=dated).measured(waits).is_set_back(np.diff(times))] & ~begins)
-    stretches = count - np.maximum.accumulate(count * begins)
+    stretches = _running(np.r_[False, Clock(dated=dated).measured(waits).is_set_back(np.diff(times))], begins)
     return np.lexsort((times, stretches)) if np.ptp(stretches[np.roll(begins, -1)]) == 0 else order
 
 
@@ -209,7 +235,7 @@ class RecordingPoints(NamedTuple):
     cells: np.ndarray | None  # with `every`, each point's
 
 
-def of_recording(times: np.ndarray, sensors: np.ndarray | None, values: np.ndarray, clock: Clock) -> RecordingPoints:
+def of_recording(times: np.ndarray, sensors: np.ndarray, values: np.ndarray, clock: Clock) -> RecordingPoints:
     """The points of rows that are in the order of their arrival. `values` are (rows, columns)."""
     rows, stretches = _admitted(times, sensors, values, clock)
     if clock.every:
@@ -221,7 +247,7 @@ def of_recording(times: np.ndarray, sensors: np.ndarray | None, values: np.ndarr
     moments, steps = np.cumsum(begins) - 1, np.diff(at[begins])
     is_break = set_back[begins[1:]]
     if not clock.every:
-        rank, sizes = spread(moments, None if sensors is None else sensors[rows])
+        rank, sizes = spread(moments, sensors[rows])
         first = np.cumsum(sizes) - sizes
         is_break |= _outages(clock.is_break(steps, sizes[:-1]))
         return RecordingPoints(rows, first[moments] + rank, first[1:][is_break], None)
@@ -234,13 +260,13 @@ def of_recording(times: np.ndarray, sensors: np.ndarray | None, values: np.ndarr
 
 
 def _admitted(
-    times: np.ndarray, sensors: np.ndarray | None, values: np.ndarray, clock: Clock
+    times: np.ndarray, sensors: np.ndarray, values: np.ndarray, clock: Clock
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows that were not sent twice, and how often the clock has been set back before each."""
     waits = waits_within(sensors, times)
     in_order = (waits >= 0) if clock.every or clock.spacing == "coarse" else (waits > 0)
     is_set_back = np.zeros(len(times), dtype=bool)
-    if sensors is None:  # a leap back to a time that no recent row has cannot be a repeat
+    if not sensors.any():  # a leap back to a time that no recent row has cannot be a repeat
         for row in np.flatnonzero(clock.is_set_back(waits)) + 1:
             is_set_back[row] = in_order[row - 1] = times[row] not in times[max(0, row - REMEMBERED) : row]
     if in_order.all():
@@ -248,7 +274,7 @@ def _admitted(
     arrivals, set_backs = Arrivals(), {}
     for row, time in enumerate(times.tolist()):
         with suppress(Repeat):
-            set_backs[row] = arrivals.admit(clock, time, ALL if sensors is None else sensors[row], values[row].tolist())
+            set_backs[row] = arrivals.admit(clock, time, sensors[row], values[row].tolist())
     return np.array(list(set_backs)), np.cumsum(list(set_backs.values()))
 
 
@@ -264,13 +290,11 @@ def place(out: np.ndarray, measured: np.ndarray, track: np.ndarray, point: np.nd
 
     With `mean` their values are averaged. Otherwise they agree, or fill each other's gaps.
     """
-    slots = track.astype(np.int64) * out.shape[2] + point
     for column, values in enumerate(measured.T):
         present = ~np.isnan(values)
-        if mean:
-            sums, counts = (np.bincount(slots[present], one, out[:, 0].size) for one in (values[present], None))
-            out[:, column] = np.divide(sums, counts, where=counts > 0, out=np.full(len(sums), np.nan)).reshape(
-                len(out), -1
-            )
-        else:
+        if not mean:
             out[track[present], column, point[present]] = values[present]
+            continue
+        slots = (track.astype(np.int64) * out.shape[2] + point)[present]
+        sums, counts = (np.bincount(slots, weights, out[:, 0].size) for weights in (values[present], None))
+        out[:, column] = (sums / np.where(counts, counts, np.nan)).reshape(len(out), -1)

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Generic, NoReturn, TypeVar
+from typing import NoReturn, TypeVar
 
 from ecorev_env.data.files import sensors
 from ecorev_env.data.files.runs import runs_of
 from ecorev_env.data.files.stacks import Stack, stacks_of, tracked
 from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.messages import naming
+from ecorev_env.data.messages import Doubt, listed, naming, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles
 from ecorev_env.data.roles.record import Roles
@@ -50,55 +50,59 @@ class FileSet:
     ) -> list[T]:
         """All that `from_table` makes of the tables, whose roles `find` gives, and `from_arrays` of other files."""
         if not self.sensors:
-            return _StackReader(self.names, options, from_table, find, from_arrays).of(self._stacks)
+            return _read(self._stacks, self.names, options, from_table, find, from_arrays)
         readings: sensors.Readings = []
         for sensor, runs in self.sensors.items():
             names = {file: self.names[run] for file, run in runs.items()}
-            reading = _StackReader(names, options, lambda table, roles: [(table, roles)], sensors.roles_of)
-            readings += [(sensor, *pair) for pair in reading.of(stacks_of(list(runs), options))]
+            tables = _read(stacks_of(list(runs), options), names, options, lambda *pair: [pair], sensors.roles_of)
+            readings += [(sensor, table, roles) for table, roles in tables]
         return from_table(*sensors.joined(readings, list(self.names.values()), options))
 
 
-@dataclass
-class _StackReader(Generic[T]):
+def _read(
+    stacks: list[Stack],
+    names: dict[Path, str],
+    options: Options,
+    from_table: Callable[[Table, Roles], list[T]],
+    find: Callable[[Table, Options], Roles],
+    from_arrays: Callable[[Found, str], list[T]] = _refuse_arrays,
+) -> list[T]:
     """The roles are worked out once for each header, and the first table's guide the rest."""
+    roles_by_header: dict[object, Roles] = {}
+    has_model = bool(options.roles)
 
-    names: dict[Path, str]
-    options: Options
-    from_table: Callable[[Table, Roles], list[T]]
-    find: Callable[[Table, Options], Roles]
-    from_arrays: Callable[[Found, str], list[T]] = _refuse_arrays
-    _roles: dict[object, Roles] = field(default_factory=dict)
+    def whole(stack: Stack) -> list[T]:
+        nonlocal options
+        sample, table = stack.open(options, names)
+        if isinstance(sample, Found):
+            return from_arrays(sample, names[stack.files[0]])
+        assert isinstance(table, Table)
+        header = (sample.width, *(sample.names or ()))
+        roles = roles_by_header.get(header) or find(sample, options)
+        if roles.layout == "wide" and table is not sample and len(sample) > 1:
+            raise InputError("a wide table is read alone.")
+        first = () if has_model else options.known.channels or ()
+        if first and (more := set(roles.measured) - set(first)) and len(roles.measured) > len(first):
+            text = f"{shown(stack.files[0].name)} has the channels {listed(sorted(more))}, which the first file lacks."
+            table.notes.append(Doubt(f"{text} They are left out."))
+        items = from_table(table, roles)
+        if roles.layout == "long":
+            roles_by_header[header] = roles
+            if not roles.at("channel"):
+                roles = replace(roles, channels=roles.measured or None, n_channels=len(roles.at("values")))
+        options = replace(options, roles=options.roles or roles)
+        return items
 
-    def of(self, stacks: list[Stack]) -> list[T]:
-        if self.options.file_per in ("class", "part"):  # blank lines and ragged rows mean something in each file
-            stacks = [Stack([file]) for stack in stacks for file in stack.files]
-        return [item for stack in tracked(stacks, "Reading files") for item in self._of_stack(stack)]
-
-    def _of_stack(self, stack: Stack) -> list[T]:
+    def in_halves(stack: Stack) -> list[T]:
         """A stack that fails is halved, until its parts can be read or one file is to blame."""
         if len(stack.files) == 1:
             with naming(stack.files[0]):
-                return self._read(stack)
+                return whole(stack)
         with suppress(InputError):
-            return self._read(stack)
+            return whole(stack)
         half = len(stack.files) // 2
-        return self._of_stack(stack[:half]) + self._of_stack(stack[half:])
+        return in_halves(stack[:half]) + in_halves(stack[half:])
 
-    def _read(self, stack: Stack) -> list[T]:
-        sample, table = stack.open(self.options, self.names)
-        if isinstance(sample, Found):
-            return self.from_arrays(sample, self.names[stack.files[0]])
-        assert isinstance(table, Table)
-        header = (sample.width, *(sample.names or ()))
-        roles = self._roles.get(header) or self.find(sample, self.options)
-        if roles.layout == "wide" and table is not sample and len(sample) > 1:
-            raise InputError("a wide table is read alone.")
-        items = self.from_table(table, roles)
-        if roles.layout == "long":
-            self._roles[header] = roles
-        if not self.options.roles:
-            if roles.layout == "long" and not roles.at("channel"):
-                roles = replace(roles, channels=roles.measured or None, n_channels=len(roles.at("values")))
-            self.options = replace(self.options, roles=roles)
-        return items
+    if options.file_per in ("class", "part"):  # blank lines and ragged rows mean something in each file
+        stacks = [Stack([file]) for stack in stacks for file in stack.files]
+    return [item for stack in tracked(stacks, "Reading files") for item in in_halves(stack)]

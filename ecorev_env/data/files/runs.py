@@ -2,12 +2,15 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from ecorev_env.data import names
 from ecorev_env.data.files.stacks import Stack
 from ecorev_env.data.formats.detect import heads_of
-from ecorev_env.data.messages import listed
+from ecorev_env.data.messages import Doubt, listed
 from ecorev_env.data.options import Options
 from ecorev_env.data.sources.folders import common_folder
 from ecorev_env.data.sources.paths import stems_of
@@ -24,6 +27,8 @@ _SENSOR = re.compile(
     r"(?i)acc(el(erometer|eration)?)?|gyr(o(scope)?)?|mag(net(ometer)?)?|gravity|orientation|baro(meter)?|"
     r"temp(erature)?|humidity|pressure|flow|vibration|current|voltage|hr|heartrate|eda|bvp|ppg|ecg|emg"
 )
+_SENSOR_OR_PLACE = re.compile(f"{_SENSOR.pattern}|wrist|chest|ankle|hip|waist|thigh|phone|watch")
+_FAR = 10  # how much further apart runs start than the sensors of one do
 _GENERIC = {"x", "y", "z", "value", "reading"}  # names that leave it to the file's name to say what is measured
 
 
@@ -33,27 +38,48 @@ def runs_of(stacks: list[Stack], options: Options) -> Runs:
     if len(files) < 2 or options.file_per not in (None, "sensor"):
         return {}
     asked = "sensor" in (options.file_per, options.known.file_per)
-    name_of = dict(zip(files, stems_of(files), strict=True))
-    words = {file: _WORD.findall(name) for file, name in name_of.items()}
+    words = _words(files)
     by_header = _by_header(stacks, options)
     kinds = [kind for alike in by_header for kind in _by_name(alike, words, options, asked and len(by_header) == 1)]
-    runs = _paired(kinds, name_of, words) if len(kinds) > 1 else {}
+    runs = _paired(kinds, words)
     sizes = Counter(run for own in runs.values() for run in own.values())
     is_whole = 2 * list(sizes.values()).count(len(runs)) > len(sizes)
     if options.file_per and not is_whole:
         raise InputError(
             "--file-per sensor needs files whose names differ only by their sensor, such as run1_acc.csv and "
-            f"run1_gyro.csv; got {listed(name_of.values())}."
+            f"run1_gyro.csv; got {listed(stems_of(files))}."
         )
     # A single run cannot be a set of labelled series: then each file is one, whose column is named after it.
     is_absurd = len(sizes) == 1 and (options.labelled or options.known.n_channels == 1) and not asked
     return runs if is_whole and not is_absurd else {}
 
 
-def sensors_in(files: list[Path]) -> list[str]:
-    """The words for sensors in the files' paths, if each has one."""
-    found = [next(filter(_SENSOR.fullmatch, _WORD.findall(name)), "") for name in stems_of(files)]
-    return sorted(set(found)) if all(found) else []
+def unjoined(files: list[Path], starts: Sequence[float], options: Options) -> list[str]:
+    """A doubt, if files that were read apart may hold the sensors of runs. `starts` are their first times, if known."""
+    if len(files) < 2 or options.file_per or options.roles:
+        return []
+    words = _words(files)
+    named = {next(filter(_SENSOR_OR_PLACE.fullmatch, own), "") for own in words.values()}
+    if "" in named or len(named) == 1:
+        sensors = _paired(_by_name(files, words, options, asked=True), words) if len(starts) == len(files) else {}
+        are_twins = all(map(str.isalpha, sensors)) and _start_together(sensors, dict(zip(files, starts, strict=False)))
+        named = set(sensors) if are_twins else set()
+    remedy = "To join the sensors of each run, give --file-per sensor; otherwise --file-per series"
+    return [Doubt(f"each file is read on its own, but they are named {listed(sorted(named))}. {remedy}.")] * bool(named)
+
+
+def _start_together(sensors: Runs, starts: dict[Path, float]) -> bool:
+    """Whether there are several runs, whose own files start far closer together than the runs do."""
+    by_run = defaultdict(list)
+    for runs in sensors.values():
+        for file, run in runs.items():
+            by_run[run].append(starts[file])
+    whole = np.array([own for own in by_run.values() if len(own) == len(sensors)])
+    return len(whole) > 1 and _FAR * np.ptp(whole, axis=1).max() < np.diff(np.sort(whole[:, 0])).min()
+
+
+def _words(files: list[Path]) -> Words:
+    return dict(zip(files, map(_WORD.findall, stems_of(files)), strict=True))
 
 
 def _by_header(stacks: list[Stack], options: Options) -> list[list[Path]]:
@@ -94,9 +120,11 @@ def _by_name(files: list[Path], words: Words, options: Options, asked: bool) -> 
     return list(kinds.values()) if is_evident else [files]
 
 
-def _paired(kinds: list[list[Path]], name_of: dict[Path, str], words: Words) -> Runs:
+def _paired(kinds: list[list[Path]], words: Words) -> Runs:
     """A sensor is named by the words that all its files have and no others do. Without them, a name is a run's."""
-    root = common_folder(list(words))
+    if len(kinds) < 2:
+        return {}
+    root, name_of = common_folder(list(words)), dict(zip(words, stems_of(list(words)), strict=True))
     folders = [Counter(file.parent for file in files) for files in kinds]
     by_folder = len(folders[0]) > 1 and all(own == Counter(set(folders[0])) for own in folders)  # a folder to a run
     n_kinds = Counter(word for files in kinds for word in {word for file in files for word in words[file]})

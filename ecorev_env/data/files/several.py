@@ -10,11 +10,11 @@ from ecorev_env.data.assembly.label_file import LabelFile
 from ecorev_env.data.files.end_to_end import end_to_end, heads_in, without_paths
 from ecorev_env.data.files.folder import FileSet
 from ecorev_env.data.files.one import read_file
-from ecorev_env.data.files.runs import sensors_in
+from ecorev_env.data.files.runs import unjoined
 from ecorev_env.data.formats.detect import open_file
 from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.messages import Doubt, listed, naming, shown
+from ecorev_env.data.messages import Doubt, naming, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.data.sources.folders import Part, plain_name
@@ -42,8 +42,12 @@ def read_part(part: Part, options: Options) -> Found:
         found = _as_channels(part.files, own)
     else:
         found = end_to_end(folder, first, own) if kind else read_file(part.files[0], own, first)
-    if not (options.file_per or options.roles):
-        found.notes += _doubts(kind, found, part.files)
+    if kind == "series":
+        starts = [] if found.starts is None else found.starts.astype(float).tolist()
+        found.notes += unjoined(part.files, starts, given)
+    is_bare = found.values.shape[1] == 1 and found.roles.layout != "long" and not found.roles.header
+    if kind == "class" and is_bare and not (options.file_per or options.roles):
+        found.notes.append(Doubt("each file is read as a class, a series a row. Confirm or change that: --file-per."))
     if sheet:
         with naming(part.labels):
             found.labels = sheet.join(found, label, group if in_sheet else None)
@@ -54,16 +58,6 @@ def read_part(part: Part, options: Options) -> Found:
     found.is_test = found.is_test if part.is_test is None else np.full(len(found), part.is_test)
     found.roles = replace(found.roles, file_per=kind)
     return found
-
-
-def _doubts(kind: str | None, found: Found, files: list[Path]) -> list[str]:
-    """Where the files could as well be of another kind."""
-    if kind == "series" and len(sensors := sensors_in(files)) > 1:
-        remedy = "To join the sensors of each run, give --file-per sensor; otherwise --file-per series"
-        return [Doubt(f"each file is read as a series, but they are named {listed(sensors)}. {remedy}.")]
-    if kind == "class" and found.values.shape[1] == 1 and found.roles.layout != "long" and not found.roles.header:
-        return [Doubt("each file is read as a class, a series a row. Confirm or change that: --file-per.")]
-    return []
 
 
 def _kind(files: list[Path], first: Table | Found, sheet: LabelFile | None, options: Options) -> str | None:

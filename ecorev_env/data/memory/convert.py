@@ -12,7 +12,7 @@ from ecorev_env.data.clock import Every
 from ecorev_env.data.formats import shapes
 from ecorev_env.data.formats.found import Found, in_order
 from ecorev_env.data.memory import frames
-from ecorev_env.data.memory.foreign import as_column, is_series
+from ecorev_env.data.memory.foreign import as_column, is_frame, is_series
 from ecorev_env.data.messages import Doubt, listed, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles
@@ -105,10 +105,12 @@ def _check_one_point(found: Found, options: Options) -> None:
 def per_series(column: Any, X: Any, data: SeriesSet, what: str) -> np.ndarray:
     """(series,) labels, groups or weights that came with `X`, in the order of `data`. Bytes become text."""
     X, column = frames.in_pandas(X), as_column(column)
-    is_long = data.roles is not None and data.roles.layout == "long" and frames.is_frame(X)
-    if is_long and (is_series(column) or X.index.nlevels == 1):
+    is_long = data.roles is not None and data.roles.layout == "long" and is_frame(X)
+    if is_frame(column):
+        raise InputError(f"the {what} must be one column, not {listed(column)}. Pass a pandas Series indexed by id.")
+    if is_long and (is_series(column) or isinstance(column, dict) or X.index.nlevels == 1):
         column = _by_id(column, X, data, what)
-    elif is_series(column) and (frames.is_frame(X) or is_series(X)):
+    elif is_series(column) and (is_frame(X) or is_series(X)):
         by_column = data.roles and data.roles.at("id") and not column.index.equals(X.index) and _only_counts(X.index)
         column = by_index(column, data.ids if by_column else X.index, what)
     elif is_series(column) and isinstance(X, SeriesSet) and data.ids.dtype.kind == "U":
@@ -150,15 +152,16 @@ def _by_id(column: Any, frame: Any, data: SeriesSet, what: str) -> Any:
     import pandas as pd
 
     assert data.roles is not None
-    indexed, column = is_series(column), pd.Series(column)
+    indexed, column = isinstance(column, dict | pd.Series), pd.Series(column)
     ids = pd.Index([cells.spelled(one) for one in data.ids.tolist()])
     keys = [use.name for use in data.roles.uses if use.role == "id"]
-    if frame.index.nlevels > 1 or not keys:
-        of_rows = frame.index.get_level_values(0) if keys else np.zeros(len(frame), dtype=int)
+    if frame.index.nlevels > 1:
+        of_rows = frame.index.get_level_values(frames.level_roles(frame.index).index("id"))
+    elif keys:
+        table = frames.as_table(frames.with_index(frame))
+        of_rows = table.joined([(table.names or []).index(key) for key in keys]).text()
     else:
-        table = frame.reset_index() if frame.index.name in keys else frame
-        table = table.rename(columns=lambda name: str(name).strip())[keys].astype(str)
-        of_rows = table.iloc[:, 0].str.cat(table.iloc[:, 1:], sep="/") if len(keys) > 1 else table.iloc[:, 0]
+        of_rows = np.zeros(len(frame), dtype=int)
     codes, appearing = pd.factorize(np.asarray(of_rows))
     appearing = pd.Index([cells.spelled(one).strip() for one in appearing])
     if len(column) == len(frame) > len(ids):

@@ -15,8 +15,7 @@ from ecorev_env.data.formats.column import Column
 from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.frame_table import FrameTable, table_of
 from ecorev_env.data.formats.table import gap_words
-from ecorev_env.data.memory.foreign import as_pandas, is_series
-from ecorev_env.data.memory.foreign import is_frame as is_frame
+from ecorev_env.data.memory.foreign import as_pandas, is_frame, is_series
 from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles
@@ -45,11 +44,18 @@ def has_times(index: Any) -> bool:
     )
 
 
+def level_roles(index: Any) -> list[str]:
+    """Those of the two levels of an index. The id comes first, unless times stand before names."""
+    first, second = index.levels[:2]
+    is_named = not has_times(second) and (second.dtype.kind == "O" or names.names_a_machine(str(second.name)))
+    return ["time", "id"] if has_times(first) and is_named else ["id", "time"]
+
+
 def with_index(frame: Any) -> Any:
     """With the levels of its index as columns, where they are times or have the name of a role."""
     index = frame.index
-    fallback = ["id", "time"] if index.nlevels == 2 else ["time" if has_times(index) else None] * index.nlevels
-    heads = [name or default for name, default in zip(index.names, fallback, strict=True)]
+    fallback = level_roles(index) if index.nlevels == 2 else ["time" if has_times(index) else ""] * index.nlevels
+    heads = [name or default or None for name, default in zip(index.names, fallback, strict=True)]
     keys = [head for head in heads if head and head not in frame.columns]
     is_telling = index.nlevels > 1 or has_times(index) or any(names.role(str(head)) for head in keys)
     return frame.rename_axis(heads).reset_index(keys) if keys and is_telling else frame
@@ -74,9 +80,8 @@ def read(X: Any, options: Options, n_labels: int | None = None) -> Found:
     if _is_an_array(X):
         order = np.argsort(X.columns, kind="stable") if set(X.columns) == set(range(X.shape[1])) else slice(None)
         return Found(shapes.from_arrays(X.to_numpy()[:, order]), ids=_index_of(X))
-    keyed = names.role(str(X.index.name or "-")) in ("id", "time") and X.index.name not in X.columns
-    frame = X.reset_index() if keyed else X
-    if not keyed and _has_only_points(X, options):
+    frame = with_index(X) if names.role(str(X.index.name or "-")) in ("id", "time") else X
+    if frame is X and _has_only_points(X, options):
         options = replace(options, id_column="none", time_column="none", labelled=False)
     found = read_table(as_table(frame, options), options)
     if n_labels == len(X) > 1 and len(found) == 1:  # a label for each row shows that the rows are series
@@ -106,8 +111,7 @@ def _index_of(frame: Any) -> np.ndarray | None:
 
 
 def as_table(frame: Any, options: Options | None = None) -> FrameTable:
-    """Any library's DataFrame as a table."""
-    frame = as_pandas(frame)
+    """A pandas DataFrame as a table."""
     table = table_of(frame, [], range(len(frame)))
     table.gap_words = gap_words(options or Options())
     return table
@@ -119,8 +123,9 @@ def _indexed_by_series_and_time(frame: Any, options: Options) -> Found:
 
     if frame.index.nlevels > 2 or not (frame.index.is_unique or options.every or options.known.every):
         raise InputError("a DataFrame's MultiIndex must be (series, time), with each pair once.")
-    series, ids = frame.index.get_level_values(0).factorize(use_na_sentinel=False)
-    times = frame.index.get_level_values(1)
+    index = frame.index if level_roles(frame.index)[0] == "id" else frame.index.swaplevel()
+    series, ids = index.get_level_values(0).factorize(use_na_sentinel=False)
+    times = index.get_level_values(1)
     is_clock = times.dtype.kind in "iufmM" or options.every or options.known.every
     keys = pd.DataFrame({"(series)": series, "(time)": times if is_clock else times.factorize(True)[0]})
     table = as_table(pd.concat([keys, frame.reset_index(drop=True)], axis=1), options)

@@ -1,56 +1,33 @@
 """Cutting a long table into the rows of each recording."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from ecorev_env.data import cells
-from ecorev_env.data.assembly.rows import Unstacked, read_times, series_of, unstack
-from ecorev_env.data.formats.column import as_text
+from ecorev_env.data.assembly import timeline
+from ecorev_env.data.assembly.rows import Rows, rows_of, series_of
+from ecorev_env.data.formats.column import Column, as_text
 from ecorev_env.data.formats.shapes import blank
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles
 from ecorev_env.data.roles.record import Roles
-from ecorev_env.data.times import Times
 
 
 @dataclass
 class Piece:
-    """One recording's rows, before they are points."""
+    """One recording's rows, in the order in which they were taken."""
 
     part: str  # its file or run
     keys: list[str]  # its group and id within that
-    values: np.ndarray  # (rows, columns)
-    unstacked: Unstacked
-    labels: np.ndarray  # (rows,) text, "" for none
-    times: Times | None
-    written: np.ndarray  # (rows,) the stamps as text, or for typed ones the file's first
     constants: list[str]  # the text of columns that are left out and never change, which may name its machine
+    rows: Rows
+    sensors: np.ndarray  # (rows,)
+    values: np.ndarray  # (rows, columns)
+    written: np.ndarray  # the stamps of the whole table as text, or for typed ones its first
+    labels: Column | None  # of the whole table
     roles: Roles
     notes: list[str]
-
-    def take(self, rows: np.ndarray) -> "Piece":
-        tagged = self.unstacked.of_rows
-        return replace(
-            self,
-            values=self.values[rows],
-            unstacked=replace(self.unstacked, of_rows=None if tagged is None else tagged[rows]),
-            labels=self.labels[rows],
-            times=self.times and replace(self.times, stamps=self.times.stamps[rows]),
-            written=self.written[rows],
-        )
-
-    @cached_property
-    def sensors(self) -> np.ndarray | None:
-        """(rows,) each row's sensor: by its tag, or by its first column, where rows fill separate sets of columns."""
-        if self.unstacked.tags:
-            return self.unstacked.of_rows
-        present = ~np.isnan(self.values)
-        if present.all(axis=1).any() or not (first := present.argmax(axis=1)).any():
-            return None
-        return first if all(len(np.unique(first[column])) <= 1 for column in present.T) else None
 
 
 def for_recordings(options: Options) -> Options:
@@ -60,42 +37,38 @@ def for_recordings(options: Options) -> Options:
 
 def pieces_of(table: Table, roles: Roles, options: Options) -> list[Piece]:
     """One for each file, group and id, in the order in which they appear."""
-    spare = {use.position: table[use.position] for use in roles.uses if use.role == "left out" and use.rule != "empty"}
-    words = [column for column in spare.values() if column.kind == "text"]
-    if table.parts and table.parts.count > 1 and any(column.count > 1 for column in words):
+    words = [table[at] for at in roles.at("left out") if table[at].kind == "text"]
+    parts = table.parts
+    assert parts is not None
+    if parts.count > 1 and any(column.count > 1 for column in words):
         roles = find_roles(table, options)  # the file that gave the roles may have had just one machine or sensor
     _, series = series_of(table, list(dict.fromkeys(roles.at("group") + roles.at("id"))))
-    whole = Piece(
-        part="",
-        keys=[],
-        values=blank(table.floats(roles.at("values"), options.decimal), options.gaps),
-        unstacked=unstack(table, roles, options),
-        labels=_labels(table, roles.at("label")),
-        times=read_times(table, roles.at("time"), series, options) if roles.at("time") else None,
-        written=_written(table, roles.at("time")),
-        constants=[],
-        roles=roles,
-        notes=table.notes + roles.describe(),
-    )
-    order = np.argsort(series, kind="stable")
-    if whole.unstacked.of_rows is not None:
-        order = order[whole.unstacked.of_rows[order] >= 0]
+    measured = blank(table.floats(roles.at("values"), options.decimal), options.gaps)
+    every_row = rows_of(table, roles, options, series)
     keys = [table.joined(found) for found in (roles.at("group"), roles.at("id")) if found]
+    labels = table.joined(roles.at("label")) if roles.at("label") else None
+    written, notes = _written(table, roles.at("time")), table.notes + roles.describe()
+    order = np.argsort(every_row.series, kind="stable")
     pieces = []
-    for rows in sorted(np.split(order, np.flatnonzero(np.diff(series[order])) + 1), key=lambda rows: rows[0]):
-        piece = whole.take(rows)
-        piece.part = table.parts.distinct[table.parts.codes[rows[0]]] if table.parts else ""
-        piece.keys = list(dict.fromkeys(key.distinct[key.codes[rows[0]]] for key in keys))
-        piece.constants = [one.distinct[one.codes[rows[0]]] for one in words if not np.ptp(one.codes[rows])]
-        pieces.append(piece)
+    for own in sorted(np.split(order, np.flatnonzero(np.diff(every_row.series[order])) + 1), key=np.min):
+        rows = every_row.take(own)
+        sensors = rows.tags if roles.at("channel") else _sensors(measured[rows.at])
+        if rows.times and (arrived := timeline.arrival(rows.times.values, sensors, rows.times.dated)) is not None:
+            rows, sensors = rows.take(arrived), sensors[arrived]
+            notes.append("rows sorted by time")
+        part, *names = (column.distinct[column.codes[rows.at[0]]] for column in (parts, *keys))
+        constants = [one.distinct[one.codes[rows.at[0]]] for one in words if not np.ptp(one.codes[rows.at])]
+        names = list(dict.fromkeys(names))
+        pieces.append(Piece(part, names, constants, rows, sensors, measured[rows.at], written, labels, roles, notes))
     return pieces
 
 
-def _labels(table: Table, columns: list[int]) -> np.ndarray:
-    if not columns:
-        return np.full(len(table), "", dtype=object)
-    column = table.joined(columns)
-    return np.where(cells.unlabelled(column.distinct), "", np.array(column.distinct, dtype=object))[column.codes]
+def _sensors(values: np.ndarray) -> np.ndarray:
+    """(rows,) where rows fill separate sets of columns, each set is a sensor. Otherwise there is one."""
+    present = ~np.isnan(values)
+    first = present.argmax(axis=1)
+    are_separate = first.any() and all(len(np.unique(first[column])) <= 1 for column in present.T)
+    return first if are_separate else np.zeros_like(first)
 
 
 def _written(table: Table, columns: list[int]) -> np.ndarray:

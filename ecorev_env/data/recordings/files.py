@@ -8,6 +8,7 @@ from typing import Any
 
 from ecorev_env.data.clock import Every
 from ecorev_env.data.files.folder import FileSet
+from ecorev_env.data.files.runs import unjoined
 from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Options, Spec
 from ecorev_env.data.recordings.cutting import Piece, for_recordings, pieces_of
@@ -80,12 +81,15 @@ def load_recordings(
     paths = [path for path in folders.files(source, data_dir) if not _is_same_file(path, labels)]
     if not paths:
         raise InputError(f"{source} holds no recordings besides the file of --labels")
-    intervals = None if labels is None else IntervalLabels(labels, settings, interval_columns, interval_unit)
+    intervals = None if labels is None else IntervalLabels(labels, settings, interval_columns, interval_unit, labelled)
     folder = FileSet(paths, settings)
     pieces: list[Piece] = folder.read(settings, partial(pieces_of, options=settings))
     order = {name: number for number, name in enumerate(folder.names.values())}
     pieces.sort(key=lambda piece: order[piece.part])
-    bare = [piece.part for piece in pieces if not piece.roles.at("label")]
+    if not folder.sensors:
+        starts = [piece.rows.times.values[0] for piece in pieces if piece.rows.times]
+        pieces[0].notes += unjoined(paths, starts, settings)
+    bare = [piece.part for piece in pieces if not piece.labels]
     if labelled and labels is None and 0 < len(bare) < len(pieces):
         warn(f"{listed(dict.fromkeys(bare))} has no column of labels, so its points have none")
     data = assembled(

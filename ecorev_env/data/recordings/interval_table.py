@@ -1,6 +1,7 @@
 """A table of intervals, from a file or from memory, and what each of its columns is."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -10,9 +11,12 @@ import pandas as pd
 
 from ecorev_env.data import clock, names
 from ecorev_env.data.formats import json_lines, text
+from ecorev_env.data.formats.column import Column
 from ecorev_env.data.formats.detect import open_file
+from ecorev_env.data.formats.frame_table import FrameTable
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.memory import frames
+from ecorev_env.data.memory.foreign import is_frame
 from ecorev_env.data.messages import Doubt, listed
 from ecorev_env.data.options import Options, Spec
 from ecorev_env.data.roles.columns import find_column
@@ -46,16 +50,19 @@ def table_of(source: Any, options: Options) -> Table:
             table = open_file(path, Options(encoding=options.encoding))
             if not isinstance(table, Table):
                 raise InputError("intervals must be a table")
+            if isinstance(table, FrameTable):  # labelling tools write a label as a list of one
+                table.frame = table.frame.map(lambda one: one[0] if isinstance(one, list) and len(one) == 1 else one)
             return table
     if _maps_names_to_rows(source):
         head = "file" if any("." in str(name) for name in source) else "key"  # a key may be a label, too
         source = [{head: name} | _record(row) for name, rows in source.items() for row in rows]
-    if not frames.is_frame(source):
+    if not is_frame(source):
         try:
             source = pd.DataFrame(source)
         except (TypeError, ValueError):
             raise InputError("they must be a file, a DataFrame, or a list of rows: start, end and label") from None
-    table = frames.as_table(source)
+    source = frames.in_pandas(source)
+    table = frames.as_table(source.reset_index() if any(source.index.names) else source)
     if all(name.isdigit() for name in table.names or ()):
         table.names = None
     return table
@@ -76,7 +83,7 @@ def role_of(head: str) -> str | None:
 
 
 def columns_of(
-    table: Table, given: str | Sequence[Spec] | None, names_a_recording: Callable[[str], bool], notes: list[str]
+    table: Table, given: str | Sequence[Spec] | None, names_recordings: Callable[[Column], bool], notes: list[str]
 ) -> IntervalColumns:
     """As far as they are given, and otherwise by their names, or else by their cells."""
     heads = table.names or [""] * table.width
@@ -88,12 +95,13 @@ def columns_of(
         raise InputError(_ADVICE)
     start, end = times or _start_and_end(table, heads)
     rest = [at for at in used if at not in (*start, *end, *named) and table[at].coded]
-    recording = named[3] if len(named) > 3 else _recording(table, heads, rest, names_a_recording)
+    recording = named[3] if len(named) > 3 else _recording(table, heads, rest, names_recordings)
     rest = [at for at in rest if at != recording]
     label = named[2] if len(named) > 2 else _label(table, heads, rest)
     for at in rest if recording is None and len(named) < 4 else ():
-        has_codes = table[at].kind == "text" and not any(" " in cell for cell in table[at].sample)
-        if at != label and has_codes and table[at].count > 1:
+        codes = " ".join(table[at].sample) if table[at].kind == "text" else ""
+        has_codes = len(codes.split()) == table[at].count > 1 or re.fullmatch(r"\S*\d\S*", codes)
+        if at != label and (has_codes or names_recordings(table[at])):
             unused = f"the intervals' column {table.spell(at)} ({listed(table[at].distinct, 3)}) is not used"
             notes.append(Doubt(f"{unused}, though it may say whose each is. {_ADVICE}."))
     return IntervalColumns(start, end, label, recording)
@@ -121,15 +129,14 @@ def _start_and_end(table: Table, heads: list[str]) -> list[list[int]]:
     return [columns or spare.pop(0) for columns in found]
 
 
-def _recording(table: Table, heads: list[str], rest: list[int], names_one: Callable[[str], bool]) -> int | None:
+def _recording(table: Table, heads: list[str], rest: list[int], fits: Callable[[Column], bool]) -> int | None:
     """The column whose cells name recordings, or whose name says that they do. Numbers may fit by chance."""
     if not table.names:
         return rest[0] if len(rest) > 1 and rest[0] == 0 else None
     rest = [at for at in rest if role_of(heads[at]) != "label"]
     named = [at for at in rest if names.names_a_machine(heads[at])]
-    possible = named + [at for at in rest if table[at].kind == "text" or names.role(heads[at]) == "id"]
-    fitting = [at for at in possible if any(map(names_one, table[at].distinct))]
-    return next(iter(fitting + named), None)
+    possible = named + [at for at in rest if table[at].kind == "text" or names.role(heads[at]) == "id" or at == 0]
+    return next(iter([at for at in possible if fits(table[at])] + named), None)
 
 
 def _label(table: Table, heads: list[str], rest: list[int]) -> int | None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ecorev_env.data import cells, clock
+from ecorev_env.data.formats.column import Column
 from ecorev_env.data.messages import Doubt, listed, naming, shown
 from ecorev_env.data.options import Options, Spec
 from ecorev_env.data.recordings import interval_table
@@ -29,14 +30,23 @@ class IntervalLabels:
         options: those of the recordings.
         columns: its `interval_columns`.
         unit: its `interval_unit`.
+        needed: whether it is an error if none can be placed.
     """
 
-    def __init__(self, source: Any, options: Options, columns: str | Sequence[Spec] | None, unit: str | None) -> None:
+    def __init__(
+        self,
+        source: Any,
+        options: Options,
+        columns: str | Sequence[Spec] | None = None,
+        unit: str | None = None,
+        needed: bool | None = False,
+    ) -> None:
         if unit not in (None, ROWS, *clock.SECONDS):
             raise InputError(f"--interval-unit must be rows, ms, s, min, h or the like; got {shown(unit)}")
         self.name = source if isinstance(source, str | os.PathLike) else "labels"
         self.options = options
         self.columns = columns
+        self.needed = needed
         self.unit = clock.SECONDS.get(unit or "", unit)
         with naming(self.name):
             self.table = interval_table.table_of(source, options)
@@ -45,23 +55,29 @@ class IntervalLabels:
         self, recordings: list[Points], background: str, pace: float | None, notes: list[str]
     ) -> list[np.ndarray]:
         """(length,) text for each recording. `pace` is the seconds between points, if they are known."""
-        table, index, own = self.table, _Names(recordings), recordings[0].times
-        labels = [np.full(one.length, background, dtype=object) for one in recordings]
+        table, index = self.table, _Names(recordings)
+        labels = [np.full_like(one.labels, background) for one in recordings]
         placed = np.zeros(len(table), dtype=bool)
         with naming(self.name):
-            at = interval_table.columns_of(table, self.columns, lambda name: bool(index.of(name)), notes)
+            at = interval_table.columns_of(table, self.columns, index.are_in, notes)
             rows_of = self._rows_of(recordings, at.recording, index)
-            spans = Spans(table, at, self.options.time_format, own)
-            if self.unit and spans.times.dated:
-                raise InputError("--interval-unit is for plain numbers, but they are dates or times")
-            unit = self.unit or spans.unit([(recordings[one], rows) for one, rows in rows_of.items()], pace, notes)
+            spans = Spans(table, at, recordings, self.options.time_format, self.unit, notes)
+            used = [(recordings[number], rows) for number, rows in rows_of.items()]
+            unit = 1.0 if spans.times.dated else self.unit or spans.unit(used, pace)
             given = np.full(len(table), UNNAMED, dtype=object) if at.label is None else table[at.label].text()
             for number, rows in rows_of.items():
-                keys, (starts, ends) = spans.against(recordings[number], unit, pace, notes)
+                keys, (starts, ends) = spans.against(recordings[number], unit, pace)
                 for row in self._in_order(rows, starts, ends, given):
                     inside = (keys >= starts[row]) & (keys <= ends[row])
                     labels[number][inside] = given[row]
                     placed[row] |= inside.any()
+            if self.needed and not placed.any():
+                written, row = used[0][0].written, used[0][1][0]
+                raise InputError(
+                    f"0 of {len(table):,} intervals placed: {table.row(row)} starts at {spans.written[row]}, and "
+                    f"{shown(used[0][0].id)} at {written[0] or 'row 0'}. Write both in one zone, or say how the "
+                    "intervals are written with --interval-unit or --time-format"
+                )
         is_owned = np.isin(np.arange(len(table)), np.concatenate(list(rows_of.values())))
         notes += self._account(placed, is_owned, at.recording)
         notes += [f"{table.row(row)} has no end, and lasts to the last point" for row in np.flatnonzero(np.isinf(ends))]
@@ -71,13 +87,14 @@ class IntervalLabels:
         """The intervals of each recording that has any. Without a column for that, their dates must tell them apart."""
         ids = listed(one.id for one in recordings)
         if column is None:
-            dated = [one.latest for one in recordings if one.times and one.times.kind in ("date", "unix")]
+            dated = [one.latest for one in recordings if one.times and one.times.has_dates]
             spans = sorted((each.min(), each.max()) for each in dated)
             overlap = any(later[0] <= earlier[1] for earlier, later in pairwise(spans))
             if len(recordings) > 1 and (overlap or len(dated) < len(recordings)):
                 raise InputError(
                     f"it needs a column called recording, to tell {ids} apart. If it has one under another name, give "
-                    "that last in --interval-columns start,end,label,recording"
+                    "that last in --interval-columns start,end,label,recording. If those are sensors, name their "
+                    "column with --channel-column"
                 )
             return {number: list(range(len(self.table))) for number in range(len(recordings))}
         named, rows_of = self.table[column], defaultdict(list)
@@ -134,6 +151,12 @@ class _Names:
                 words = _words(name)
                 for start, stop in combinations(range(len(words) + 1), 2):
                     self.by_words[words[start:stop]].add(number)
+
+    def are_in(self, column: Column) -> bool:
+        """Whether a column names any. Numbers that never repeat may count the intervals, and must be whole names."""
+        if column.numeric and column.unique and column.count > 1:
+            return not self.exact.keys().isdisjoint(map(cells.spelled, column.distinct))
+        return any(map(self.of, column.distinct))
 
     def of(self, name: str) -> set[int]:
         path = name.replace("\\", "/").split("/")

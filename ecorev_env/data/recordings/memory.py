@@ -97,7 +97,7 @@ def _from_frames(given: Sequence[pd.DataFrame], labels: Any, options: Options, b
         )
     options = for_recordings(options)
     sample, table = frames.stacked(tables, "recording", options)
-    intervals = IntervalLabels(labels, options, None, None) if is_frame(labels) else None
+    intervals = IntervalLabels(labels, options) if is_frame(labels) else None
     pieces = pieces_of(table, find_roles(sample, options), options)
     data = assembled(pieces, options, intervals=intervals, background=background)
     if "rows sorted by time" in data.notes:

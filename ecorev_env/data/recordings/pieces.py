@@ -12,7 +12,7 @@ from ecorev_env.data import cells, limits
 from ecorev_env.data.assembly import timeline
 from ecorev_env.data.assembly.finish import misspelled
 from ecorev_env.data.clock import UNEVEN_WAIT, Clock
-from ecorev_env.data.formats.found import Found, alike, in_order
+from ecorev_env.data.formats.found import alike, in_order
 from ecorev_env.data.messages import Doubt, listed, naming, told
 from ecorev_env.data.options import Options
 from ecorev_env.data.recordings.cutting import Piece
@@ -45,19 +45,21 @@ def assembled(
     if interval is not None and not (isinstance(interval, int | float) and 0 < interval < math.inf):
         raise InputError(f"--interval must be a number of seconds above 0; got {interval!r}")
     notes = [note for piece in pieces for note in piece.notes]
-    pieces = [_as_they_came(piece, notes) for piece in pieces]
     clock = _clock(pieces, options, notes)
 
-    alone = len({piece.part for piece in pieces}) == 1
+    paths = [piece.part for piece in pieces]
+    alone = len(set(paths)) == 1
     ids = ["/".join(piece.keys if piece.keys and alone else [piece.part, *piece.keys]) for piece in pieces]
     found, size = [], 0
     for piece, id in zip(pieces, ids, strict=True):
-        found.append(points_of(piece, id, clock, background, notes))
-        limits.check("values", size := size + found[-1].values.size)
-    first = _with_one_set_of_channels(found, pieces, options, notes)
+        found.append(points := points_of(piece, id, clock, background, notes))
+        limits.check("values", size := size + points.series.values.size)
+        with naming(piece.part):
+            points.series = in_order(points.series, options.known.channels)
+    series = alike([one.series for one in found], paths)
+    notes += [note for one in series for note in one.notes]
     clock, seconds = _paced(found, clock, options, notes)
 
-    paths = [piece.part for piece in pieces]
     spellings = [paths, [path.rpartition("/")[2] for path in paths], ids]
     # An id that comes back in another file is the same machine.
     groups = from_names("group", spellings, options) or [piece.keys[0] for piece in pieces if piece.keys]
@@ -69,8 +71,8 @@ def assembled(
     codes, classes = _classes(labels, reading["unlabelled"])
     roles = replace(
         pieces[0].roles,
-        channels=first.channels,
-        n_channels=len(found[0].values),
+        channels=series[0].channels,
+        n_channels=series[0].values.shape[1],
         classes=tuple(map(cells.spelled, classes)),
         gap_values=options.gaps,
         gap_words=options.gap_words,
@@ -80,21 +82,22 @@ def assembled(
         **reading,
     )
     stamps = [one.times.stamps for one in found if one.times]
+    is_timed = len(stamps) == len(found)
     data = Recordings(
-        [one.values for one in found],
+        [np.ascontiguousarray(one.values[0]) for one in series],
         codes,
         classes,
         ids=np.array(ids),
         groups=np.array(groups) if len(groups) == len(found) else None,
         channels=roles.channels,
-        stamps=stamps if len(stamps) == len(found) else None,
+        stamps=stamps if is_timed else None,
         interval=interval or seconds,
         roles=roles.to_dict(),
         reading={key: value for key, value in reading.items() if value is not None},
         name=name,
         notes=told(notes + misspelled(classes)),
         breaks=[one.breaks for one in found],
-        written=[one.written for one in found] if len(stamps) == len(found) else None,
+        written=[one.written for one in found] if is_timed else None,
     )
     if not options.roles and (telltales := data.telltales()):
         warn(
@@ -104,38 +107,17 @@ def assembled(
     return data
 
 
-def _with_one_set_of_channels(found: list[Points], pieces: list[Piece], options: Options, notes: list[str]) -> Found:
-    """Give each recording the model's channels, or else the first file's. Returns the first as a series."""
-    parts = []
-    for points, piece in zip(found, pieces, strict=True):
-        channels = piece.unstacked.channels if any(piece.unstacked.channels) else None
-        as_series = Found(points.values[None], channels=channels, roles=piece.roles)
-        with naming(piece.part):
-            parts.append(in_order(as_series, options.known.channels))
-    parts = alike(parts, [piece.part for piece in pieces])
-    for points, part in zip(found, parts, strict=True):
-        points.values = np.ascontiguousarray(part.values[0])
-        notes += part.notes
-    return parts[0]
-
-
-def _as_they_came(piece: Piece, notes: list[str]) -> Piece:
-    if piece.times is None or (order := timeline.arrival(piece.times.values, piece.sensors, piece.times.dated)) is None:
-        return piece
-    notes.append("rows sorted by time")
-    return piece.take(order)
-
-
 def _clock(pieces: list[Piece], options: Options, notes: list[str]) -> Clock:
     """The model's, or else with the longest wait and the spacing that these readings have."""
-    clock = timeline.clock_for(pieces[0].times, options, notes)
+    clock, timed = timeline.clock_for(pieces[0].rows.times, options, notes), []
     for piece in pieces:
-        if clock.every and (piece.times is None or piece.times.dated != clock.dated):
+        if times := piece.rows.times:
+            timed.append((times.values, piece.sensors))
+        if clock.every and not (times and times.dated == clock.dated):
             raise InputError(f"{piece.part} does not have times like those of {pieces[0].part}, as --every needs.")
-    timed = [(piece.times.values, piece.sensors) for piece in pieces if piece.times]
     if clock.pace or not timed:
         return clock
-    waits = np.concatenate([np.diff(times if sensors is None else np.unique(times)) for times, sensors in timed])
+    waits = np.concatenate([np.diff(np.unique(times) if sensors.any() else times) for times, sensors in timed])
     own = np.concatenate([timeline.waits_within(sensors, times) for times, sensors in timed])
     measured = clock.measured(waits)
     is_coarse = np.count_nonzero(own == 0) > _COARSE * len(own)
@@ -169,14 +151,9 @@ def _paced(found: Sequence[Points], clock: Clock, options: Options, notes: list[
 
 def _classes(columns: list[np.ndarray], unlabelled: str | Sequence[Any] | None) -> tuple[list[np.ndarray], np.ndarray]:
     """As `coded` gives them, from text. Labels are numbers if all of them are whole."""
-
-    def spelling(text: Any) -> Any:
-        whole = cells.whole(str(text).strip())
-        return str(text).strip() if whole is None else whole
-
     given = unlabelled.split(",") if isinstance(unlabelled, str) else np.ravel([] if unlabelled is None else unlabelled)
-    blank, texts = {"", *map(spelling, given)}, {text for column in columns for text in pd.unique(column)}
-    kept = sorted(text for text in texts if spelling(text) not in blank)
+    blank = {"", *(cells.spelled(str(one).strip()) for one in given)}
+    kept = sorted({text for column in columns for text in pd.unique(column) if cells.spelled(text) not in blank})
     limits.check("classes", len(kept))
-    meaning = dict(zip(kept, cells.typed(kept).tolist(), strict=True)) if kept else {}
+    meaning = dict(zip(kept, cells.typed(map(cells.spelled, kept)).tolist(), strict=True)) if kept else {}
     return coded([pd.Series(column).map(meaning).to_numpy() for column in columns])

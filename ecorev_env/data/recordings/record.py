@@ -82,7 +82,7 @@ class Recordings:
         clock, stamp = self._clock, self.stamps[row][point]
         like = self.written[row][point] if self.written else str(stamp).replace("T", " ")
         time, written_time = clock.time_of(stamp), clock.time_of(like)
-        if time is None or written_time is None or (time == written_time and not clock.every):
+        if time is None or written_time is None or (time == clock.after(written_time, time) and not clock.every):
             return str(like if written_time is not None or not clock.every else stamp)
         return str(clock.stamp_at(time, like))
 

@@ -19,6 +19,7 @@ _SPLITS = 1.5  # how many rows of a stamp a tag tells apart at least, where othe
 _OFTEN, _ALWAYS = 0.3, 0.9  # the shares of rows at which a column changes, if its values take turns
 _SMOOTHER = 0.5  # a machine's or a sensor's own readings step at most this much of what the mixed ones do
 _NO_KEYS = {"day", "weekday", "dow", "month", "shift", "quality", "status", "flag", "units", "uom"}  # though they vary
+_SENSORS = {"sensor", "entity", "point", "item"}  # what historians call them
 _REMEDY = (
     "If it names a machine or a series, give --id-column {ids}. If it names a sensor, give --channel-column {tag}."
 )
@@ -39,9 +40,10 @@ def take_keys(columns: Columns) -> None:
     if values and columns.of("channel") and not columns.known.n_channels:
         codes = [index for index in columns.free if index not in values and columns[index].kind == "whole"]
         columns.give("left out", codes, "beside value")
-    elif values and columns.options.endless and not columns.options.id_column and not columns.known.n_channels:
-        for index in (index for index in columns.of("id") if "sensor" in names.words(columns.names[index])):
-            _doubt(columns, index, "is taken as the id, so each sensor is a recording")
+    elif values and not columns.options.id_column and not columns.known.n_channels:
+        ids = columns.of("id") if columns.options.endless or len(columns.of("id")) > 1 else []
+        for index in (index for index in ids if _SENSORS & set(names.words(columns.names[index]))):
+            _doubt(columns, index, "is taken as the id, so each sensor is read apart")
 
 
 def _message(columns: Columns, index: int, finding: str) -> str:
@@ -122,7 +124,18 @@ def _key(columns: Columns) -> int | None:
         shares_stamps = 2 * ties >= _rarer_rows(columns, index) and rows - told_apart <= _LEFT_OVER * ties
         if shares_stamps or (names_the_values and told_apart > _SPLITS * len(stamps)):
             return index
+    recurring += [index for index in suspects if _may_be_numbered(columns, index)]
     return next((index for index in recurring if _has_own_rows(columns, index)), None)
+
+
+def _may_be_numbered(columns: Columns, index: int) -> bool:
+    """Whether whole numbers may name sensors, beside a column called value; or machines that are polled in turn."""
+    codes, count = columns[index].codes, columns[index].count
+    if not columns[index].numeric or _SHORTEST * count > len(codes) or index in _any_values(columns):
+        return False
+    if _any_values(columns) and not columns.of("channel"):
+        return True
+    return columns.options.endless and count <= BY_CHANCE and (codes[count:] == codes[:-count]).mean() > _ALWAYS
 
 
 def _count(columns: Columns, more: list[int]) -> int:
@@ -163,6 +176,9 @@ def _has_own_rows(columns: Columns, index: int) -> bool:
             if np.nansum(own_steps) < _SMOOTHER * np.nansum(steps):
                 return True
     is_sprinkled = beside_value and comes_back and changes.sum() > _rarer_rows(columns, index)
-    if not column.numeric and index in columns.free and (is_sprinkled or changes.mean() > _ALWAYS):
-        _doubt(columns, index, "is left out, though its values take turns")
+    takes_turns = changes.mean() > _ALWAYS and (not column.numeric or column.count <= BY_CHANCE)
+    if index in columns.free and (is_sprinkled or takes_turns):
+        _doubt(
+            columns, index, f"is {'read as a channel' if column.numeric else 'left out'}, though its values take turns"
+        )
     return False

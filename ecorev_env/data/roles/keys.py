@@ -1,5 +1,6 @@
 """The columns that would tell a long table's rows apart: its id, its time and, if they are stacked, its channel."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -17,6 +18,7 @@ _LOGGED_ONCE = 0.95  # the share of rows that keys must tell apart; a few may ha
 _SHORTEST = 3  # rows of a series, for an id to be guessed
 _SHORTEST_BLOCK = 5  # likewise, where there is no time to confirm it
 _SKIPPED_TICKS = 1.2  # a shared clock has at most this many times more values than the longest series has rows
+_DAY = re.compile("[^:]{6,}")  # a whole date, without its time
 
 
 @dataclass
@@ -65,35 +67,48 @@ def _named_ids(columns: Columns) -> list[int]:
 
 
 def _named_time(columns: Columns, others: list[int]) -> list[int]:
-    """The time column that tells the most rows apart, or a date and a time of day together."""
+    """The time column that tells the most rows apart, or the columns over which a date is split."""
     found = columns.named("time")
     choices = [[index] for index in found]
-    if len(found) > 1 and not any(columns[index].numeric for index in found[:2]):
-        choices.insert(0, sorted(found[:2], key=lambda index: ":" in columns[index].sample[0]))
-    choices += [parts] if (parts := _date_parts(columns)) else []
+    if parts := _split_date(columns):
+        has_days = columns.count(others + parts[:1]) > columns.count(others)
+        comes_first = parts[-1] in found and (has_days or not columns[parts[-1]].numeric)
+        choices.insert(0 if comes_first else len(choices), parts)
     best = max(choices, key=lambda choice: columns.count(others + choice), default=[])
     return best if columns.count(others + best) > columns.count(others) else []  # not the day of each recording
 
 
-def _date_parts(columns: Columns) -> list[int]:
-    """The columns over which a date is split, from the year down, if they make one: such as a date and an hour."""
-    named = {names.date_part(columns.names[index]): index for index in columns.free if index not in columns.wanted}
+def _split_date(columns: Columns) -> list[int]:
+    """The columns that make up a date, from the year down, if any do: such as a date and its hour."""
+    free, timed = [index for index in columns.free if index not in columns.wanted], columns.named("time")
+    named = {names.date_part(columns.names[index]): index for index in free}
     parts = {part: named[part] for part in names.DATE_ORDER if part in named and columns[named[part]].numeric}
     if "%H" not in parts:  # min may be a minimum
         parts = {part: index for part, index in parts.items() if part not in ("%M", "%S")}
-    if not parts:
-        return []
-    dates = [index for index in columns.free[:FEW] if columns[index].kind == "date"]
-    days = [index for index in dates if ":" not in columns[index].sample[0]][:1]
-    hours = [index for index in dates if clock.elapsed(columns[index].sample[0]) is not None][:1]
-    hours = hours or [index for part, index in parts.items() if part[1] in "HMS"]
+    dated = [index for index in free[:FEW] + timed if names.names_a_date(columns.names[index])]
+    others = [index for index in free[:FEW] if not columns.plainly_measured(index) and columns[index].kind == "date"]
+    first = {index: text for index in dated + others + timed for text in columns[index].sample[:1]}
+    days = [index for index, text in first.items() if _DAY.fullmatch(text) and index in dated + others][:1]
     for split in (("%Y", "%m", "%d"), ("%Y", "%j"), ("%Y", "%m"), ("%m", "%d")):
         days = days or [parts[part] for part in split if parts.keys() >= set(split)]
+    hours = [index for index, text in first.items() if clock.elapsed(text) is not None][:1]
+    hours = hours or [index for part, index in parts.items() if part[1] in "HMS"]
+    hours = hours or [index for index in timed if days and index not in days and _may_be_hours(columns, index)][:1]
     found = days + hours if days or "%d" not in parts else []
-    with suppress(InputError):
-        if len(found) > 1 and read_times(columns.table, found, None, columns.options):
-            return found
-    return []
+    try:
+        if len(found) > 1 and any(columns[index].numeric for index in found):  # numbers must show that they fit
+            read_times(columns.table, found, None, columns.options)
+    except InputError:
+        return []
+    return found if len(found) > 1 else []
+
+
+def _may_be_hours(columns: Columns, index: int) -> bool:
+    """Whether a column named as a time may be that of the day, like 1330 or 13.30.00. A series' 0, 1, 2 are steps."""
+    column = columns[index]
+    if column.numeric:
+        return column.kind == "whole" and (columns.options.endless or np.nanmax(column.numbers) >= 100)
+    return column.sample[0].find(":") <= len("13")
 
 
 def _guess_id_and_time(columns: Columns, keys: Keys) -> None:

@@ -53,6 +53,7 @@ class Roles:
         longest_wait: the longest wait between readings that is no break in the logging.
         dated: whether the clock is known to be in seconds.
         spacing: "regular" if a tick without a row is a gap, "coarse" if rows share their stamps, or "uneven".
+        daily: whether the times may be times of day, which start again at midnight.
         background: for recordings, the label of the points that are given none.
         unlabelled: for recordings, the labels that stand for no label.
         interval: for recordings, the seconds between points, if they were given.
@@ -82,6 +83,7 @@ class Roles:
     longest_wait: float | None = None
     dated: bool = False
     spacing: str | None = None
+    daily: bool = False
     background: str | int | None = None
     unlabelled: str | int | Sequence[str | int] | None = None
     interval: float | None = None
@@ -102,7 +104,7 @@ class Roles:
     @property
     def clock(self) -> Clock:
         """What is known of time."""
-        return Clock(self.every, self.pace, self.longest_wait, self.dated, self.spacing, self.time_format)
+        return Clock(self.every, self.pace, self.longest_wait, self.dated, self.spacing, self.time_format, self.daily)
 
     def at(self, role: str) -> list[int]:
         """The positions of the columns with this role. "values" are the measurements.
