@@ -113,7 +113,7 @@ class LineReader:
         """Whether a line's first word is a topic, and not a cell such as 01/02/2026, Date/Time or an id."""
         csv = self._plain.csv
         is_cell = times.looks_like_date(text) or text in self._channels or names.role(text) == "time"
-        has_header = csv.header or any(csv.is_header(line) for _, line in csv.preamble)
+        has_header = csv.header or any(map(csv.is_header, csv.preamble.values()))
         return "/" in text and not is_cell and not has_header
 
     def _points(self, number: int, message: _Message) -> Iterator[tuple[int, Point]]:

@@ -120,11 +120,32 @@ def test_a_bad_line_is_reported_and_the_rest_is_read(read, bad, cause, line):
 
 
 @pytest.mark.parametrize(
-    "bad", ["{", "[" * 10**5, "[1, 2]", '{"id": "a", "x": 1, "why": 2}', '{"id": [], "x": 1}', '{"id": "a"}'], ids=len
+    "bad",
+    [
+        "{",
+        "{}",
+        '{"end": false}',
+        '{"fields": {}}',
+        "[" * 10**5,
+        "[1, 2]",
+        '{"id": "a", "x": 1, "why": 2}',
+        '{"id": [], "x": 1}',
+        '{"id": "a"}',
+    ],
+    ids=len,
 )
 def test_a_bad_json_line_is_reported(read, bad):
     points, (note,) = read(f'{{"id": "a", "x": 1.5, "y": 2}}\n{bad}\n{{"id": "b", "y": -4}}')
     assert points == TWO[:2] and note.startswith("line 2 skipped")
+
+
+def test_a_closing_total_is_no_point(read):
+    assert read("time,x,y\n0,1.5,2\nTotal,1.5,2") == (NO_ID[:1], ["line 3 skipped: it sums up other lines"])
+
+
+def test_a_row_of_units_is_no_header_though_the_model_has_no_names(read):
+    points, (note,) = read("flow,heat\nl/min,°C\n1.5,2\nheat,flow\n-4,nan", 2)
+    assert points == NO_ID[:2] and note.startswith("line 2 skipped")
 
 
 def test_a_title_and_a_row_of_units_are_reported(read):

@@ -13,7 +13,6 @@ SEP = "\x01"
 """A row is one string with this between its cells: far smaller than a list, and NumPy can parse it."""
 
 _DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
 _ENCLOSED = re.compile(r'"([^"]*)"|(\[[^\[\]]*\])')
 _MOST_LINES_IN_A_CELL = 100
 
@@ -31,13 +30,11 @@ def to_rows(text: str, delimiter: str | None) -> tuple[list[str], str]:
     delimiter = delimiter or _sniff(source)
     if delimiter != ";" and _end_in_semicolons(source):
         source = [line.rstrip("; \t") for line in source]
-    if delimiter == " ":
-        return [_split_at_blanks(line) for line in source], delimiter
     rows: list[str] = []
     rest = iter(source)
     try:
         for line in rest:
-            rows += _unquoted(line, rest, delimiter) if '"' in line else [line.replace(delimiter, SEP)]
+            rows += _row(line, rest, delimiter)
     except InputError as error:
         raise InputError(f"line {len(rows) + 1}: {error}") from None
     return rows, delimiter
@@ -46,13 +43,7 @@ def to_rows(text: str, delimiter: str | None) -> tuple[list[str], str]:
 def cells_of(line: str, delimiter: str) -> list[str]:
     """The trimmed cells of a line that stands alone, as in a stream."""
     line = line if delimiter == ";" else line.removesuffix(";")
-    if '"' not in line:
-        cells = line.split(None if delimiter == " " else delimiter)
-    elif delimiter == " ":
-        cells = _split_at_blanks(line).split(SEP)
-    else:
-        cells = _unquoted(line, iter(()), delimiter)[0].split(SEP)
-    return [cell.strip() for cell in cells] or [""]
+    return [cell.strip() for cell in _row(line.replace(SEP, "\ufffd"), (), delimiter)[0].split(SEP)]
 
 
 def declared(line: str) -> str | None:
@@ -79,15 +70,16 @@ def lines(text: str) -> Iterator[tuple[int, str]]:
     return enumerate(text.split("\n"), 1)
 
 
-def _split_at_blanks(line: str) -> str:
-    most = limits.LIMITS["columns"]
-    if '"' in line:
-        return SEP.join(word[2] or word[1] for word in islice(_WORD.finditer(line), most + 1))
-    return SEP.join(line.split(None, most))
+def _row(line: str, rest: Iterable[str], delimiter: str) -> list[str]:
+    """The row that starts on this line, then a blank one for each further line that its quotes take in.
 
-
-def _unquoted(line: str, rest: Iterator[str], delimiter: str) -> list[str]:
-    """The row that starts on this line, then a blank one for each further line that its quotes take in."""
+    Every line of delimited text, in a file or a stream, is split here. Only quotes need the `csv` module.
+    """
+    if '"' not in line:
+        return [
+            SEP.join(line.split(None, limits.LIMITS["columns"])) if delimiter == " " else line.replace(delimiter, SEP)
+        ]
+    line = line.replace("\t", " ").strip() if delimiter == " " else line
 
     def record() -> Iterator[str]:
         yield line + "\n"

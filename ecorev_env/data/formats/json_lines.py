@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 from ecorev_env.data import cells, limits, times
@@ -44,21 +44,19 @@ def _is_batch(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)
 
 
-def flattened(
-    record: dict[str, Any], keeps: Callable[[str], bool] = _WRAPPERS.__contains__, depth: int = 0
-) -> dict[str, Any]:
+def flattened(record: dict[str, Any], keeps_lists: bool = False, depth: int = 0) -> dict[str, Any]:
     """A record without objects inside. {"acc": {"x": 1}} gives acc.x, but a mere wrapper like "fields" adds no name.
 
-    A list is spread too, as acc.0, acc.1 and so on, unless `keeps` holds for its key.
+    Unless it `keeps_lists`, they are spread too, as acc.0, acc.1 and so on.
     """
     if depth > _DEEPEST:
         raise InputError(f"its objects are nested more than {_DEEPEST} deep, the limit")
     flat: dict[str, Any] = {}
     for key, value in record.items():
-        if isinstance(value, list) and not keeps(key):
+        if isinstance(value, list) and not keeps_lists:
             flat |= {f"{key}.{index}": item for index, item in enumerate(value)}
         elif isinstance(value, dict):
-            for name, leaf in flattened(value, keeps, depth + 1).items():
+            for name, leaf in flattened(value, keeps_lists, depth + 1).items():
                 is_plain = key in _WRAPPERS and name not in record and name not in flat
                 flat[name if is_plain else f"{key}.{name}"] = leaf
         else:
@@ -80,7 +78,7 @@ def read(text: str, notes: list[str], rows_are_points: bool = False) -> FrameTab
             for record in records_in(value):
                 if not isinstance(record, dict if keyed else list):
                     raise InputError(f"it is not {'an object' if keyed else 'an array'}, as each row must be")
-                rows.append(flattened(record, lambda _: has_series) if isinstance(record, dict) else record)
+                rows.append(flattened(record, has_series) if isinstance(record, dict) else record)
                 numbers.append(number)
         except InputError as error:
             raise InputError(f"{unit} {number}: {error}.") from None

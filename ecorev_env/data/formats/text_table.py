@@ -18,7 +18,7 @@ from ecorev_env.data.names import key
 from ecorev_env.data.options import Options
 from ecorev_env.errors import InputError
 
-_SUMMARIES = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "average", "mean"}
+SUMMARIES = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "average", "mean"}
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _BLOCK = 50_000  # cells parsed at a time
 
@@ -139,7 +139,7 @@ def is_footer(row: str, above: list[str]) -> bool:
     lead, *rest = row.lstrip(SEP).split(SEP)
     sentence = row.count(SEP) > 1 and not any(rest) and " " in lead.strip() and cell.is_word(lead.strip())
     start = row[: row.index(lead) + len(lead) + 1]
-    return (sentence or key(lead) in _SUMMARIES) and not any(other.startswith(start) for other in above)
+    return (sentence or key(lead) in SUMMARIES) and not any(other.startswith(start) for other in above)
 
 
 def _fitted(names: list[str], table: TextTable) -> list[str]:

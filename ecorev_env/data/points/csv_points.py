@@ -1,19 +1,19 @@
 """Points from delimited lines. The first row of data settles the delimiter and the columns."""
 
-import math
 import re
 from collections.abc import Callable, Iterator
 
 from ecorev_env.data import cells, names, times
 from ecorev_env.data.formats.delimited import cells_of, declared, marked
-from ecorev_env.data.formats.header import is_units
+from ecorev_env.data.formats.header import is_units, likeliest
+from ecorev_env.data.formats.text_table import SUMMARIES
 from ecorev_env.data.messages import shown
 from ecorev_env.data.options import Options
-from ecorev_env.data.points.point import ENDINGS, Layout, Point, Unclear, checked_id, is_gap
+from ecorev_env.data.points.numbers import Numbers
+from ecorev_env.data.points.point import ENDINGS, Layout, Point, Unclear, checked_id, ending
 from ecorev_env.errors import InputError
 
 MAX_PREAMBLE = 50
-_ENDS = ENDINGS | dict.fromkeys(("1", "true", "yes"), True) | dict.fromkeys(("0", "false", "no", ""), False)
 _ID_OR_DECIMALS = re.compile(r"\d+,\d+")
 
 
@@ -23,28 +23,29 @@ class CsvPoints:
     def __init__(self, options: Options, header: str | None) -> None:
         """`header` is the line of names to go by if the input has none."""
         self.options, self.known, self.header = options, options.known, header
-        self.delimiter, self.decimal = options.delimiter, options.decimal
-        self._units: dict[int, str] = {}
+        self.delimiter = options.delimiter
+        self._numbers = Numbers(options)
         self.layout: Layout | None = None
-        self.preamble: list[tuple[int, str]] = []
+        self.preamble: dict[int, str] = {}  # the waiting lines, by their numbers
 
     def start(self, number: int, line: str, skip: Callable[[int, str], None]) -> Iterator[tuple[int, str]]:
         """Take a line while the layout is unknown. Yields the lines that are data, once it is known."""
         if mark := declared(line):
             self.delimiter = self.delimiter or mark
             return
-        delimiter = self.delimiter or self._sniff(line, [text for _, text in self.preamble] or [self.header or ""])
+        delimiter = self.delimiter or self._sniff(line, list(self.preamble.values()) or [self.header or ""])
         row = cells_of(line, delimiter)
         if len(row) > 1 and not any(row):
             return
         if not self._is_data(row) and not (self.header and not self.preamble and ENDINGS.keys() & row[-1:]):
-            self.preamble.append((number, line))
+            self.preamble[number] = line
             if len(self.preamble) > MAX_PREAMBLE:
-                skip(self.preamble.pop(0)[0], "it holds no number")
+                skip(oldest := min(self.preamble), "it holds no number")
+                del self.preamble[oldest]
             return
-        header_at, header = self._find_header(delimiter, row)
+        header_at, header = self._find_header(delimiter, number, row)
         if header_at:
-            self.header = dict(self.preamble)[header_at]
+            self.header = self.preamble[header_at]
         elif self.header:
             heads = cells_of(self.header, delimiter := self.delimiter or self._sniff(line, [self.header]))
             row = cells_of(line, delimiter)
@@ -56,14 +57,14 @@ class CsvPoints:
                 raise
             raise InputError(str(error)) from None  # without a header, it may be this line alone that is bad
         self.options = self.layout.pinned(self.options)
-        self._units = {index: cells.quantity(text)[1] for index, text in enumerate(row)}
+        self._numbers = Numbers(self.options, row, delimiter)
         self.delimiter = delimiter
-        for at, text in self.preamble:
+        for at, text in self.preamble.items():
             if at < header_at:
                 skip(at, "it stands above the header")
             elif at > header_at:
                 yield at, text
-        self.preamble = []
+        self.preamble = {}
         yield number, line
 
     def read(self, line: str) -> Point | None:
@@ -75,21 +76,16 @@ class CsvPoints:
             return None
         if row[0] and row[0] in layout.header and sorted(row) == sorted(layout.header):
             raise InputError("it is a header")  # whose names may be numbers
-        if not ENDINGS.keys().isdisjoint(map(str.lower, row)) and (ending := self._ending(row, layout)):
-            return ending
+        if not ENDINGS.keys().isdisjoint(map(str.lower, row)) and (end := self._ending(row, layout)):
+            return end
         if len(row) < width - (layout.end == width - 1) or any(row[width:]):
             raise InputError(f"it has {len(row)} cell{'s' * (len(row) > 1)}, and the stream has {width}")
         row += [""] * (width - len(row))
-        layout.places_of(row)  # another sensor's value need not be a number
-        values = [self._number(row[index], index) for index in layout.channels if index is not None]
-        ends = _ENDS.get("" if layout.end is None else row[layout.end].lower())
-        if ends is None:
-            raise InputError(
-                f"the end column takes 1, 0, cut, complete, abandon or nothing; got {shown(row[layout.end or 0])}"
-            )
-        point = layout.point(row, values, ends)
-        if point.timestamp == "" and not ends:
+        point = layout.point(row, self._numbers, layout.end is not None and ending(row[layout.end]))
+        if point.timestamp == "" and not point.ends:
             raise InputError("the time is missing")
+        if str(point.timestamp).lower() in SUMMARIES:
+            raise InputError("it sums up other lines")
         return point
 
     def is_header(self, line: str) -> bool:
@@ -116,60 +112,32 @@ class CsvPoints:
             return Point(layout.id_of(row), None, ends=ends)
         return None
 
-    def _number(self, cell: str, column: int) -> float:
-        """The first cell that shows its decimal mark settles it, and likewise its column's unit."""
-        if self.decimal == "." and "_" not in cell:
-            try:
-                return float(cell)
-            except ValueError:
-                pass
-        if is_gap(cell, self.options):
-            return math.nan
-        bare, unit = cells.quantity(cell)
-        if unit and self._units.get(column) == unit:
-            cell = bare
-        readings = {mark: value for mark in self.decimal or ".," if (value := cells.number(cell, mark)) is not None}
-        if not readings:
-            mixed = f" with the decimal mark '{self.decimal}'" if cells.number(cell) is not None else ""
-            raise InputError(f"{shown(cell)} is not a number{mixed}")
-        if len(readings) == 1:
-            (self.decimal,) = readings
-        elif "," in cell:  # such as 1,234
-            if self.delimiter != ";":
-                raise InputError(f"{shown(cell)} may have decimals or thousands. Give --decimal , or --decimal .")
-            return readings[","]
-        return next(iter(readings.values()))
-
     def _sniff(self, line: str, above: list[str]) -> str:
-        """A semicolon stands for no delimiter at all: a single column may have decimal commas."""
+        """The header's delimiter, or else the line's. A semicolon also stands for none, where 1,5 is one number."""
         for text in reversed(above):
-            for mark in "\t;|,":
-                if mark in text and self._is_header(cells_of(text, mark)):
-                    return mark
-        if (found := marked(line)) not in (None, ","):
-            return found
-        titled = any(len(cells_of(text, ",")) > 1 for text in above[-1:])
-        single = self.known.n_channels == 1 and not titled and self.options.id_column in (None, "none")
-        if (
-            single
-            and found
-            and not (self.options.time_column or self.options.by_name)
-            and cells.number(line, ",") is not None
-        ):
-            if self.decimal == "," or any(above) or not _ID_OR_DECIMALS.fullmatch(line) or self.options.id_column:
-                return ";"
-            if self.decimal is None:
-                raise Unclear(
-                    f"{shown(line)} may be one number, or an id and a value. Give --decimal , or --id-column 1"
-                )
-        return found or (" " if len(cells_of(line, " ")) > 1 and cells.number(line) is None else ";")
+            if (mark := marked(text)) and self._is_header(cells_of(text, mark)):
+                return mark
+        if (mark := marked(line)) == "," and self._is_one_number(line, above[-1]):
+            return ";"
+        return mark or (" " if len(cells_of(line, " ")) > 1 and cells.number(line) is None else ";")
+
+    def _is_one_number(self, line: str, above: str) -> bool:
+        """Whether the comma of a line like 1,5 is a decimal mark."""
+        options = self.options
+        has_keys = options.id_column not in (None, "none") or options.time_column or options.by_name
+        if has_keys or marked(above) == "," or self.known.n_channels != 1 or cells.number(line, ",") is None:
+            return False
+        if options.decimal == "," or above or options.id_column or not _ID_OR_DECIMALS.fullmatch(line):
+            return True
+        if options.decimal is None:
+            raise Unclear(f"{shown(line)} may be one number, or an id and a value. Give --decimal , or --id-column 1")
+        return False
 
     def _is_data(self, row: list[str]) -> bool:
-        if all(is_gap(cell, self.options) for cell in row):
+        if all(map(self._numbers.is_gap, row)):
             return True
-        if self._is_header(row) or (
-            self.known.channels and row[-len(self.known.channels) :] == list(self.known.channels)
-        ):
+        channels = list(self.known.channels or ())
+        if self._is_header(row) or row[-len(channels) :] == channels:
             return False  # some of its names may be numbers
         return any(cells.number(cells.quantity(cell)[0]) is not None for cell in row)
 
@@ -187,18 +155,22 @@ class CsvPoints:
         lacks_one = header[0] and len(row) == len(header) + 1 and row[0].isdigit() and row[-1]
         return ["", *header] if had_row_numbers and lacks_one else header
 
-    def _find_header(self, delimiter: str, row: list[str]) -> tuple[int, list[str]]:
+    def _find_header(self, delimiter: str, number: int, row: list[str]) -> tuple[int, list[str]]:
         """The number and names of the waiting line that heads `row`; or 0, and no names."""
-        lines = [(at, cells_of(text, delimiter)) for at, text in reversed(self.preamble)]
-        lines = [(at, self._names_for(header, row)) for at, header in lines]
-        evident = [(at, header) for at, header in lines if self._is_header(header)][:1]
-        for at, header in evident or lines:
-            fits = len(header) - (names.key(header[-1]) == "end") <= len(row) and not any(row[len(header) :])
-            if fits and (evident or not any(map(cells.is_gap, header[1:]))):
-                return at, header
-        if evident and len(evident[0][1]) > 1:
-            raise InputError(f"it has {len(row)} cells, and the header has {len(evident[0][1])}")
+        waiting = {at: self._names_for(cells_of(text, delimiter), row) for at, text in self.preamble.items()}
+        evident = {at: header for at, header in waiting.items() if self._is_header(header)}
+        possible = evident or {at: header for at, header in waiting.items() if not any(map(cells.is_gap, header[1:]))}
+        if fitting := {at: header for at, header in possible.items() if _fits(header, row)}:
+            best = likeliest(list(fitting.values()), [*fitting, number], [row], len(row), self.options)
+            return list(fitting.items())[best]
+        if evident and (width := len(evident[max(evident)])) > 1:
+            raise InputError(f"it has {len(row)} cells, and the header has {width}")
         return 0, [""] * _width(row, self.known.n_channels or 1)
+
+
+def _fits(header: list[str], row: list[str]) -> bool:
+    """Whether a row has a cell for each name. It may leave out a last one called end."""
+    return len(header) - (names.key(header[-1]) == "end") <= len(row) and not any(row[len(header) :])
 
 
 def _is_value(cell: str) -> bool:

@@ -1,88 +1,88 @@
 """Points from JSON lines: a number, a list with a number per channel, or an object."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
-from ecorev_env.data import cells, names
+from ecorev_env.data import names
 from ecorev_env.data.formats.json_lines import flattened
 from ecorev_env.data.messages import shown
 from ecorev_env.data.options import Options
-from ecorev_env.data.points.point import ENDINGS, Layout, Point, Unclear, is_gap
+from ecorev_env.data.points.numbers import Numbers
+from ecorev_env.data.points.point import Layout, Point, Unclear, ending
 from ecorev_env.errors import InputError
 
 MAX_LAYOUTS = 256
+_LIST_ITEM = re.compile(r"values?\.\d+")
+_BARE_VALUE = re.compile(r"values?(\.\d+)?")
+
+Record = dict[str, Any]
+Tags = tuple[str, ...] | None  # the keys of Telegraf's tags
 
 
 class JsonPoints:
-    """An object's keys are read as a CSV header would be. `value` or `values` may hold all the channels."""
+    """An object is read as a row of CSV under its keys would be. `value` or `values` may hold all the channels."""
 
     def __init__(self, options: Options) -> None:
         self.options = options
         self.layout: Layout | None = None  # the latest
-        self._layouts: dict[tuple[Any, ...], Layout] = {}
-        self._keyed = False
+        self._layouts: dict[tuple[object, ...], Layout] = {}
+        self._numbers = Numbers(options)
+        self._has_ids = False
 
-    def read(self, record: Any) -> Point:
+    def read(self, value: Any) -> Point:
         """The point in a parsed value."""
-        point = self._object(record) if isinstance(record, dict) else Point(None, self._numbers(record))
-        if self._keyed and point.id is None and not self.options.by_name:
+        if isinstance(value, dict):
+            point = self._object(value)
+        else:
+            point = Point(None, list(map(self._numbers.read, value if isinstance(value, list) else [value])))
+        if self._has_ids and point.id is None and not self.options.by_name:
             raise InputError("the id is missing")
-        self._keyed = point.id is not None
+        self._has_ids = point.id is not None
         return point
 
-    def _object(self, record: dict[str, Any]) -> Point:
+    def _object(self, record: Record) -> Point:
         tags = tuple(record["tags"]) if isinstance(record.get("tags"), dict) else None
-        record, known = flattened(record), self.options.known
-        ends = record.pop("end", None)
-        if ends not in (None, False, *ENDINGS.values()):
-            raise InputError(f"end is true, false, cut, complete or abandon; got {shown(ends)}")
-        ends = "abandon" if record.pop("abandon", None) is True else ends if isinstance(ends, str) else bool(ends)
-        if not record and ends:
+        record = flattened(record)
+        ends = ending(record.pop("end", None))
+        if record.pop("abandon", None) is True:
+            ends = "abandon"
+        if ends and not record:
             return Point(None, None, ends=ends)
-        values, given = None, None
-        for key in record.keys() & {"value", "values"}:
-            is_alone = known.n_channels == 1 and key not in (known.channels or ()) and not known.at("channel")
-            if is_alone or isinstance(record[key], list):
-                values, given = self._numbers(record[key]), key
-        layout, row = self._layout(record, given, bool(ends), tags), list(record.values())
-        layout.places_of(row)  # another sensor's value need not be a number
-        present = [place for place, index in enumerate(layout.channels) if index is not None]
-        if given is None and present:
-            values = [math.nan if index is None else self._number(row[index]) for index in layout.channels]
-        point = layout.point(row, values, ends)
-        stamp = point.timestamp
-        if isinstance(stamp, list) or (isinstance(stamp, float) and not math.isfinite(stamp)):
-            raise InputError(f"the time {shown(stamp)} is not text or a number")
-        if len(present) < len(layout.channels) and (tags is not None or self.options.by_name):
+        if not record:
+            raise InputError("it holds no value")
+        layout = self.layout = self._layout(record, bool(ends), tags)
+        point = layout.point(list(record.values()), self._numbers, ends)
+        if isinstance(point.timestamp, float) and not math.isfinite(point.timestamp):
+            raise InputError(f"the time {shown(point.timestamp)} is not text or a number")
+        if None in layout.channels and (tags is not None or self.options.by_name):
+            present = [place for place, column in enumerate(layout.channels) if column is not None]
             return point._replace(sensors=present)  # a collector sends each sensor's field as it comes
         return point
 
-    def _layout(self, record: dict[str, Any], given: str | None, ends: bool, tags: tuple[str, ...] | None) -> Layout:
-        """`given` is the key that holds all the channels, if one does. `tags` are the keys of Telegraf's tags."""
-        key = (given, ends, tags, *record)
+    def _layout(self, record: Record, ends: bool, tags: Tags) -> Layout:
+        key = (ends, tags, *record)
         if key not in self._layouts:
             if len(self._layouts) == MAX_LAYOUTS:
                 self._layouts.clear()
             try:
-                self._layouts[key] = self._lay_out(record, given, ends, tags)
+                self._layouts[key] = self._lay_out(record, ends, tags)
             except Unclear as error:
                 raise InputError(str(error)) from None  # the next object may have other keys
-        self.layout = self._layouts[key]
-        return self.layout
+        return self._layouts[key]
 
-    def _lay_out(self, record: dict[str, Any], given: str | None, ends: bool, tags: tuple[str, ...] | None) -> Layout:
-        header, row = self._names(list(record)), ["" if value is None else str(value) for value in record.values()]
+    def _lay_out(self, record: Record, ends: bool, tags: Tags) -> Layout:
+        header = self._names(list(record))
+        row = ["" if value is None else str(value) for value in record.values()]
         options = replace(self.options, time_column=None) if ends else self.options
         options = options if tags is None else replace(options, by_name=("id",))
         places = [index for index, key in enumerate(record) if key in (tags or ())]
-        if given:
-            rest = replace(
-                options, roles=replace(options.known, channels=None), ignore_columns=[given, *options.ignored]
-            )
-            layout = Layout(header, row, rest, 0, places)
-            layout.channels = [header.index(given)]
-            return layout
+        known = options.known
+        is_single = known.n_channels == 1 and not known.at("channel")
+        unnamed = tuple(filter((_BARE_VALUE if is_single else _LIST_ITEM).fullmatch, header))
+        if unnamed and set(header).isdisjoint(known.channels or ()):
+            return Layout(header, row, replace(options, roles=replace(known, channels=unnamed)), 1, places)
         try:
             layout = Layout(header, row, options, 1, places)
         except Unclear:
@@ -104,20 +104,3 @@ class JsonPoints:
             if index is None and leaves.count(leaf) == 1 and keys[leaves.index(leaf)] not in known:
                 found[leaves.index(leaf)] = name
         return found
-
-    def _numbers(self, value: Any) -> list[float]:
-        return [self._number(item) for item in (value if isinstance(value, list) else [value])]
-
-    def _number(self, value: Any) -> float:
-        if type(value) is float:
-            return value
-        if value is None or (isinstance(value, str) and is_gap(value.strip(), self.options)):
-            return math.nan
-        number = None
-        if isinstance(value, int):
-            number = float(value) if abs(value) < 1e308 else math.inf
-        elif isinstance(value, str) and "," not in value:
-            number = cells.number(value.strip(), ".")
-        if number is None:
-            raise InputError(f"{shown(value)} is not a number")
-        return number

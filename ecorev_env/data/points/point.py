@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 from ecorev_env.data import cells, names
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.options import Options
+from ecorev_env.data.points.numbers import Numbers
 from ecorev_env.data.roles.stream import stream_roles
 from ecorev_env.errors import InputError
 
 MAX_ID = 500  # characters
 MAX_COLUMNS = 20_000
 ENDINGS: dict[str, bool | str] = {"end": True, "cut": "cut", "complete": "complete", "abandon": "abandon"}
+_GOES_ON = ("", "0", "false", "no", "none")
 
 
 class Point(NamedTuple):
@@ -66,20 +68,18 @@ class Layout:
         self.sensor = next(iter(self.roles.at("channel")), None)
         self._known = options.known
 
-    def places_of(self, row: Sequence[Any]) -> Sequence[int] | None:
-        """The channels that a row's values belong to, if it has one sensor to a line."""
-        if self.sensor is None:
-            return None
-        parts = self._known.measured if len(self.channels) > 1 else ()
-        return _places(str(row[self.sensor]), parts, self._known.channels or ())
-
-    def point(self, row: Sequence[Any], values: list[float] | None, ends: bool | str) -> Point:
-        """What a row says, given the numbers in its columns of values."""
-        if values is None or (ends and all(map(math.isnan, values))):
-            return Point(self.id_of(row), None, self.time_of(row), ends)
-        if places := self.places_of(row):
+    def point(self, row: Sequence[Any], numbers: Numbers, ends: bool | str) -> Point:
+        """What a row says. Where it ends a series, it needs no values."""
+        places = None
+        if self.sensor is not None:  # first, since another sensor's value need not be a number
+            parts = self._known.measured if len(self.channels) > 1 else ()
+            places = _places(str(row[self.sensor]), parts, self._known.channels or ())
+        values = [math.nan if column is None else numbers.read(row[column], column) for column in self.channels]
+        if ends and all(map(math.isnan, values)):
+            return Point(self.id_of(row), None, self._time_of(row), ends)
+        if places:
             values = spread(values, places, self._known.n_channels or 1)
-        return Point(self.id_of(row), values, self.time_of(row), ends, places)
+        return Point(self.id_of(row), values, self._time_of(row), ends, places)
 
     def pinned(self, options: Options) -> Options:
         """A model without names for its channels takes them by position. Later names must keep this first order."""
@@ -92,7 +92,7 @@ class Layout:
         parts = [checked_id(row[index]) for index in self.id]
         return "/".join(map(str, parts)) if len(parts) > 1 else parts[0] if parts else None
 
-    def time_of(self, row: Sequence[Any]) -> Any:
+    def _time_of(self, row: Sequence[Any]) -> Any:
         parts = [row[index] for index in self.time]
         return " ".join(map(str, parts)).strip() if len(parts) > 1 else parts[0] if parts else None
 
@@ -108,9 +108,12 @@ class Layout:
         return "; ".join(f"{role}: {text}" for role, text in spelled.items() if text)
 
 
-def is_gap(cell: str, options: Options) -> bool:
-    """Whether a cell is a usual sign for a gap, or a word that the user or the model has for one."""
-    return cells.is_gap(cell) or cell.casefold() in map(str.casefold, options.gap_words)
+def ending(cell: object) -> bool | str:
+    """What a cell under `end` says, as `Point.ends` has it."""
+    word = str(cell).lower()
+    if word not in (*_GOES_ON, *ENDINGS, "1", "true", "yes"):
+        raise InputError(f"end is 1, 0, true, false, cut, complete, abandon or nothing; got {shown(cell)}")
+    return ENDINGS.get(word, word not in _GOES_ON)
 
 
 def spread(values: Sequence[float], places: Sequence[int], n_channels: int) -> list[float]:
@@ -131,7 +134,7 @@ def _places(sensor: str, parts: tuple[str, ...], channels: tuple[str, ...]) -> l
 
 
 def checked_id(id: Any) -> Any:
-    if type(id) not in (str, int, float) or id == "" or id != id or id in (float("inf"), float("-inf")):
+    if type(id) not in (str, int, float) or id != id or id in ("", math.inf, -math.inf):
         raise InputError("the id is missing" if id in (None, "") else f"the id {shown(id)} is not text or a number")
     if len(str(id)) > MAX_ID:
         raise InputError(f"the id is longer than {MAX_ID} characters, the limit")

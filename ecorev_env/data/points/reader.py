@@ -76,9 +76,9 @@ class PointReader:
     def finish(self) -> None:
         """Report the lines that still wait for a row of data."""
         if len(self.csv.preamble) > 1 or self._json.layout:  # a header alone is an empty stream
-            for number, _ in self.csv.preamble:
+            for number in self.csv.preamble:
                 self.skip(number, "it holds no number")
-        self.csv.preamble = []
+        self.csv.preamble = {}
 
     def _row(self, number: int, line: str) -> Point | None:
         try:
@@ -87,7 +87,7 @@ class PointReader:
             if self.csv.preamble or not self.csv.is_header(line):
                 raise
         self.csv, self._form = CsvPoints(self.csv.options, line), None
-        self.csv.preamble.append((number, line))
+        self.csv.preamble[number] = line
         return None
 
     def _records(self, number: int, line: str) -> Iterator[tuple[int, Point]]:
