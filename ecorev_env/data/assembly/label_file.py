@@ -130,30 +130,39 @@ def _rows_of(ids: list[str], column: np.ndarray) -> list[list[int]]:
 
 
 def _rows(path: Path, options: Options) -> list[list[str]]:
+    """The file's cells, with any names as the first row."""
     content = detect.unpacked(path, Options(), [])
-    decoded = text.decode(content, options.encoding, []) if isinstance(content, bytes) else ""
-    if detect.is_json(decoded):
-        content = json_lines.read(decoded, [])
-    if isinstance(content, Table):
-        cells = np.array(list(content.cells(list(range(content.width)))), dtype=object).reshape(len(content), -1)
-        rows = [content.names or [], *cells.tolist()]
-        return (
-            [list(pair) for pair in zip(*rows, strict=True)]
-            if decoded and content.names and len(content) == 1
-            else rows
-        )  # {"run1": "ok", …}
     if isinstance(content, dict):
-        if len(content) != 1 or (array := next(iter(content.values()))).ndim not in (1, 2):
-            raise InputError(
-                f"it holds {listed(content)}. Save the labels as one array, with an entry for each series."
-            )
-        flat = named_arrays.entries(array)
-        return [[as_text(entry)] for entry in flat] if len(flat) else [list(map(as_text, row)) for row in array]
+        return _of_array(content)
+    if isinstance(content, Table):
+        return _of_table(content)
     if isinstance(content, bytes):
-        top = [line for line in decoded.split("\n", 50)[:50] if line.strip()]
-        marks = [mark for mark in "\t;|," if 2 * sum(mark in line for line in top) > len(top)]
-        words = [line.split() for line in top]  # "r1 idle" has an id and a label, but "no fault" is one label
-        keyed = len({len(one) for one in words}) == 1 and len({one[0] for one in words}) == len(words)
-        spaced = keyed or all(cell.number(one[0]) is not None for one in words[1:])
-        content = delimited.to_rows(decoded, marks[0] if marks else " " if spaced else "\t")[0]
+        decoded = text.decode(content, options.encoding, [])
+        if detect.is_json(decoded):
+            first, *rest = _of_table(json_lines.read(decoded, []))
+            is_mapping = first and len(rest) == 1  # such as {"run1": "ok", "run2": "leak"}
+            return list(map(list, zip(first, *rest, strict=True))) if is_mapping else [first, *rest]
+        content = delimited.to_rows(decoded, _delimiter(decoded))[0]
     return [row.split(delimited.SEP) for row in content]
+
+
+def _of_table(table: Table) -> list[list[str]]:
+    cells = np.array(list(table.cells(list(range(table.width)))), dtype=object)
+    return [table.names or [], *cells.reshape(len(table), -1).tolist()]
+
+
+def _of_array(arrays: named_arrays.Arrays) -> list[list[str]]:
+    if len(arrays) != 1 or (array := next(iter(arrays.values()))).ndim not in (1, 2):
+        raise InputError(f"it holds {listed(arrays)}. Save the labels as one array, with an entry for each series.")
+    flat = named_arrays.entries(array)
+    return [list(map(as_text, row)) for row in (flat[:, None] if len(flat) else array)]
+
+
+def _delimiter(decoded: str) -> str:
+    """The mark that most lines have. Without one, "r1 idle" has an id and a label, but "no fault" is one label."""
+    top = [line for line in decoded.split("\n", 50)[:50] if line.strip()]
+    marks = [mark for mark in "\t;|," if 2 * sum(mark in line for line in top) > len(top)]
+    words = [line.split() for line in top]
+    keyed = len({len(one) for one in words}) == 1 and len({one[0] for one in words}) == len(words)
+    spaced = keyed or all(cell.number(one[0]) is not None for one in words[1:])
+    return marks[0] if marks else " " if spaced else "\t"

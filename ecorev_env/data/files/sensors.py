@@ -1,10 +1,8 @@
 """The tables of a run's sensors, each with its own times, joined into one long table."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
-from ecorev_env.data import names
 from ecorev_env.data.assembly.rows import read_times
 from ecorev_env.data.formats.column import Column
 from ecorev_env.data.formats.frame_table import FrameTable
@@ -26,11 +24,11 @@ _REMEDY = "Write their times alike, in one unit and zone. If they are separate s
 
 def roles_of(table: Table, options: Options) -> Roles:
     """The roles in one sensor's table. An option, or the model's record, applies if this sensor has its column."""
-    specs: dict[str, Any] = {"ignore_columns": [spec for spec in options.ignored if _has(table, spec)]}
+    specs: dict[str, Any] = {"ignore_columns": [spec for spec in options.ignored if table.has(spec)]}
     for role in ("time", *_KEYS):
         trained = ",".join(use.name for use in options.known.uses if use.role == role)
         spec = getattr(options, f"{role}_column") or trained
-        specs[f"{role}_column"] = spec if _has(table, spec) else None
+        specs[f"{role}_column"] = spec if spec and table.has(spec) else None
     known = Roles(time_format=options.known.time_format)
     roles = find_roles(
         table, replace(options, layout="long", by_name=("label", "id"), labelled=None, roles=known, **specs)
@@ -40,17 +38,12 @@ def roles_of(table: Table, options: Options) -> Roles:
     return roles
 
 
-def _has(table: Table, spec: object) -> bool:
-    is_place = re.fullmatch(r"none|first|last|-?\d+", str(spec))
-    return bool(spec) and (bool(is_place) or None not in names.positions(str(spec).split(","), table.names or []))
-
-
 def joined(readings: Readings, runs: list[str], options: Options) -> tuple[Table, Roles]:
     """All the rows by run and time, each with gaps in the columns of the other sensors."""
     import pandas as pd
 
     for spec in filter(None, [*(getattr(options, f"{role}_column") for role in ("time", *_KEYS)), *options.ignored]):
-        if not any(_has(table, spec) for _, table, _ in readings):
+        if not any(table.has(spec) for _, table, _ in readings):
             raise InputError(f"no sensor's file has the column {shown(spec)}.")
     _, first, first_roles = readings[0]
     uses = [use for _, _, roles in readings for use in roles.uses if use.role in _KEYS]
@@ -61,7 +54,7 @@ def joined(readings: Readings, runs: list[str], options: Options) -> tuple[Table
     rows[_RUN] = pd.Index(runs).get_indexer(rows[_RUN])
     rows = rows.sort_values([_RUN, _WHEN], kind="stable")
     heads = [head for head in rows if isinstance(head, str)]
-    table = FrameTable(rows[heads], heads, notes, rows[_LINE].to_numpy(), first.unit)
+    table = FrameTable(rows[heads], names=heads, lines=rows[_LINE].to_numpy(), notes=notes, unit=first.unit)
     table.parts = Column(runs, rows[_RUN].to_numpy())
     keys = {use.name or use.role: use for use in [clock, *uses]}
     return table, replace(

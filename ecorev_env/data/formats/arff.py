@@ -2,13 +2,9 @@
 
 import re
 
-import numpy as np
-
-from ecorev_env.data import cells as cell
 from ecorev_env.data import limits
-from ecorev_env.data.formats import delimited
+from ecorev_env.data.formats import delimited, ts
 from ecorev_env.data.formats.frame_table import FrameTable
-from ecorev_env.data.formats.shapes import pad
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.formats.text_table import TextTable
 from ecorev_env.data.messages import shown
@@ -44,12 +40,13 @@ def read(text: str, notes: list[str]) -> Table:
 
         frame = pd.DataFrame(rows, dtype=object)
         for index in [index for index, kind in enumerate(kinds) if kind == "relational"]:
-            frame[index] = pd.Series([_series(row[index], at) for row, at in zip(rows, numbers, strict=True)])
+            bags = [row[index].removesuffix("\n").split("\n") for row in rows]
+            frame[index] = pd.Series(map(ts.channels_in, bags, numbers))
             if role(names[index]) or may_be_time(names[index]):  # it holds the series, whatever it is called
                 names[index] = f"bag {index + 1}"
-        table = FrameTable(frame, names, notes, numbers, "line")
+        table = FrameTable(frame, names=names, lines=numbers, notes=notes)
     else:
-        table = TextTable(list(map(delimited.join, rows)), names, numbers, notes, delimiter=",")
+        table = TextTable(list(map(delimited.join, rows)), names=names, lines=numbers, notes=notes, delimiter=",")
     table.label_at = max((index for index, kind in enumerate(kinds) if kind.startswith("{")), default=None)
     return table
 
@@ -93,13 +90,3 @@ def _unquoted(token: str) -> str:
     if not token.startswith(("'", '"')):
         return token
     return _ESCAPE.sub(lambda escape: _ESCAPED.get(escape[1], escape[1]), token[1:-1])
-
-
-def _series(text: str, line: int) -> np.ndarray:
-    """(channels, length)."""
-
-    def channel(index: int, part: str) -> np.ndarray:
-        items = [item.strip() for item in part.split(",")]
-        return cell.floats(items, ".", lambda point: f"line {line}, channel {index + 1}, point {point + 1}")
-
-    return pad([channel(index, part)[None] for index, part in enumerate(text.removesuffix("\n").split("\n"))])[:, 0]

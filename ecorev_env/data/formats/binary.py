@@ -188,7 +188,8 @@ def read_parquet(data: bytes, notes: list[str]) -> FrameTable:
         content = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=leaves).read(use_threads=False)
         limits.check("bytes", sum(_text_bytes(chunk) for column in content.columns for chunk in column.chunks))
         frame = content.to_pandas(ignore_metadata=True, use_threads=False)
-        return FrameTable(frame, [name.strip() for name in content.column_names], notes)
+        heads = [name.strip() for name in content.column_names]
+        return FrameTable(frame, names=heads, lines=range(1, len(frame) + 1), notes=notes, unit="row")
 
 
 def _text_bytes(chunk: Any) -> int:

@@ -1,6 +1,7 @@
 """A table whose columns have types already: a DataFrame, a Parquet file, or a large CSV file once it is parsed."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,23 +15,17 @@ from ecorev_env.errors import InputError
 _TALL = 10_000  # rows, beyond which a column at a time is as quick, and spares a copy of them all
 
 
+@dataclass(eq=False, repr=False)
 class FrameTable(Table):
-    def __init__(
-        self,
-        frame: Any,
-        names: list[str] | None,
-        notes: list[str],
-        lines: Lines | None = None,
-        unit: str = "row",
-        delimiter: str = "",
-    ) -> None:
-        if not frame.size:
+    """`frame` is of pandas. `examples` has the first cell of each column of dates, as a file wrote it."""
+
+    frame: Any
+    examples: dict[int, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.frame.size:
             raise InputError("it is empty.")
-        super().__init__(
-            names, frame.shape[1], range(1, len(frame) + 1) if lines is None else lines, notes, unit, delimiter
-        )
-        self.frame = frame
-        self.examples: dict[int, str] = {}  # the first cell of each column of dates, as a file wrote it
+        self.width = self.frame.shape[1]
 
     def _read_column(self, index: int) -> Column:
         cells = self.frame.iloc[:, index]
@@ -46,31 +41,35 @@ class FrameTable(Table):
         return map(as_text, self.frame.iloc[rows].iloc[:, columns].to_numpy(dtype=object).flat)
 
     def floats(self, columns: list[int], decimal: str | None) -> np.ndarray:
-        kinds = [dtype.kind for dtype in self.frame.dtypes]
-        if all(kinds[index] in "iuf" for index in columns):
-            values = self.frame.iloc[:, columns].to_numpy(dtype=np.float64, na_value=np.nan)
+        chosen = self.frame.iloc[:, columns]
+        if all(dtype.kind in "iuf" for dtype in chosen.dtypes):
+            values = _numbers(chosen)
         else:
-            values = np.empty((len(self), len(columns)))
-            for at, (index, unit) in enumerate(zip(columns, self.units(columns), strict=True)):
-                values[:, at] = self._parsed(index, unit, decimal)
+            values = np.column_stack(
+                [self._parsed(*pair, decimal) for pair in zip(columns, self._units(columns), strict=True)]
+            )
         if np.isinf(values).any():
             where = self.place(columns)(int(np.isinf(values).argmax()))
             raise InputError(f"{where}: the value is infinite. Leave it empty for a gap.")
         return values
 
     def _parsed(self, index: int, unit: str, decimal: str | None) -> np.ndarray:
-        if self.frame.iloc[:, index].dtype.kind in "iuf":
-            return np.asarray(self.frame.iloc[:, index].to_numpy(dtype=np.float64, na_value=np.nan))
+        """A column's numbers. If it is text, each distinct cell is parsed once."""
+        if (cells := self.frame.iloc[:, index]).dtype.kind in "iuf":
+            return _numbers(cells)
         column = self._read_column(index)
-        bare = [self.bare(text, unit) for text in column.distinct]
+        bare = [self._bare(text, unit) for text in column.distinct]
         rows = first_rows(column.codes)
 
         def place(code: int) -> str:
             return self.place([index])(int(rows[code]))
 
-        doubtful = self.delimiter == ";" or any("," in text for text in bare)
-        mark = decimal or (cell.decimal_mark(bare, place) if doubtful else ".")
+        mark = decimal or self._decimal_mark(bare, any("," in text for text in bare), place)
         return cell.floats(bare, mark, place, ADVICE)[column.codes]
+
+
+def _numbers(cells: Any) -> np.ndarray:
+    return np.asarray(cells.to_numpy(dtype=np.float64, na_value=np.nan))
 
 
 def _column(cells: Any) -> Column:
@@ -80,7 +79,7 @@ def _column(cells: Any) -> Column:
     if cells.dtype.kind == "m":
         cells = cells.dt.total_seconds()
     elif cells.dtype.kind == "f":
-        cells = pd.Series(cells.to_numpy(dtype=np.float64, na_value=np.nan))
+        cells = pd.Series(_numbers(cells))
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iufM":
         typed = cells.to_numpy()
         if (typed[1:] > typed[:-1]).all():  # a clock, whose cells need no hashing
@@ -105,4 +104,4 @@ def table_of(frame: Any, notes: list[str], lines: Lines, unit: str = "row") -> F
         is_label = names.role(head) == "label" or names.may_be_label(head) or names.names_a_condition(head)
         if not is_label and infer_dtype(frame[index]) == "boolean":
             frame[index] = frame[index].astype("boolean").astype("Float64")
-    return FrameTable(frame, heads, notes, lines, unit)
+    return FrameTable(frame, names=heads, lines=lines, notes=notes, unit=unit)

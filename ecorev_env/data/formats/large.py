@@ -23,7 +23,7 @@ SMALLEST = 1_000_000  # bytes
 _END = 100_000  # bytes looked at, at either end
 _MOST_COLUMNS = 200  # wider tables are parsed faster row by row
 _EXACT = 15  # characters of a number up to which pandas' faster parser is exact
-_WHOLE_MARKS = {b"#": b"\n#", b"\xef": b"\xef\xbb\xbf"}
+_UNTIDY = (b"\n#", b"\0", b"\x1a", codecs.BOM_UTF8)  # comments, and marks that the other way takes out
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+Z?")
 _GAPS = ["", "NA", "NaN", "nan", "null", "NULL", "N/A", "#N/A", "?"]
 
@@ -48,11 +48,8 @@ def _read(data: bytes, options: Options, notes: list[str]) -> FrameTable | None:
         return None
     *above, rest = head.removeprefix(codecs.BOM_UTF8).split(b"\n", skipped)
     start = len(head) - len(rest)
-    # Comments, and the headers of files joined end to end, are skipped by the other reader.
-    untidy = [b"#", b"\0", b"\x1a", b"\xef"] + ([above[ends.heading - 1].rstrip()] if ends.heading else [])
-    found = {mark for mark in untidy if data.find(mark, start, stop) >= 0}  # single bytes are found fastest
-    found -= {mark for mark, whole in _WHOLE_MARKS.items() if mark in found and data.find(whole, start, stop) < 0}
-    if found or head.rstrip().endswith(b";"):
+    repeated = [above[ends.heading - 1].rstrip()] if ends.heading else []  # as in files joined end to end
+    if head.rstrip().endswith(b";") or any(_occurs(mark, data, start, stop) for mark in [*_UNTIDY, *repeated]):
         return None
     count = data.count(b"\n", start, stop) + 1
     limits.check("rows", count)
@@ -70,10 +67,15 @@ def _read(data: bytes, options: Options, notes: list[str]) -> FrameTable | None:
     if frame.shape != (count, ends.width) or (first.isna() | first.eq("")).any():  # which may be a blank row
         return None
     lines = np.arange(skipped + 1, skipped + count + 1, dtype=np.int32)
-    table = FrameTable(frame, ends.names, notes + remarks, lines, "line", delimiter)
-    table.heading = ends.heading
-    table.examples = {index: ends[index].distinct[0] for index in dates}
-    return table
+    examples = {index: ends[index].distinct[0] for index in dates}
+    return FrameTable(
+        frame, examples, names=ends.names, lines=lines, notes=notes + remarks, delimiter=delimiter, heading=ends.heading
+    )
+
+
+def _occurs(mark: bytes, data: bytes, start: int, stop: int) -> bool:
+    """A single byte is found far faster, and mostly rules the mark out."""
+    return all(data.find(part, start, stop) >= 0 for part in (mark[-1:], mark))
 
 
 def _is_plainly_numeric(ends: TextTable, index: int) -> bool:

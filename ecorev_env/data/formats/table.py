@@ -1,8 +1,9 @@
 """What every table offers to the role finder and to assembly, whether it came from text or from a DataFrame."""
 
-import string
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data import limits
 from ecorev_env.data.formats.column import Column, joined
 from ecorev_env.data.messages import listed, shown
+from ecorev_env.data.names import positions
 from ecorev_env.data.options import Options
 from ecorev_env.errors import printable
 
 ADVICE = " If it means no reading, name it in --gap-values. If the column is not measured, name it in --ignore-columns."
 _SAMPLED_ROWS = 10
+_PLACE = re.compile(r"(?i)none|first|last|-?\d+")
+_MAY_HAVE_UNIT = re.compile(r"^[$€£]|\D$")
 
 Lines = Sequence[int] | np.ndarray
 
@@ -23,12 +27,15 @@ def gap_words(options: Options) -> frozenset[str]:
     return frozenset(word.casefold() for word in options.gap_words)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class Table(ABC):
     """Rows of cells under optional names.
 
     Attributes:
+        names: the columns' names, if they have any.
         lines: each row's number in the file, which messages give after `unit`.
         notes: what the reader decided so far.
+        delimiter: what parts the cells, in delimited text.
         parts: each row's file, run or frame, where several were stacked. No series reaches from one into the next.
         is_file: whether it was read from a file.
         heading: the number of the line of names, in delimited text.
@@ -36,17 +43,18 @@ class Table(ABC):
         label_at: where the format's convention puts the labels, if it has one.
     """
 
-    def __init__(
-        self, names: list[str] | None, width: int, lines: Lines, notes: list[str], unit: str, delimiter: str
-    ) -> None:
-        self.names, self.width, self.lines, self.notes = names, width, lines, notes
-        self.unit, self.delimiter = unit, delimiter
-        self.label_at: int | None = None
-        self.is_file = False
-        self.heading: int | None = None
-        self.gap_words: frozenset[str] = frozenset()
-        self.parts: Column | None = None
-        self._columns: dict[int, Column] = {}
+    names: list[str] | None
+    lines: Lines
+    notes: list[str]
+    unit: str = "line"
+    delimiter: str = ""
+    parts: Column | None = None
+    is_file: bool = False
+    heading: int | None = None
+    gap_words: frozenset[str] = frozenset()
+    label_at: int | None = None
+    width: int = field(init=False)
+    _columns: dict[int, Column] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -68,6 +76,10 @@ class Table(ABC):
     def floats(self, columns: list[int], decimal: str | None) -> np.ndarray:
         """(rows, columns) float64, with NaN for gaps."""
 
+    def has(self, spec: object) -> bool:
+        """Whether an option gives a place, or names of this table's columns."""
+        return bool(_PLACE.fullmatch(str(spec))) or None not in positions(str(spec).split(","), self.names or [])
+
     def batches(self, count: int) -> list[slice]:
         """The parts in which to ask for the numbers of so many columns."""
         return [slice(None)]
@@ -76,19 +88,22 @@ class Table(ABC):
         """Some columns as one."""
         return joined([self[index] for index in columns], joint)
 
-    def units(self, columns: list[int]) -> list[str]:
+    def _units(self, columns: list[int]) -> list[str]:
         """The unit that each of these columns' numbers carry, or ""."""
         sample = list(self.cells(columns, slice(None, None, len(self) // _SAMPLED_ROWS + 1)))
-        suspects = {index % len(columns) for index, text in enumerate(sample) if text[-1:] not in string.digits}
-        suspects |= {index % len(columns) for index, text in enumerate(sample) if text[:1] in ("$", "€", "£")}
-        units = [cell.common_unit(sample[at :: len(columns)]) if at in suspects else "" for at in range(len(columns))]
+        by_column = (sample[at :: len(columns)] for at in range(len(columns)))
+        units = [cell.common_unit(own) if any(map(_MAY_HAVE_UNIT.search, own)) else "" for own in by_column]
         if any(units):
             self.notes.append(f"units taken off: {listed(dict.fromkeys(filter(None, units)))}")
         return units
 
-    def bare(self, text: str, unit: str) -> str:
+    def _bare(self, text: str, unit: str) -> str:
         """A measured cell without its unit, and empty if it is a word for a gap."""
         return "" if self.gap_words and text.casefold() in self.gap_words else cell.without_unit(text, unit)
+
+    def _decimal_mark(self, cells: Iterable[str], has_comma: bool, place: cell.Place) -> str:
+        """Where semicolons part the cells, even 1.234 is as likely to be a thousand and more."""
+        return cell.decimal_mark(cells, place) if has_comma or self.delimiter == ";" else "."
 
     def spell(self, *columns: int) -> str:
         """Columns as messages name them."""

@@ -1,8 +1,9 @@
 """A table of text, with its header found and whatever surrounds the data set aside."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
@@ -23,29 +24,22 @@ _SWAP_MARKS = str.maketrans(",.", ".,")
 _BLOCK = 50_000  # cells parsed at a time
 
 
+@dataclass(eq=False, repr=False)
 class TextTable(Table):
     """Each of `rows` is one string, with the same number of cells joined by SEP."""
 
-    def __init__(
-        self,
-        rows: list[str],
-        names: list[str] | None,
-        lines: Sequence[int],
-        notes: list[str],
-        unit: str = "line",
-        delimiter: str = "",
-    ) -> None:
-        super().__init__(names, rows[0].count(SEP) + 1, lines, notes, unit, delimiter)
-        self.rows = rows
+    rows: list[str]
 
-    def text(self, column: int) -> list[str]:
-        """One column's cells. Rows are split only as far as that column, from the nearer end."""
-        if 2 * column < self.width:
-            return [row.split(SEP, column + 1)[column].strip() for row in self.rows]
-        return [row.rsplit(SEP, self.width - column)[1].strip() for row in self.rows]
+    def __post_init__(self) -> None:
+        self.width = self.rows[0].count(SEP) + 1
 
     def _read_column(self, index: int) -> Column:
-        return Column(*cell.factorize(self.text(index)))
+        """Rows are split only as far as that column, from the nearer end."""
+        if 2 * index < self.width:
+            cells = (row.split(SEP, index + 1)[index] for row in self.rows)
+        else:
+            cells = (row.rsplit(SEP, self.width - index)[1] for row in self.rows)
+        return Column(*cell.factorize(map(str.strip, cells)))
 
     def cells(self, columns: list[int], rows: slice = slice(None)) -> Iterator[str]:
         """Some columns' cells, row by row."""
@@ -54,20 +48,16 @@ class TextTable(Table):
             yield from [cells[column].strip() for column in columns]
 
     def floats(self, columns: list[int], decimal: str | None) -> np.ndarray:
-        units = self.units(columns)
+        units = self._units(columns)
         if not decimal:
-            # Where semicolons part the cells, 1.234 is as likely to be a thousand and more.
-            doubtful = self.delimiter == ";" or self._has_comma(columns)
-            bare = map(self.bare, self.cells(columns), cycle(units))
-            decimal = cell.decimal_mark(bare, self.place(columns)) if doubtful else "."
+            rows = (row.split(SEP) for row in self.rows if "," in row)
+            has_comma = any("," in row[column] for row in rows for column in columns)
+            bare = map(self._bare, self.cells(columns), cycle(units))
+            decimal = self._decimal_mark(bare, has_comma, self.place(columns))
         values, step = np.empty((len(self), len(columns))), _BLOCK // self.width + 1
         for start in range(0, len(self), step):
             values[start : start + step] = self._block(columns, slice(start, start + step), decimal, units)
         return values
-
-    def _has_comma(self, columns: list[int]) -> bool:
-        rows = (row.split(SEP) for row in self.rows if "," in row)
-        return any("," in row[column] for row in rows for column in columns)
 
     def _block(self, columns: list[int], rows: slice, decimal: str, units: list[str]) -> np.ndarray:
         """NumPy reads plain numbers exactly and fast. Anything else is read, or refused, cell by cell."""
@@ -76,7 +66,7 @@ class TextTable(Table):
             values = np.loadtxt(plain, delimiter=SEP, usecols=columns, comments=None, ndmin=2)
             if len(values) == len(plain) and not np.isinf(values).any():
                 return values
-        bare = list(map(self.bare, self.cells(columns, rows), cycle(units)))
+        bare = list(map(self._bare, self.cells(columns, rows), cycle(units)))
         return cell.floats(bare, decimal, self.place(columns, rows.start), ADVICE).reshape(-1, len(columns))
 
 
@@ -93,8 +83,15 @@ def build(rows: list[str], options: Options, notes: list[str], unit: str = "line
         raise InputError("there are no rows of numbers. If the columns were not told apart, give the --delimiter.")
     if skipped := [lines[index] for index in np.delete(np.arange(len(rows)), kept)[:8] if index != heading]:
         notes.append(f"skipped {unit}{'s' * (len(skipped) > 1)} {listed(skipped)}")
-    table = TextTable([rows[index] for index in kept], None, [lines[index] for index in kept], notes, unit, delimiter)
-    table.gap_words = gap_words(options)
+    table = TextTable(
+        [rows[index] for index in kept],
+        names=None,
+        lines=[lines[index] for index in kept],
+        notes=notes,
+        unit=unit,
+        delimiter=delimiter,
+        gap_words=gap_words(options),
+    )
     if heading is not None and repeated is not None:
         table.heading = lines[heading]
         table.names = _fitted([name.strip() for name in re.sub(r"^#\s*(?=\w)", "", repeated).split(SEP)], table)
@@ -150,7 +147,7 @@ def _fitted(names: list[str], table: TextTable) -> list[str]:
     beyond = [bool(row.split(SEP, named)[-1].strip(SEP + " ")) for row in table.rows]
     if not any(beyond):
         return names
-    row_names = {text for text in table.text(0) if text.isdigit() or cell.is_word(text)}
+    row_names = {text for text in table.cells([0]) if text.isdigit() or cell.is_word(text)}
     if named == len(names) - 1 and all(beyond) and len(row_names) == len(table):
         return ["", *names[:-1]]
     raise InputError(

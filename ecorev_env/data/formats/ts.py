@@ -48,7 +48,11 @@ def read(text: str, options: Options, notes: list[str]) -> Found:
                 )
             labels.append(label)
         limits.check("series", len(series) + 1)
-        one = _stamped(line, count, options, notes) if "@timestamps" in on else _plain(line, count)
+        one = (
+            _stamped(line, count, options, notes)
+            if "@timestamps" in on
+            else channels_in(line.split(":", limits.LIMITS["channels"]), count)
+        )
         if series and len(one) != len(series[0]):
             raise InputError(f"line {count} has {len(one)} channels, but the first series has {len(series[0])}.")
         if np.isnan(one).all():
@@ -62,11 +66,11 @@ def _spelling(label: str) -> object:
     return unicodedata.normalize("NFC", label).casefold() if (value := cell.whole(label)) is None else value
 
 
-def _plain(text: str, line: int) -> np.ndarray:
-    """(channels, length)."""
-    limits.check("channels", text.count(":") + 1)
-    channels = [part.split(",", limits.LIMITS["points in a series"]) for part in text.split(":")]
-    return pad([_floats(cells, line, index)[None] for index, cells in enumerate(channels)])[:, 0]
+def channels_in(parts: list[str], line: int) -> np.ndarray:
+    """(channels, length) from each channel's numbers, with commas between them. ARFF has them so too."""
+    limits.check("channels", len(parts))
+    most = limits.LIMITS["points in a series"]
+    return pad([_floats(part.split(",", most), line, index)[None] for index, part in enumerate(parts)])[:, 0]
 
 
 def _floats(cells: list[str], line: int, channel: int) -> np.ndarray:

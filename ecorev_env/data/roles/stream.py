@@ -22,8 +22,8 @@ def stream_roles(
 
     With one sensor to a line, the positions are those of its values. `tags` name the series if nothing else does.
     """
-    table = TextTable([join(row)], list(header) if any(header) else None, [0], [], delimiter=",")
-    ignored = [spec for spec in options.ignored if not table.names or _is_there(str(spec), header)]
+    table = TextTable([join(row)], names=list(header) if any(header) else None, lines=[0], notes=[], delimiter=",")
+    ignored = [spec for spec in options.ignored if not table.names or table.has(spec)]
     known = options.known if options.known.layout == "long" else replace(options.known, layout=None)
     columns, _ = evidence.gather(table, replace(options, ignore_columns=ignored, roles=known))
     ends = [index for index in columns.free if names.key(header[index]) == "end" and index not in columns.wanted]
@@ -53,10 +53,6 @@ def stream_roles(
         channels = [*_remaining(columns, count)]
     columns.give("left out", [index for index in columns.free if index not in channels], "unused")
     return Roles(layout="long", width=table.width, uses=tuple(columns.uses)), channels
-
-
-def _is_there(spec: str, header: Sequence[str]) -> bool:
-    return spec.isdigit() or spec.lower() in ("first", "last") or names.positions([spec], header) != [None]
 
 
 def _take_sensor(columns: Columns) -> bool:
