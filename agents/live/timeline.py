@@ -1,7 +1,8 @@
 """One live series' readings in time: the points that they make, and what is odd about their clock.
 
 The rules are the `Gatherer`'s, which a file follows too. A file can also be sorted, and a stream cannot. So where one
-wild stamp would cost a series its remaining points, the reading is held until the next one tells.
+wild stamp would cost a series its remaining points, the reading is held until the next one tells. Likewise
+points wait while it is unclear whether long waits are skipped ticks or a slower pace.
 """
 
 import math
@@ -14,6 +15,7 @@ from ecorev_env.data.clock import Clock
 from ecorev_env.data.gather import Gathered, Gatherer, Late, Repeat, SetBack
 
 LEAP = 5  # skipped ticks from which the next reading must bear a stamp out
+MOST_UNSURE = 8  # points that wait for one usual step. Without it, the readings have a slower pace
 PACE_POINTS = 100  # over which the pace is measured. An uneven clock takes ten times as many
 FEWEST_PACE_POINTS = 10  # at the end of a short series
 STANDSTILL = 1000  # readings at one stamp, and ten times the most so far, that show a clock to have stopped
@@ -51,6 +53,7 @@ class Timeline:
         "_previous",
         "_times",
         "_timing",
+        "_unsure",
         "_untimed",
         "gatherer",
         "latest",
@@ -64,6 +67,7 @@ class Timeline:
         self._previous = 0.0  # and of the one before it
         self.remarks: tuple[str, ...] = ()
         self._held: Readout | None = None
+        self._unsure: list[Gathered] = []  # points that wait until `is_paced` is known
         self._untimed: dict[int, float] = {}  # channel → value, of readings without a time
         self._times = array("d")  # of the points since the pace was last measured
         self._alike = self._most_alike = 0  # readings in a row with one stamp
@@ -75,20 +79,10 @@ class Timeline:
 
     def add(self, reading: Readout) -> Iterator[Gathered]:
         """The points that a reading completes. Raises `Repeat` or `Late` if it is left out."""
-        if reading.time is None:
-            yield from self._join(reading)
-            return
-        if self._held:
-            if reading[:4] == self._held[:4]:
-                raise Repeat("it repeats an earlier line")
-            yield from self._settle(self._held, reading.time)
-        if self.latest is not None and self._leaps(reading.time - self.latest):
-            self._held = reading
-            return
         try:
-            yield from self._gather(reading)
-        except SetBack:
-            self._held = reading
+            self._unsure += self._join(reading) if reading.time is None else self._timed(reading)
+        finally:  # a reading that is left out may still have borne out the held one
+            yield from self._sure()
 
     def as_point(self, reading: Readout) -> Gathered:
         """A reading as one point, even if it is a repeat or comes late. Its time shows only the pace, and a break."""
@@ -100,6 +94,8 @@ class Timeline:
 
     def close(self) -> Iterator[Gathered]:
         """The points that still wait, at the series' end."""
+        yield from self._unsure
+        self._unsure = []
         if self._held:
             yield from self._settle(self._held, None)
         if len(self._times) >= FEWEST_PACE_POINTS and self._timing.clock.spacing != "uneven":
@@ -116,15 +112,39 @@ class Timeline:
             self.remarks += ("the clock has jumped. It goes on from there, with no gap",)
 
     def dump(self) -> list[Any]:
-        return [self.gatherer.dump(), self._previous, self.latest, self._held, self._untimed]
+        return [self.gatherer.dump(), self._previous, self.latest, self._held, self._untimed, self._unsure]
 
     def restore(self, dumped: list[Any]) -> None:
-        gathered, self._previous, self.latest, held, self._untimed = dumped
+        gathered, self._previous, self.latest, held, self._untimed, unsure = dumped
         self.gatherer.restore(gathered)
         self._held = held and Readout(*held)
+        self._unsure = [Gathered(*point) for point in unsure]
 
     def _new_gatherer(self) -> Gatherer:
         return Gatherer(self._timing.clock, self._timing.n_channels, endless=self._timing.horizon is None)
+
+    def _timed(self, reading: Readout) -> Iterator[Gathered]:
+        if self._held:
+            if reading[:4] == self._held[:4]:
+                raise Repeat("it repeats an earlier line")
+            yield from self._settle(self._held, reading.time)
+        if self.latest is not None and self._leaps(reading.time - self.latest):
+            self._held = reading
+            return
+        try:
+            yield from self._gather(reading)
+        except SetBack:
+            self._held = reading
+
+    def _sure(self) -> list[Gathered]:
+        """The points so far, unless it is still open whether their gaps are such."""
+        timing, points = self._timing, self._unsure
+        if timing.is_paced is None and not timing.clock.every and any(point.gaps for point in points):
+            if len(points) < MOST_UNSURE:
+                return []
+            timing.is_paced = False
+        self._unsure = []
+        return points
 
     def _join(self, reading: Readout) -> Iterator[Gathered]:
         """Without times, a point is whole when it has every sensor, or when one of them comes again."""
@@ -152,7 +172,7 @@ class Timeline:
         skipped = timing.clock.skipped(wait)
         if wait > 0 and not skipped:
             timing.is_paced = True
-        return skipped >= LEAP if timing.is_paced else skipped > 0 and timing.is_paced is None
+        return skipped >= LEAP and timing.is_paced is not False
 
     def _settle(self, held: Readout, following: float | None) -> Iterator[Gathered]:
         """Take the held reading if the `following` time goes on from it. If none follows, the earlier times tell."""
@@ -169,8 +189,6 @@ class Timeline:
             yield from self.gatherer.close()
             self.gatherer = self._new_gatherer()
             self.remarks += ("the clock has gone back. It goes on from there",)
-        elif following is not None and timing.is_paced is None:
-            timing.is_paced = not timing.clock.skipped(following - held.time)
         yield from self._gather(held)
 
     def _gather(self, reading: Readout) -> list[Gathered]:

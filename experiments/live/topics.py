@@ -11,7 +11,7 @@ from ecorev_env.data import Point, PointReader, Roles, names, times
 from ecorev_env.data.formats.json_lines import is_json, parsed
 from ecorev_env.data.messages import shown
 from ecorev_env.data.points.point import ENDINGS, checked_id, spread
-from ecorev_env.errors import InputError
+from ecorev_env.errors import InputError, warn
 
 _MESSAGE = re.compile(
     r"""(?:(?P<stamp>\d[\d.:+TZ-]{7,})[ ,;\t])?  # as -F '%U %t %p' prints it
@@ -72,6 +72,7 @@ class LineReader:
         self._plain = PointReader(roles, note, skip, other, header=headers.get(None), **options)
         self._has_topics = pattern is not None  # then every line must have one
         self._sensor_depths: set[int] = set()  # of the topics that named a channel
+        self._machines: dict[Any, str] | None = {}  # a payload's id → its first topic's name, until one has had two
         self._reader = lru_cache(_MOST_READERS)(self._new_reader)
         self._source = lru_cache(100 * _MOST_READERS)(self._find_source)
 
@@ -151,14 +152,29 @@ class LineReader:
         return point._replace(values=spread(point.values, sensors, len(self._channels)), sensors=sensors)
 
     def _id(self, machine: str | None, own: Any, reader: PointReader) -> Any:
-        """An id that the payload names stands alone. One that is only guessed, from its tags, adds to the topic's."""
+        """A payload's id stands alone. One that is only guessed, from its tags or a part of it, adds to the topic's."""
         if machine is None or own is None:
             return own if machine is None else checked_id(machine)
         if self._pattern and not self._options.get("id_column"):
             return machine
-        if reader.layout and any(use.role == "id" and use.rule != "leads" for use in reader.layout.roles.uses):
+        uses = [use for use in reader.layout.roles.uses if use.role == "id"] if reader.layout else []
+        if any(use.rule == "option" for use in uses):
+            return own
+        if any(use.rule == "model" or (use.rule != "leads" and "." not in use.name) for use in uses):
+            self._check_shared(own, machine)
             return own
         return "/".join([machine, *(part for part in str(own).split("/") if part not in machine.split("/"))])
+
+    def _check_shared(self, own: Any, machine: str) -> None:
+        """Some devices all send one id, such as 0, and differ only by their topics."""
+        if self._machines is None or str(own) in machine.split("/") or len(self._machines) > _MOST_READERS:
+            return
+        if (first := self._machines.setdefault(own, machine)) != machine:
+            self._machines = None
+            warn(
+                f"{shown(first)} and {shown(machine)} both send the id {shown(own)}, so they are one series. If they "
+                "are two machines, give --id-column topic"
+            )
 
     def _find_source(self, topic: str) -> _Source | None:
         """None for a topic that is of no use."""

@@ -71,6 +71,7 @@ def test_every_spelling_gives_the_same_points(read, content, channels):
     ("content", "channels", "points"),
     [
         ("y,unused,x\n2,0.5,1.5\n-4,0.5,\n6.25,0.5,5", ("x", "y"), NO_ID),
+        ("seq,x,y\n7,1.5,2\n8,,-4\n9,5,6.25", ("x", "y"), NO_ID),
         ("[1.5, 2]\n[null, -4]\n[5, 6.25]", 2, NO_ID),
         ("1.5\nnan\n\n-4\n", 1, ONE),
         ('temp\n1,5\n""\n-4\n', ("pressure",), ONE),

@@ -108,9 +108,17 @@ def test_a_new_header_moves_the_columns(monitor, streamed, read_as, pump_log, na
     assert streamed(model, changed)[0] == streamed(model, csv(log))[0]
 
 
-def test_a_header_without_a_channel_stops_the_stream_and_loses_nothing_before_it(command, monitor, pump_log, tmp_path):
+def test_a_new_header_without_a_channel_leaves_it_missing(monitor, streamed, pump_log, tmp_path):
     log, state = pump_log(1), tmp_path / "state"
-    status, events, err = command(csv(log[:100]) + csv(log[100:].drop(columns="flow")), "--state", state)
+    lines = (csv(log[:100]) + csv(log[100:].drop(columns="vibration"))).splitlines()
+    events = streamed(monitor, lines[:150], state)[0] + streamed(monitor, lines[150:], state)[0]
+    log.loc[100:, "vibration"] = np.nan
+    assert events == streamed(monitor, csv(log))[0] and "missing:vibration" in events[-1].flags
+
+
+def test_a_renamed_channel_stops_the_stream_and_loses_nothing_before_it(command, monitor, pump_log, tmp_path):
+    log, state = pump_log(1), tmp_path / "state"
+    status, events, err = command(csv(log[:100]) + csv(log[100:].rename(columns={"flow": "rate"})), "--state", state)
     assert (status, events) == (2, command(csv(log[:100]))[1]) and "the model needs flow" in err
     assert monitor.live(resume=state).points() == 100
 

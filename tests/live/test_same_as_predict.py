@@ -110,6 +110,27 @@ def test_series(classifier, runs, read_as, streamed, tmp_path, clock, stacked, s
     assert [(*event[:4], round(event.confidence, 5), event.flags) for event in events] == expected
 
 
+@pytest.mark.parametrize(
+    "seconds",
+    [[0, 2, 4, 7, *range(8, 20)], np.arange(16) // 5 * 5, np.arange(16) * 3, np.arange(16) * 10],
+    ids=["lossy start", "coarse", "slower", "far slower"],
+)
+def test_long_waits_at_the_start_are_gaps_only_at_the_model_s_pace(
+    classifier, runs, read_as, streamed, tmp_path, seconds
+):
+    rng, path = np.random.default_rng(0), tmp_path / "log.csv"
+    table(rng, runs(1, 4), "regular", False).to_csv(path, index=False)
+    model = read_as(classifier, load_series(path).roles.to_dict() | {"length": HORIZON})
+    stamps = pd.Timestamp("2026-03-01") + pd.to_timedelta(seconds, "s")
+    runs(2, 1, 16)[0].assign(id="m", time=stamps).to_csv(path, index=False)
+    expected = model.decisions(load_series(path, roles=model.roles))
+    lines = path.read_text().splitlines()
+    events = streamed(model, lines[:4], tmp_path / "state")[0]
+    events += streamed(model, lines[4:], tmp_path / "state", last=True)[0]
+    assert [event.points for event in events] == expected["points"].tolist()
+    assert [event.confidence for event in events] == pytest.approx(expected["confidence"].tolist(), abs=1e-5)
+
+
 @pytest.mark.parametrize("zone", ["+01:00", "Z", ""])
 def test_both_commands_print_a_time_in_its_own_zone(ecorev, monitor_path, pump_log, tmp_path, zone):
     log = pump_log(1, 70)

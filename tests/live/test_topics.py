@@ -44,6 +44,8 @@ FORMS = {
     "-F %j": ("p/{}", {}, sensors(lambda t, m, name, value: envelope(t, f"p/{m}/{name}", str(value)))),
     "-F %J": ("p/{}", {}, lambda t, m, both: [envelope(0, f"p/{m}", {"time": t, "rig": both})]),
     "an id in the payload": ("{}", {}, lambda t, m, both: [f"all {json.dumps({'id': m, 'time': t, **both})}"]),
+    "a probe's id": ("t/{}/7", {}, lambda t, m, both: [f"t/{m} {json.dumps({'t': t, 'probe': {'Id': '7', **both}})}"]),
+    "Kepware": ("p/{}", {}, sensors(lambda t, m, name, v: f"p/{m}/{name} {json.dumps({'ts': t, 'v': v, 'q': 192})}")),
     "Telegraf": ("{}", {}, lambda t, m, both: [telegraf(t, both | {"rpm": 9}, host=m)]),
     "Telegraf's batches": ("{}", {}, lambda t, m, both: [f'{{"metrics": [{telegraf(1000 * t, both, host=m)}]}}']),
     "Telegraf's tag, by name": (
@@ -95,6 +97,12 @@ def test_each_topic_keeps_its_own_header_over_a_restart(monitor, streamed, readi
     lines += [f"plant/{m} {t},{','.join(str(both[name]) for name in columns[m])}" for t, m, both in readings]
     events = [event for part in (lines[:31], lines[31:]) for event in streamed(monitor, part, tmp_path / "state")[0]]
     assert [event[1:7] for event in events] == [event[1:7] for event in expected]
+
+
+def test_an_id_that_two_topics_send_is_warned_of(monitor, streamed):
+    lines = [f'p/{machine} {{"id": 0, "flow": 30, "vibration": 0}}' for machine in "abab"]
+    assert sum("give --id-column topic" in note for note in streamed(monitor, lines)[1]) == 1
+    assert streamed(monitor, lines, id_column="topic")[1][-1] == "read 4 points of 2 series"
 
 
 def test_a_bad_message_costs_only_its_line(monitor, streamed):

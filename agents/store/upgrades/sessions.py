@@ -41,4 +41,4 @@ def _timeline(first: float, latest: float, _count: int, _pace: float | None, hel
     if held:
         line, values, timestamp, time = held
         held = values, timestamp, time, None, line
-    return [[first, stamp, [[-1, latest]], [], False], latest, latest, held, {}]
+    return [[first, stamp, [[-1, latest]], [], False], latest, latest, held, {}, []]

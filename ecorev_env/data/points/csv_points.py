@@ -24,6 +24,7 @@ class CsvPoints:
         """`header` is the line of names to go by if the input has none."""
         self.options, self.known, self.header = options, options.known, header
         self.delimiter = options.delimiter
+        self._needed = 1 if header else None  # channels. A stream that is under way outlives the loss of a sensor
         self._numbers = Numbers(options)
         self.layout: Layout | None = None
         self.preamble: dict[int, str] = {}  # the waiting lines, by their numbers
@@ -51,7 +52,7 @@ class CsvPoints:
             row = cells_of(line, delimiter)
             header = self._names_for(heads, row)
         try:
-            self.layout = Layout(header, row + [""] * len(header), self.options)
+            self.layout = Layout(header, row + [""] * len(header), self.options, self._needed)
         except Unclear as error:
             if header_at:
                 raise

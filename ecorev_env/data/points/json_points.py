@@ -15,7 +15,7 @@ from ecorev_env.errors import InputError
 
 MAX_LAYOUTS = 256
 _LIST_ITEM = re.compile(r"values?\.\d+")
-_BARE_VALUE = re.compile(r"values?(\.\d+)?")
+_ANY_VALUE = ("value", "values", "val", "v")
 
 Record = dict[str, Any]
 Tags = tuple[str, ...] | None  # the keys of Telegraf's tags
@@ -79,8 +79,9 @@ class JsonPoints:
         options = options if tags is None else replace(options, by_name=("id",))
         places = [index for index, key in enumerate(record) if key in (tags or ())]
         known = options.known
-        is_single = known.n_channels == 1 and not known.at("channel")
-        unnamed = tuple(filter((_BARE_VALUE if is_single else _LIST_ITEM).fullmatch, header))
+        unnamed = tuple(filter(_LIST_ITEM.fullmatch, header))
+        if known.n_channels == 1 and not known.at("channel"):
+            unnamed = unnamed or tuple(name for name in _ANY_VALUE if name in header)[:1]
         if unnamed and set(header).isdisjoint(known.channels or ()):
             return Layout(header, row, replace(options, roles=replace(known, channels=unnamed)), 1, places)
         try:

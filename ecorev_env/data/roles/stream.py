@@ -74,8 +74,8 @@ def _take_leading_keys(columns: Columns, n_values: int) -> None:
         leads = set(range(index)) <= {*counters, *columns.of("time"), *columns.of("channel"), *columns.of("left out")}
         if times.looks_like_date(text) or (unnamed and not columns.may_guess("id") and not cell.is_word(text)):
             columns.give("time", [index] * columns.open("time"), "leads")
-        elif cell.number(text) is not None and not text.isdigit():
-            continue  # a measurement that the model does not use
+        elif cell.number(text) is not None and (not text.isdigit() or names.names_a_count(columns.names[index])):
+            continue  # a measurement that the model does not use, or a count of the messages
         elif leads and (unnamed or (cell.is_word(text) and columns.may_guess("id"))):
             columns.give("id", [index] * columns.open("id"), "leads")
         elif columns.may_guess("id"):
