@@ -8,6 +8,7 @@ import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, times
+from ecorev_env.data.assembly import timeline
 from ecorev_env.data.formats import delimited
 from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.shapes import pad
@@ -95,7 +96,7 @@ def _stamped(text: str, line: int, options: Options, notes: list[str]) -> np.nda
         return np.full((1, 1), np.nan)
     same = np.zeros(len(stamps), dtype=np.intp)
     when = times.parse(*cell.factorize(stamps), same, options, lambda _: f"line {line}")
-    point = times.points(same, when, notes)
+    point = timeline.of_stamps(when, notes)
     if len(set(zip(channel, point.tolist(), strict=True))) < len(point):
         raise InputError(f"line {line}: a channel has two values for one time. Remove one.")
     limits.check_shape(1, len(parts), int(point.max()) + 1)
