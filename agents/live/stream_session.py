@@ -124,7 +124,7 @@ class MonitorSession(Session[_Stream]):
         found = findings(stage, checked, self._stride, self._model.channels_, short=ends < stage.warm_up_)
         state = PlayState(*map(np.concatenate, zip(*(stream.state for stream in starts), strict=True)))
         held = dict(zip(starts, self._player.held_labels(state).tolist(), strict=True))
-        labels, _ = self._player.play(probas, stage.silent(checked), np.array(list(map(len, parts))), state)
+        labels, _ = self._player.play(probas, stage.health(checked), np.array(list(map(len, parts))), state)
         for row, stream in enumerate(starts):
             stream.state = state.at([row])
         for row, ((order, stream, points, timestamp), label) in enumerate(zip(batch, labels.tolist(), strict=True)):

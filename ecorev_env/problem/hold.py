@@ -1,10 +1,16 @@
 """The rule that missing evidence never changes a stream's label, whatever the agent."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ecorev_env.stored import stored
+
+# A channel's health at a tick. One that is doubted stands still, and is read although it may turn out to be stuck.
+ALIVE, DOUBTED, LEFT_OUT = range(3)
+DOUBT_SHARE = 1 / 6  # of the run that shows a channel to be stuck
+PROMPT_POINTS = 24  # a change may wait this long for a doubt to be settled
 
 
 @stored("stream-hold")
@@ -14,19 +20,28 @@ class Hold:
 
     Without that channel the probabilities fall back toward the classes' shares, and any agent would in time clear a
     rare alarm. So a stream remembers its *witnesses*: the channels that have been alive under the held label. While one
-    is dead, the label changes only if the others speak clearly for another. Once they speak clearly, for another label
+    is not, the label changes only if the others speak clearly for another. Once they speak clearly, for another label
     or for the held one, the label rests on them alone and the agent is free again.
 
     Attributes:
         shares: (classes,) the probabilities when nothing is known.
+        doubt_after: (channels,) the equal readings in a row beyond which each is doubted.
+        is_prompt: (channels,) whether such a doubt is settled within a few points. Then nothing is clear until it is.
         clear_ratio: how many times likelier the readings must be under one label than under its rival.
     """
 
     shares: np.ndarray
+    doubt_after: np.ndarray
+    is_prompt: np.ndarray
     clear_ratio: float = 8.0
 
+    @classmethod
+    def of(cls, shares: np.ndarray, stuck_after: np.ndarray) -> Self:
+        """For channels that are known to be stuck after so many equal readings."""
+        return cls(shares, np.maximum(DOUBT_SHARE * stuck_after, 2), is_prompt=stuck_after <= PROMPT_POINTS)
+
     def binds(
-        self, probas: np.ndarray, held: np.ndarray, wanted: np.ndarray, dead: np.ndarray, witnesses: np.ndarray
+        self, probas: np.ndarray, held: np.ndarray, wanted: np.ndarray, health: np.ndarray, witnesses: np.ndarray
     ) -> np.ndarray:
         """(streams,) where the held label must stay. `witnesses` is updated in place.
 
@@ -34,14 +49,16 @@ class Hold:
             probas: (streams, classes) at this tick.
             held: (streams,) the label before it, or −1.
             wanted: (streams,) the label that the agent would hold after it.
-            dead: (streams, channels) those that `probas` does without.
+            health: (streams, channels) at this tick.
             witnesses: (streams, channels).
         """
         streams, likelihoods = np.arange(len(held)), probas / self.shares
         runner_up = np.sort(likelihoods, axis=1)[:, -2]
         rival = np.where(wanted == held, runner_up, likelihoods[streams, held])
         is_clear = likelihoods[streams, wanted] > self.clear_ratio * rival
-        is_bereft = (witnesses & dead).any(axis=1) | dead.all(axis=1)
+        is_clear &= ~(witnesses & (health == DOUBTED) & self.is_prompt).any(axis=1)
+        is_bereft = (witnesses & (health != ALIVE)).any(axis=1) | (health == LEFT_OUT).all(axis=1)
         is_bound = is_bereft & ~is_clear & (held >= 0)
-        witnesses[:] = ~dead | (witnesses & is_bound[:, None])
+        witnesses &= is_bound[:, None] | (health == DOUBTED)
+        witnesses |= health == ALIVE
         return is_bound

@@ -22,7 +22,7 @@ class Ticks:
         groups: one for each recording. By default each is its own. No policy sees them.
         stride: the points from one tick to the next.
         interval: the seconds from one point to the next, if known.
-        dead: (ticks, channels) for each recording: the channels that its probabilities do without.
+        health: (ticks, channels) for each recording: 0 where a channel is alive, 1 if doubted and 2 if left out.
         hold: a monitor's rule for ticks with dead channels. `rollout` applies it, and the environments do not.
 
     Attributes:
@@ -45,7 +45,7 @@ class Ticks:
         groups: ArrayLike | None = None,
         stride: int = 1,
         interval: float | None = None,
-        dead: Sequence[np.ndarray] | None = None,
+        health: Sequence[np.ndarray] | None = None,
         hold: Hold | None = None,
     ) -> None:
         check_count("stride", stride)
@@ -60,11 +60,11 @@ class Ticks:
         self.lengths = np.array([len(each) for each in checked])
         self.starts = np.cumsum(self.lengths) - self.lengths
         self.classes, self.stride, self.interval = checked[0].classes, stride, interval
-        self.dead = np.zeros((len(self.labels), 0), dtype=bool) if dead is None else np.concatenate(dead, dtype=bool)
+        self.health = np.zeros((len(self.labels), 0), dtype=np.int8) if health is None else np.concatenate(health)
         self.hold = hold
-        if self.dead.ndim != 2 or len(self.dead) != len(self.labels):
-            raise InputError("dead must have the shape (ticks, channels) for every recording")
-        for array in (self.probas, self.labels, self.dead, self.lengths, self.starts, self.groups):
+        if self.health.ndim != 2 or len(self.health) != len(self.labels):
+            raise InputError("health must have the shape (ticks, channels) for every recording")
+        for array in (self.probas, self.labels, self.health, self.lengths, self.starts, self.groups):
             array.flags.writeable = False
 
     @classmethod

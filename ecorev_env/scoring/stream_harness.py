@@ -55,16 +55,16 @@ class Player:
         return state.seen[:, self._held + LABEL].astype(np.intp)
 
     def play(
-        self, probas: np.ndarray, dead: np.ndarray, lengths: np.ndarray, state: PlayState
+        self, probas: np.ndarray, health: np.ndarray, lengths: np.ndarray, state: PlayState
     ) -> tuple[np.ndarray, int]:
         """The label held after each tick, and the number of invalid actions. The `state` is updated in place.
 
-        `probas` (ticks, classes) and `dead` (ticks, channels) hold the next `lengths` ticks of each stream, one stream
-        after another.
+        `probas` (ticks, classes) and `health` (ticks, channels) hold the next `lengths` ticks of each stream, one
+        stream after another.
         """
         order, offered = np.argsort(-lengths, kind="stable"), rules.offered(probas, self._table)
         seen, memory, witnesses = state.at(order)
-        columns, hold = seen.T.copy(), self._hold if dead.any() else None
+        columns, hold = seen.T.copy(), self._hold if health.any() else None
         labels, invalid_actions = np.empty(len(probas), dtype=np.intp), 0
         for rows in side_by_side(lengths):
             going = slice(len(rows))
@@ -74,7 +74,7 @@ class Player:
             _, invalid = take_turn(self._policy, now, held, last=True, memory=recalled, labels=self._labels)
             if hold:
                 old, new = before[LABEL].astype(np.intp), held[LABEL].astype(np.intp)
-                np.copyto(held, before, where=hold.binds(probas[rows], old, new, dead[rows], witnesses[going]))
+                np.copyto(held, before, where=hold.binds(probas[rows], old, new, health[rows], witnesses[going]))
             labels[rows] = held[LABEL]
             invalid_actions += int(np.count_nonzero(invalid))
         state.seen[order], state.memory[order] = columns.T, memory
@@ -88,7 +88,9 @@ def play(policy: PolicyLike, ticks: Ticks, costs: Costs, actions: str | None = N
 
     def run(player: PolicyLike, rows: np.ndarray | slice, lengths: np.ndarray) -> tuple[np.ndarray, int]:
         played = Player(player, table, actions, ticks.hold)
-        return played.play(ticks.probas[rows], ticks.dead[rows], lengths, played.start(len(ticks), ticks.dead.shape[1]))
+        return played.play(
+            ticks.probas[rows], ticks.health[rows], lengths, played.start(len(ticks), ticks.health.shape[1])
+        )
 
     outcome = run(policy, slice(None), ticks.lengths)
     if len(ticks) > 1:

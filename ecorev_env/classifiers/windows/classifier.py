@@ -126,7 +126,8 @@ class WindowClassifier(WindowStage):
         self.summaries_ = Summaries.for_windows(self.windows_, is_raw=self.features == "raw")
         self.warm_up_ = self.windows_[(len(self.windows_) - 1) // 2]
         self.skips_dead_ = self.classifier is None
-        self.hold_ = Hold(shares) if self.skips_dead_ else None
+        stuck_after = np.maximum(self.sensors_.rest_run, self.sensors_.faint_run)
+        self.hold_ = Hold.of(shares, stuck_after) if self.skips_dead_ else None
 
         spans, unit = sampling.units(data, self.stride_, self.windows_[-1])
         pieces = data.stretches(spans)
@@ -147,8 +148,8 @@ class WindowClassifier(WindowStage):
                 progress(piece + 1, len(pieces))
         self.model_, self.spare_ = models[-1], spares and spares[-1]
         lengths = [len(trailing.tick_ends(len(labels), self.stride_)) for labels in data.labels]
-        probas, dead = (np.split(np.vstack(parts), np.cumsum(lengths)[:-1]) for parts in zip(*scored, strict=True))
-        return self._ticks(data, probas, dead)
+        probas, health = (np.split(np.vstack(parts), np.cumsum(lengths)[:-1]) for parts in zip(*scored, strict=True))
+        return self._ticks(data, probas, health)
 
     def _fit_hardy(
         self, data: Recordings, places: Places, fold: np.ndarray, shares: np.ndarray, rng: np.random.Generator

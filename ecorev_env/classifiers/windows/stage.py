@@ -13,7 +13,7 @@ from ecorev_env.classifiers.windows import trailing
 from ecorev_env.data.messages import listed
 from ecorev_env.data.recordings import Recordings, as_recordings
 from ecorev_env.errors import InputError, check_count, warn
-from ecorev_env.problem.hold import Hold
+from ecorev_env.problem.hold import ALIVE, DOUBTED, LEFT_OUT, Hold
 from ecorev_env.problem.ticks import Ticks
 
 BATCH_VALUES = 2**19  # the most values in the windows that are summarised together
@@ -133,17 +133,19 @@ class WindowStage(BaseEstimator, ABC):
         dead = checked.dead | (np.count_nonzero(~np.isnan(checked.values), axis=-1) < needed)
         return dead | self.sensors_.all_dead(dead)[:, None]
 
-    def silent(self, checked: Checked) -> np.ndarray:
-        """(ticks, channels) those on which no label may rest: left out, or not yet seen to move since the start.
+    def health(self, checked: Checked) -> np.ndarray:
+        """(ticks, channels) for the stage's `Hold`, and no columns without one.
 
         Args:
             checked: the longest windows, as `windows_at` gives them.
         """
-        silent, is_young = self.left_out(checked), checked.lengths < self.windows_[-1]
-        if self.skips_dead_ and is_young.any():
-            young = checked.values[is_young]
-            silent[is_young] |= np.fmin.reduce(young, axis=-1) == np.fmax.reduce(young, axis=-1)
-        return silent
+        if not self.hold_:
+            return np.empty((len(checked.values), 0), dtype=np.int8)
+        is_same = checked.values[..., ::-1] == checked.values[..., -1:]
+        standing = np.where(is_same.all(axis=-1), self.windows_[-1], is_same.argmin(axis=-1))  # points
+        never_moved = (standing == checked.lengths[:, None]) & (standing < self.windows_[-1])
+        is_doubted = never_moved | (standing > self.hold_.doubt_after)
+        return np.select([self.left_out(checked), is_doubted], [LEFT_OUT, DOUBTED], ALIVE).astype(np.int8)
 
     def index_of(self, data: Recordings) -> np.ndarray:
         """Our index of each of the data's classes, and last that of no label.
@@ -169,12 +171,12 @@ class WindowStage(BaseEstimator, ABC):
         """Learn what `_settle` has not, and return what `fit_ticks` does."""
 
     def _scored(self, values: np.ndarray, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The probabilities at a recording's ticks, and the channels that are `silent` there."""
+        """The probabilities at a recording's ticks, and the channels' `health` there."""
         batches = self.windows_at(values, trailing.tick_ends(values.shape[1], self.stride_), breaks)
-        probas, silent = zip(*((self.answer(each), self.silent(each)) for each in batches), strict=True)
-        return np.vstack(probas), np.vstack(silent)
+        probas, health = zip(*((self.answer(each), self.health(each)) for each in batches), strict=True)
+        return np.vstack(probas), np.vstack(health)
 
-    def _ticks(self, data: Recordings, probas: Sequence[np.ndarray], dead: Sequence[np.ndarray]) -> Ticks:
+    def _ticks(self, data: Recordings, probas: Sequence[np.ndarray], health: Sequence[np.ndarray]) -> Ticks:
         if (unseen := trailing.share_between_ticks(data.labels, self.stride_)) > MOST_UNSEEN:
             warn(f"{unseen:.0%} of the events fall between two ticks, and are not counted. A shorter stride sees them")
         index = self.index_of(data)
@@ -186,7 +188,7 @@ class WindowStage(BaseEstimator, ABC):
             groups=data.units,
             stride=self.stride_,
             interval=data.interval,
-            dead=dead,
+            health=health,
             hold=self.hold_,
         )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -140,9 +140,8 @@ class _Window:
     @property
     def half_octaves(self) -> np.ndarray:
         """Each half octave's share of the energy, mostly of the newest points."""
-        taper = np.sin(np.pi * (np.arange(1, self.size + 1) / (self.size + 1)) ** 2.5)
-        edges = np.rint(self.size // 2 / 2 ** (np.arange(1, 2 * self._scale.n_octaves + 1) / 2))
-        return np.log(self._shares(self._energies(taper, edges)) + self._scale.least_share)
+        energy = self._energies(*_half_octave_bands(self.size, self._scale.n_octaves))
+        return np.log(self._shares(energy) + self._scale.least_share)
 
     @property
     def skewness(self) -> np.ndarray:
@@ -170,18 +169,31 @@ class _Window:
 
     @cached_property
     def _by_octave(self) -> np.ndarray:
-        return self._energies(np.hanning(self.size), self.size // 2 >> np.arange(1, self._scale.n_octaves + 1))
+        return self._energies(*_octave_bands(self.size, self._scale.n_octaves))
 
     def _shares(self, energy: np.ndarray) -> np.ndarray:
         return energy / (energy.sum(axis=-1, keepdims=True) + self._scale.quiet**2)
 
-    def _energies(self, taper: np.ndarray, edges: np.ndarray) -> np.ndarray:
-        """The energy from each of `edges` up to the next. They count cycles per window."""
+    def _energies(self, taper: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """The energy from each of `starts` up to the next. They count cycles per window."""
         from scipy import fft
 
         spectrum = fft.rfft(self._centred * (taper / self.size).astype(self._centred.dtype))
-        starts = np.unique(np.maximum(1, edges).astype(int))
         return np.add.reduceat(np.square(spectrum.real) + np.square(spectrum.imag), starts, axis=-1)
+
+
+@cache
+def _octave_bands(size: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """A taper, and where the bands start."""
+    return np.hanning(size), np.unique(np.maximum(1, size // 2 >> np.arange(1, count + 1)))
+
+
+@cache
+def _half_octave_bands(size: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Likewise, with a taper that favours the newest points."""
+    taper = np.sin(np.pi * (np.arange(1, size + 1) / (size + 1)) ** 2.5)
+    starts = np.rint(size // 2 / 2 ** (np.arange(1, 2 * count + 1) / 2))
+    return taper, np.unique(np.maximum(1, starts).astype(int))
 
 
 # How the recent past differs from a longer one. That holds where levels differ between machines.
