@@ -10,6 +10,7 @@ from ecorev_env.stored import stored
 # A channel's health at a tick. One that is doubted stands still, and is read although it may turn out to be stuck.
 ALIVE, DOUBTED, LEFT_OUT = range(3)
 DOUBT_SHARE = 1 / 6  # of the run that shows a channel to be stuck
+MAJOR_SHARE = 0.5  # of the reliance on an average channel
 PROMPT_POINTS = 24  # a change may wait this long for a doubt to be settled
 
 
@@ -20,25 +21,32 @@ class Hold:
 
     Without that channel the probabilities fall back toward the classes' shares, and any agent would in time clear a
     rare alarm. So a stream remembers its *witnesses*: the channels that have been alive under the held label. While one
-    is not, the label changes only if the others speak clearly for another. Once they speak clearly, for another label
-    or for the held one, the label rests on them alone and the agent is free again.
+    is not, the label changes only if the others speak clearly for another, which then rests on them alone. A minor
+    witness is also let go once they speak clearly for the held label.
 
     Attributes:
         shares: (classes,) the probabilities when nothing is known.
         doubt_after: (channels,) the equal readings in a row beyond which each is doubted.
         is_prompt: (channels,) whether such a doubt is settled within a few points. Then nothing is clear until it is.
+        is_major: (channels,) whether the classifier relies on each much.
         clear_ratio: how many times likelier the readings must be under one label than under its rival.
     """
 
     shares: np.ndarray
     doubt_after: np.ndarray
     is_prompt: np.ndarray
+    is_major: np.ndarray
     clear_ratio: float = 8.0
 
     @classmethod
-    def of(cls, shares: np.ndarray, stuck_after: np.ndarray) -> Self:
-        """For channels that are known to be stuck after so many equal readings."""
-        return cls(shares, np.maximum(DOUBT_SHARE * stuck_after, 2), is_prompt=stuck_after <= PROMPT_POINTS)
+    def of(cls, shares: np.ndarray, stuck_after: np.ndarray, reliance: np.ndarray) -> Self:
+        """For channels that are known to be stuck after so many equal readings, and are relied on so much."""
+        return cls(
+            shares,
+            doubt_after=np.maximum(DOUBT_SHARE * stuck_after, 2),
+            is_prompt=stuck_after <= PROMPT_POINTS,
+            is_major=reliance >= MAJOR_SHARE * reliance.mean(),
+        )
 
     def binds(
         self, probas: np.ndarray, held: np.ndarray, wanted: np.ndarray, health: np.ndarray, witnesses: np.ndarray
@@ -59,6 +67,6 @@ class Hold:
         is_clear &= ~(witnesses & (health == DOUBTED) & self.is_prompt).any(axis=1)
         is_bereft = (witnesses & (health != ALIVE)).any(axis=1) | (health == LEFT_OUT).all(axis=1)
         is_bound = is_bereft & ~is_clear & (held >= 0)
-        witnesses &= is_bound[:, None] | (health == DOUBTED)
+        witnesses &= is_bound[:, None] | (health == DOUBTED) | (self.is_major & (wanted == held)[:, None])
         witnesses |= health == ALIVE
         return is_bound

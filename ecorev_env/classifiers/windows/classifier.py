@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecorev_env.classifiers import scikit
+from ecorev_env.classifiers.experts.forest import SMOOTHING
 from ecorev_env.classifiers.outages import trial_outages
 from ecorev_env.classifiers.sensors import Checked
 from ecorev_env.classifiers.windows import sampling, trailing, trees
@@ -24,9 +25,8 @@ from ecorev_env.problem.ticks import Ticks, shares_of
 from ecorev_env.stored import stored
 
 SCOUTED_ROWS = 3000
-LEAST_SPECTRAL_USE = (
-    0.75  # of an average column's. Spectra that are used less only add noise, and take most of the time
-)
+LEAST_SPECTRAL_USE = 0.75  # of an average column's. Below it, spectra only add noise and take time
+DEEP_LOSS = 0.9  # deep trees must cut the loss to this share, since their scores jump more from tick to tick
 MAINSTAY_SHARE = 0.35  # a channel with this share of the trees' reliance gets spare trees, trained without it
 DROPPED_SHARE = 0.2  # of the rows lose some other channels, so that the trees learn to do without
 
@@ -126,8 +126,6 @@ class WindowClassifier(WindowStage):
         self.summaries_ = Summaries.for_windows(self.windows_, is_raw=self.features == "raw")
         self.warm_up_ = self.windows_[(len(self.windows_) - 1) // 2]
         self.skips_dead_ = self.classifier is None
-        stuck_after = np.maximum(self.sensors_.rest_run, self.sensors_.faint_run)
-        self.hold_ = Hold.of(shares, stuck_after) if self.skips_dead_ else None
 
         spans, unit = sampling.units(data, self.stride_, self.windows_[-1])
         pieces = data.stretches(spans)
@@ -157,6 +155,7 @@ class WindowClassifier(WindowStage):
         """The models and their spares, from rows in which any channel but the mainstay may be off or dead."""
         reliance, learn = self._scout(self._rows(data, places.thinned(SCOUTED_ROWS)), fold, rng)
         self.mainstay_ = int(reliance.argmax()) if reliance.max() >= MAINSTAY_SHARE else None
+        self.hold_ = Hold.of(shares, np.maximum(self.sensors_.rest_run, self.sensors_.faint_run), reliance)
         is_mainstay = np.arange(self.n_channels) == self.mainstay_
         rows = self._rows(data, places)
         dropped = trial_outages(len(rows.table), reliance, rng) & (rng.random((len(rows.table), 1)) < DROPPED_SHARE)
@@ -183,11 +182,12 @@ class WindowClassifier(WindowStage):
             self.summaries_ = replace(self.summaries_, own=plain)
         narrow = rows._replace(table=rows.table[:, trees.boosted_columns(uses)])
 
-        def likelihood(booster: Any) -> float:
+        def loss(booster: Any) -> float:
             _, scores = out_of_sample(partial(ScikitModel.fit, booster, self.classes_), narrow, fold)
-            return float(scores[np.arange(len(truth)), truth].sum())
+            return float(np.log1p(SMOOTHING) - scores[np.arange(len(truth)), truth].mean())
 
-        booster = max(trees.boosters(self.seed, self.n_jobs), key=likelihood)
+        shallow, deep = trees.boosters(self.seed, self.n_jobs)
+        booster = deep if loss(deep) < DEEP_LOSS * loss(shallow) else shallow
         return reliance / reliance.sum(), partial(Trees.fit, booster, self.classes_)
 
     def _shifted(self, rows: Rows, may_shift: np.ndarray, rng: np.random.Generator) -> Rows:

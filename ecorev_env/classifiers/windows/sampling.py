@@ -13,7 +13,6 @@ from ecorev_env.errors import InputError, warn
 
 FOLDS, MOST_BLOCKS = 3, 16
 MOST_ROWS = 8000  # with full windows: neighbouring windows are near copies, so more would add little
-ROWS_PER_TICK = 2  # windows between the ticks are learned from too, which helps a class with few ticks
 YOUNG_SHARE = 0.3  # for each row with a full window, so many have one that is not yet full
 LEAST_FULL = 0.25  # a class with a smaller share of full windows lies at the recordings' starts
 SHIFTED_SHARE = 0.3  # of the rows have one channel's level moved
@@ -50,7 +49,7 @@ def training_places(data: Recordings, stride: int, longest: int, rng: np.random.
     A window that is not full shows that the stream is young, which must be no evidence. So every class gets the same
     share of such windows: real ones as far as it has them, and then copies of full ones that are cut short.
     """
-    places = Places.every(-(-stride // ROWS_PER_TICK), data)
+    places = Places.every(stride if stride % 2 else stride // 2, data)  # windows between ticks help a class with few
     classes, is_full = np.unique(places.truth[places.truth >= 0]), places.age >= longest
     if any(is_full[places.truth == label].mean() <= LEAST_FULL for label in classes):
         is_full[:] = True

@@ -69,7 +69,7 @@ class Trees:
 
 
 def boosters(seed: int, n_jobs: int | None) -> list[Any]:
-    """The unfitted boosted trees to choose from."""
+    """The shallow and the deep boosted trees, unfitted."""
     return [
         import_xgboost().XGBClassifier(**shape, max_bin=64, random_state=seed, n_jobs=n_jobs)
         for shape in (SHALLOW, DEEP)
