@@ -284,12 +284,6 @@ ADVISED = {
         {"channel_column": r"--channel-column '(\w+)'"},
         X,
     ),
-    "sensors by number, each at its own times": (
-        LONG.assign(what=LONG.what.map({"a": 3, "b": 5}), time=LONG.time + (LONG.what == "b") / 4),
-        partial(load_series, every=1),
-        {"channel_column": r"--channel-column '(\w+)'"},
-        X,
-    ),
     "labels for the faults only": (plain().replace("ok", ""), load_recordings, {"background": "--background"}, X[:1]),
     "labels under another name": (
         plain().rename(columns={"label": "b2"}),
@@ -318,6 +312,19 @@ def test_following_the_advice_gives_the_right_reading(load, table, loader, advic
     data, said = load(table, loader, **{option: found[1] if found.lastindex else value})
     np.testing.assert_allclose(data.values, values)
     assert not said and "--time-column none" not in str(refusal.value)
+
+
+def test_numbered_sensors_at_their_own_times_are_pointed_out(load):
+    table = LONG.assign(what=LONG.what.map({"a": 3, "b": 5}), time=LONG.time + (LONG.what == "b") / 4)
+    assert "--channel-column 'what'" in load(table.sort_values("time"), load_series, every=1)[1]
+    assert_array_equal(load(table, load_series, every=1, channel_column="what")[0].values, X)
+
+
+@pytest.mark.parametrize("most", [3, 20])
+def test_a_count_beside_a_column_called_value_is_a_channel(load, most):
+    table = SERIES.rename(columns={"a": "value"}).assign(b=np.random.default_rng(0).integers(most, size=2 * N))
+    data, said = load(table, load_series)
+    assert (data.channels, said) == (("value", "b"), "")
 
 
 def test_sensors_are_not_mixed_even_without_their_times(load):

@@ -60,6 +60,13 @@ def test_without_cells_each_time_of_either_sensor_is_a_point(tmp_path):
     assert np.isnan(values[:, 0, 1::2]).all()
 
 
+def test_sensors_with_times_of_day_are_joined_past_midnight(tmp_path):
+    for path in write(tmp_path).iterdir():
+        table = pd.read_csv(path, parse_dates=["time"])
+        table.assign(time=(table.time - pd.Timedelta("3s")).dt.strftime("%H:%M:%S.%f")).to_csv(path, index=False)
+    assert_allclose(load_series(tmp_path, **OPTIONS).values, JOINED)
+
+
 def test_a_missing_file_leaves_gaps_aloud(tmp_path):
     (write(tmp_path) / "ben-row_gyro.csv").unlink()
     with pytest.warns(InputWarning, match="no file for ben-row"):

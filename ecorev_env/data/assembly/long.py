@@ -12,7 +12,6 @@ from ecorev_env.data.assembly.rows import Rows, rows_of, series_of, start_times
 from ecorev_env.data.clock import Clock
 from ecorev_env.data.formats.column import first_rows
 from ecorev_env.data.formats.found import Found
-from ecorev_env.data.formats.shapes import blank
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.messages import Doubt, shown
 from ecorev_env.data.options import Options
@@ -36,12 +35,11 @@ def assemble(table: Table, roles: Roles, options: Options) -> Found:
     point, clock = _points(table, roles, options, rows)
     count, length = int(series.max()) + 1, int(point.max()) + 1
     limits.check_shape(count, len(rows.channels), length)
-    known_as = np.arange(count) if ids is None else ids
-    labels, groups = (_fact(role, table, roles, options, rows, known_as, series) for role in ("label", "group"))
     tracks = np.full((count * rows.n_tags, len(columns), length), np.nan)
     for batch in table.batches(len(columns)):
-        measured = blank(table.floats(columns[batch], options.decimal)[rows.at], options.gaps)
-        timeline.place(tracks[:, batch], measured, rows.tracks, point, mean=bool(clock.every))
+        timeline.place(tracks[:, batch], rows.values(table, columns[batch], options), rows.tracks, point, clock)
+    known_as = np.arange(count) if ids is None else ids
+    labels, groups = (_fact(role, table, roles, options, rows, known_as, series) for role in ("label", "group"))
     channels = rows.channels if any(rows.channels) else None
     found = Found(tracks.reshape(count, -1, length), labels, ids, channels, groups, rows=first_rows(series))
     stamps = rows.times.stamps if rows.times else None
@@ -78,12 +76,13 @@ def _points(table: Table, roles: Roles, options: Options, rows: Rows) -> tuple[n
     point, clock = timeline.of_series(rows.series, tracks, rows.times, options, notes, row)
     if clock.every:
         return point, clock
-    slots = tracks * (point.max() + 1) + point
-    order = np.argsort(slots, kind="stable")
-    repeats = np.flatnonzero(np.diff(slots[order]) == 0)
-    if not len(repeats):
+    slots = tracks.astype(np.int64) * (point.max() + 1) + point
+    if (slots[1:] > slots[:-1]).all():
         return point, clock
-    measured = blank(table.floats(roles.at("values"), options.decimal)[rows.at], options.gaps)
+    order = np.argsort(slots, kind="stable")
+    if not len(repeats := np.flatnonzero(np.diff(slots[order]) == 0)):
+        return point, clock
+    measured = rows.values(table, roles.at("values"), options)
     earlier, later = order[repeats], order[repeats + 1]
     differ = (np.abs(measured[earlier] - measured[later]) > 0).any(axis=1)
     waits, share = timeline.waits_within(tracks, rows.times.values), len(repeats) / len(point)
@@ -109,7 +108,7 @@ def _points(table: Table, roles: Roles, options: Options, rows: Rows) -> tuple[n
 def _spread(rows: Rows, point: np.ndarray) -> np.ndarray:
     """The points, where each of a sensor's rows on one stamp is a point of its own."""
     length = point.max() + 1
-    rank, sizes = timeline.spread(rows.series * length + point, rows.tags)
+    rank, sizes = timeline.spread(rows.series.astype(np.int64) * length + point, rows.tags)
     sizes = np.pad(sizes, (0, -len(sizes) % length)).reshape(-1, length)
     return np.asarray((sizes.cumsum(axis=1) - sizes)[rows.series, point] + rank)
 
@@ -121,7 +120,8 @@ def _fact(
     if not roles.at(role):
         return None
     column = table.joined(roles.at(role))
-    given = np.arange(len(table), dtype=np.int32)  # of several, the last one counts
+    is_new = np.r_[True, (np.diff(series) != 0) | (np.diff(column.codes) != 0)]
+    given = np.flatnonzero(is_new)  # of several rows, the last one counts
     if not (takes_last := role == "label" and (options.last_label or options.known.last_label)):
         given = given[::-1]
     elif rows.times:

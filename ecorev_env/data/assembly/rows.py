@@ -10,6 +10,7 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data import limits, names, times
 from ecorev_env.data.assembly.timeline import past_midnight
 from ecorev_env.data.formats.column import Column, combined, first_rows
+from ecorev_env.data.formats.shapes import blank
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.messages import Doubt, listed
 from ecorev_env.data.options import Options
@@ -42,7 +43,12 @@ class Rows:
     @cached_property
     def tracks(self) -> np.ndarray:
         """(rows,) a number for each sensor of each series."""
-        return self.series * self.n_tags + self.tags
+        return self.series if self.n_tags == 1 else self.series * self.n_tags + self.tags
+
+    def values(self, table: Table, columns: list[int], options: Options) -> np.ndarray:
+        """(rows, columns) of all the rows that count, with NaN for gaps."""
+        values = blank(table.floats(columns, options.decimal), options.gaps)
+        return values if len(values) == len(self.at) else values[self.at]
 
     def take(self, rows: np.ndarray) -> "Rows":
         times = self.times and self.times.take(rows)
@@ -53,15 +59,13 @@ def rows_of(table: Table, roles: Roles, options: Options, series: np.ndarray) ->
     """`series` has that of each of the table's rows."""
     heads = roles.measured or ("",) * len(roles.at("values"))
     times = read_times(table, roles.at("time"), series, options) if roles.at("time") else None
-    rows = Rows(np.arange(len(table), dtype=np.int32), series, np.zeros_like(series), 1, times, heads)
+    rows = Rows(np.arange(len(table), dtype=np.int32), series, np.zeros(len(table), dtype=np.int32), 1, times, heads)
     if roles.at("channel"):
         sensors, tags = _sensors(table, roles, options, heads)
         channels = tuple(f"{sensor} {head}" if len(heads) > 1 else sensor for sensor in sensors for head in heads)
         limits.check("channels", len(channels))
         rows = replace(rows, tags=tags, n_tags=len(sensors), channels=channels).take(tags >= 0)
-    if rows.times and rows.times.daily:
-        return replace(rows, times=past_midnight(rows.times, rows.series, rows.tracks, table.notes))
-    return rows
+    return replace(rows, times=rows.times and past_midnight(rows.times, rows.series, rows.tracks, table.notes))
 
 
 def _sensors(table: Table, roles: Roles, options: Options, heads: tuple[str, ...]) -> tuple[list[str], np.ndarray]:

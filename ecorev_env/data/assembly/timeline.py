@@ -81,7 +81,7 @@ def waits_within(tracks: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 def _running(steps: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """The sum of the steps since the latest of the `starts`."""
-    total = steps.astype(np.int64).cumsum()
+    total = steps.cumsum(dtype=np.int32 if steps.dtype == bool else np.int64)
     return np.asarray(total - np.maximum.accumulate(total * starts))
 
 
@@ -92,6 +92,8 @@ def _in_blocks(tracks: np.ndarray) -> bool:
 
 def past_midnight(times: Times, series: np.ndarray, tracks: np.ndarray, notes: list[str]) -> Times:
     """Times of day that go on counting where they pass midnight, if the rows are in order, or newest first."""
+    if not times.daily:
+        return times
     groups = tracks if _in_blocks(tracks) else series
     order = np.argsort(groups, kind="stable")
     for rows in (order, order[::-1]):
@@ -165,8 +167,8 @@ def of_series(
             f"{steps.max() - 1:,.0f} empty cells would lie between {row(after[0])} and {row(after[1])}, and the limit "
             f"is {LONGEST_GAP:,}. Correct the time if it is wrong, or give a longer --every."
         )
-    point = np.empty(len(series), dtype=np.int64)
-    point[order] = _running(steps, starts)
+    point = _running(steps, starts)
+    point[order] = point.copy()
     warn_of_pace(options, clock, own.pace, notes)
     return point, clock if clock.pace else replace(clock, pace=own.pace, spacing=own.spacing)
 
@@ -285,15 +287,16 @@ def _outages(is_long: np.ndarray) -> np.ndarray:
     return np.asarray(is_long & ~follows_others)
 
 
-def place(out: np.ndarray, measured: np.ndarray, track: np.ndarray, point: np.ndarray, mean: bool) -> None:
+def place(out: np.ndarray, measured: np.ndarray, track: np.ndarray, point: np.ndarray, clock: Clock) -> None:
     """Put (rows, columns) into (tracks, columns, length), where several rows may belong to one point.
 
-    With `mean` their values are averaged. Otherwise they agree, or fill each other's gaps.
+    With `every` their values are averaged. Otherwise they agree, or fill each other's gaps.
     """
     for column, values in enumerate(measured.T):
         present = ~np.isnan(values)
-        if not mean:
-            out[track[present], column, point[present]] = values[present]
+        if not clock.every:
+            kept = slice(None) if present.all() else present  # which spares three copies
+            out[track[kept], column, point[kept]] = values[kept]
             continue
         slots = (track.astype(np.int64) * out.shape[2] + point)[present]
         sums, counts = (np.bincount(slots, weights, out[:, 0].size) for weights in (values[present], None))

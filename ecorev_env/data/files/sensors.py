@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ecorev_env.data.assembly.rows import read_times
+from ecorev_env.data.assembly.timeline import past_midnight
 from ecorev_env.data.formats.column import Column
 from ecorev_env.data.formats.frame_table import FrameTable
 from ecorev_env.data.formats.table import Table
@@ -75,7 +76,8 @@ def _frames(readings: Readings, clock: str, options: Options) -> list[Any]:
     frames, clocks = [], set()
     for sensor, table, roles in readings:
         assert table.parts is not None
-        times = read_times(table, roles.at("time"), table.parts.codes, options)
+        runs = table.parts.codes
+        times = past_midnight(read_times(table, roles.at("time"), runs, options), runs, runs, table.notes)
         clocks.add((times.kind, times.unit))
         columns: dict[Any, Any] = {_RUN: table.parts.text(), _WHEN: times.values, _SENSOR: sensor, _LINE: table.lines}
         columns[clock] = table.joined(roles.at("time"), " ").text()

@@ -7,7 +7,6 @@ import numpy as np
 from ecorev_env.data.assembly import timeline
 from ecorev_env.data.assembly.rows import Rows, rows_of, series_of
 from ecorev_env.data.formats.column import Column, as_text
-from ecorev_env.data.formats.shapes import blank
 from ecorev_env.data.formats.table import Table
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles
@@ -43,8 +42,8 @@ def pieces_of(table: Table, roles: Roles, options: Options) -> list[Piece]:
     if parts.count > 1 and any(column.count > 1 for column in words):
         roles = find_roles(table, options)  # the file that gave the roles may have had just one machine or sensor
     _, series = series_of(table, list(dict.fromkeys(roles.at("group") + roles.at("id"))))
-    measured = blank(table.floats(roles.at("values"), options.decimal), options.gaps)
     every_row = rows_of(table, roles, options, series)
+    measured = every_row.values(table, roles.at("values"), options)
     keys = [table.joined(found) for found in (roles.at("group"), roles.at("id")) if found]
     labels = table.joined(roles.at("label")) if roles.at("label") else None
     written, notes = _written(table, roles.at("time")), table.notes + roles.describe()
@@ -52,14 +51,14 @@ def pieces_of(table: Table, roles: Roles, options: Options) -> list[Piece]:
     pieces = []
     for own in sorted(np.split(order, np.flatnonzero(np.diff(every_row.series[order])) + 1), key=np.min):
         rows = every_row.take(own)
-        sensors = rows.tags if roles.at("channel") else _sensors(measured[rows.at])
+        sensors = rows.tags if roles.at("channel") else _sensors(measured[own])
         if rows.times and (arrived := timeline.arrival(rows.times.values, sensors, rows.times.dated)) is not None:
-            rows, sensors = rows.take(arrived), sensors[arrived]
+            own, rows, sensors = own[arrived], rows.take(arrived), sensors[arrived]
             notes.append("rows sorted by time")
         part, *names = (column.distinct[column.codes[rows.at[0]]] for column in (parts, *keys))
         constants = [one.distinct[one.codes[rows.at[0]]] for one in words if not np.ptp(one.codes[rows.at])]
         names = list(dict.fromkeys(names))
-        pieces.append(Piece(part, names, constants, rows, sensors, measured[rows.at], written, labels, roles, notes))
+        pieces.append(Piece(part, names, constants, rows, sensors, measured[own], written, labels, roles, notes))
     return pieces
 
 

@@ -52,7 +52,7 @@ def points_of(piece: Piece, id: str, clock: Clock, background: str, notes: list[
     length = int(line.point.max()) + 1
     limits.check("values", length * len(rows.channels))
     values = np.full((rows.n_tags, piece.values.shape[1], length), np.nan)
-    timeline.place(values, piece.values[line.rows], rows.tags[line.rows], line.point, mean=line.cells is not None)
+    timeline.place(values, piece.values[line.rows], rows.tags[line.rows], line.point, clock)
     series = Found(values.reshape(1, -1, length), channels=rows.channels if any(rows.channels) else None)
     series.roles = piece.roles
 

@@ -124,14 +124,18 @@ def _key(columns: Columns) -> int | None:
         shares_stamps = 2 * ties >= _rarer_rows(columns, index) and rows - told_apart <= _LEFT_OVER * ties
         if shares_stamps or (names_the_values and told_apart > _SPLITS * len(stamps)):
             return index
-    recurring += [index for index in suspects if _may_be_numbered(columns, index)]
-    return next((index for index in recurring if _has_own_rows(columns, index)), None)
+    numbered = [index for index in suspects if index not in words and _may_be_numbered(columns, index)]
+    for index in (index for index in recurring + numbered if _has_own_rows(columns, index)):
+        if index in recurring or not _any_values(columns):
+            return index
+        _doubt(columns, index, "is read as a channel, though each of its values has readings of its own")
+    return None
 
 
 def _may_be_numbered(columns: Columns, index: int) -> bool:
     """Whether whole numbers may name sensors, beside a column called value; or machines that are polled in turn."""
     codes, count = columns[index].codes, columns[index].count
-    if not columns[index].numeric or _SHORTEST * count > len(codes) or index in _any_values(columns):
+    if _SHORTEST * _count(columns, [index]) > len(codes) or index in _any_values(columns):
         return False
     if _any_values(columns) and not columns.of("channel"):
         return True
