@@ -303,10 +303,3 @@ def _unusual_patterns(shape: str) -> list[str]:
     hours = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H:%M:%S,%f", "%I:%M %p", "%I:%M:%S %p", "%I:%M:%S.%f %p", ""]
     day, between, hour = re.split(r"([ T]?)(\d+:.*|$)", shape, maxsplit=1)[:3]
     return [one + between + other for one in fitting(day, days) for other in fitting(hour, hours)]
-
-
-def points(series: np.ndarray, times: np.ndarray, notes: list[str]) -> np.ndarray:
-    """(rows,) each row's point in its series, as for a long table."""
-    from ecorev_env.data.assembly.timeline import of_series
-
-    return of_series(series, series, Times(times, "number"), Options(), notes, str)[0]

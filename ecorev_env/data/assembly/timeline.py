@@ -16,6 +16,7 @@ from ecorev_env.data.times import Times, year_first
 from ecorev_env.errors import InputError
 
 _MEASURED = 100_000  # waits that tell a table's pace
+_BLOCK = 100_000  # rows placed at a time, since NumPy copies the indices
 _EVEN = 1.5  # the most by which the waits of an even clock differ
 _ROUND_WAITS = {"ms": (1e-3, 1, 2, 5, 10, 20, 50, 100, 200, 500), "s": (1, 1, 2, 5, 10, 15, 30)}
 _ROUND_WAITS |= {"min": (60, 1, 2, 5, 10, 15, 30), "h": (3600, 1, 2, 3, 6, 12), "d": (86400, 1, 2, 7, 14, 30, 365)}
@@ -294,10 +295,11 @@ def place(out: np.ndarray, measured: np.ndarray, track: np.ndarray, point: np.nd
     """
     for column, values in enumerate(measured.T):
         present = ~np.isnan(values)
-        if not clock.every:
-            kept = slice(None) if present.all() else present  # which spares three copies
-            out[track[kept], column, point[kept]] = values[kept]
+        if clock.every:
+            slots = (track.astype(np.int64) * out.shape[2] + point)[present]
+            sums, counts = (np.bincount(slots, weights, out[:, 0].size) for weights in (values[present], None))
+            out[:, column] = (sums / np.where(counts, counts, np.nan)).reshape(len(out), -1)
             continue
-        slots = (track.astype(np.int64) * out.shape[2] + point)[present]
-        sums, counts = (np.bincount(slots, weights, out[:, 0].size) for weights in (values[present], None))
-        out[:, column] = (sums / np.where(counts, counts, np.nan)).reshape(len(out), -1)
+        for start in range(0, len(values), _BLOCK):
+            rows = start + np.flatnonzero(present[start : start + _BLOCK])
+            out[track[rows], column, point[rows]] = values[rows]
