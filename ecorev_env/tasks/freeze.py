@@ -6,6 +6,8 @@ A `-v0` task never changes, so the files in `frozen/` are not made again when th
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from ecorev_env.classifiers import EnsembleClassifier
 from ecorev_env.classifiers.folds import Split
 from ecorev_env.data import load_series
@@ -19,7 +21,7 @@ def freeze(name: str, folder: Path) -> None:
     """
     train, test = Split("given").part(load_series(name))
     classifier = EnsembleClassifier(seed=0, n_jobs=1)
-    parts = {"train": classifier.fit_episodes(train.values[:, :, : train.lengths.max()], train.labels)}
+    parts = {"train": classifier.fit_episodes(train.values[:, :, : train.lengths.max()], np.asarray(train.labels))}
     parts["test"] = classifier.episodes(test.values, test.labels)
     for split, episodes in parts.items():
         episodes.replace(series=None).save(frozen_file(folder, name, split))

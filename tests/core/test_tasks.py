@@ -16,7 +16,7 @@ DIGESTS = {
     "Rare": "84c9dc6ce222981b",
     "Fading": "b821242f9c711fb9",
     "ItalyPowerDemand": "04fa3c794361cc80",
-    "JapaneseVowels": "a57570a0d3204393",
+    "JapaneseVowels": "453b57445eb1c50e",
     "OSULeaf": "4968ca4f562d4063",
 }
 OPTIMA = {  # at (α, β) = (0.1, 0.01), (0.5, 0.05) and (0.25, 0.25), from a separate implementation
