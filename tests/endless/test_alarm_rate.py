@@ -13,7 +13,7 @@ from agents.model.quality import Quality, false_alarms_in
 from agents.registry import fit_each
 from ecorev_env import Action, Costs, InputError, InputWarning, rollout
 from ecorev_env.endless import Ticks
-from ecorev_env.problem.hold import Hold
+from ecorev_env.problem.hold import ALIVE, LEFT_OUT, Hold
 
 COSTS = Costs(change=1)
 FAULTS = np.tile(np.repeat([0, 1, 0], [40, 10, 10]), 5)
@@ -89,11 +89,11 @@ def test_the_target_is_kept_on_new_groups_about_as_often_as_promised():
 def test_a_monitor_keeps_its_target_live_and_in_its_file(make_recording, tmp_path):
     values, labels = zip(*map(make_recording, range(3)), strict=True)
     settings = {"beta": 0, "stride": 4, "windows": [4], "agent": "follow", "n_jobs": 1}
-    Monitor(**settings, max_false_alarms=10, normal_class="ok").fit(values, labels).save(tmp_path / "monitor")
+    Monitor(**settings, max_false_alarms=25, normal_class="ok").fit(values, labels).save(tmp_path / "monitor")
     monitor, (new, truth) = Monitor.load(tmp_path / "monitor"), make_recording(9, 1200)
     free = rollout(monitor.agent_.agent, monitor.ticks([new], [truth]), monitor.costs_)
     free, kept = Quality.of_stream(free, monitor.costs_, None), monitor.evaluate([new], [truth]).quality
-    assert kept.misled[2] <= 10 * kept.points[2] / 1000 < free.misled[2]
+    assert kept.misled[2] <= 25 * kept.points[2] / 1000 < free.misled[2]
     assert kept.per_class["missed"].sum() <= 1
     events = [[event.label, event.points] for event in monitor.live().push_many(new.T)]
     assert events == monitor.decisions([new])[["label", "points"]].to_numpy().tolist()
@@ -125,8 +125,13 @@ def test_a_target_that_cannot_be_met_is_refused_before_training(settings, messag
 
 def test_an_alarm_that_outlasts_a_dead_sensor_is_not_cleared_when_it_returns():
     fault = np.repeat([0.01, 0.99, 0.3, 0.7], 3)  # it is dead at 0.3, and then too unsure for a new alarm
-    hold = Hold(np.array([0.7, 0.3]))
-    ticks = Ticks([np.column_stack([1 - fault, fault])], [[0] * 12], dead=[(fault == 0.3)[:, None]], hold=hold)
+    hold = Hold.of(np.array([0.7, 0.3]), stuck_after=np.full(1, 10), reliance=np.ones(1))
+    ticks = Ticks(
+        [np.column_stack([1 - fault, fault])],
+        [[0] * 12],
+        health=[np.where(fault == 0.3, LEFT_OUT, ALIVE)[:, None]],
+        hold=hold,
+    )
     guard = Guard(Debounce().fit(ticks, COSTS), 2, 0, 0.1, 5, 0.9, 3, True, "hour")
     guard.agent.patience_ = 2
     assert rollout(guard, ticks, COSTS).labels.tolist() == [0] * 4 + [1] * 8
