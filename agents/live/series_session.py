@@ -13,7 +13,7 @@ from agents.live.event import Event
 from agents.live.session import Extent, PastHorizonWarning, Session
 from agents.live.turns import Decision, Episode, Turns
 from agents.model.fitted import Fitted
-from ecorev_env.flags import Finding, prefix_findings, starts_late
+from ecorev_env.flags import Finding, Flags, prefix_findings, starts_late
 
 __all__ = ["Event", "LiveSession", "PastHorizonWarning"]
 
@@ -113,10 +113,11 @@ class LiveSession(Session[Episode]):
             size = max(longest * self.channels.count, 3 * (stage.step + 1) * len(self._labels))
             rows = max(1, BATCH_VALUES // size)
             for start in range(0, len(turns), rows):
-                events += self._play(turns[start : start + rows], stage.task, stage.step)
+                events += self._play(turns[start : start + rows], stage)
         return [event for _, event in sorted(events, key=lambda pair: pair[0])]
 
-    def _play(self, turns: list[_Turn], task: _Task, step: int) -> Iterator[tuple[int, Event]]:
+    def _play(self, turns: list[_Turn], stage: _Stage) -> Iterator[tuple[int, Event]]:
+        when, task, step = stage
         batch, lengths = [turn.series for turn in turns], np.array([turn.points for turn in turns])
         values, is_end = self._turns.prefixes(batch, max(1, lengths.max())), task >= _Task.CUT
         decisions: dict[int, Decision] = {}
@@ -134,7 +135,10 @@ class LiveSession(Session[Episode]):
         is_final = "final" in self._kinds and (is_end or (task == _Task.PLAY and step == len(self._checkpoints) - 1))
         for row, (turn, finding) in enumerate(zip(turns, found, strict=True)):
             if finding.flags or turn.series.faults or is_final or row in decisions:
-                for event in self._events_of(turn, decisions.get(row), finding, is_final):
+                looks_back = turn.points < min(when, turn.series.points)  # to before some gaps: it shows no recovery
+                faults = turn.series.faults if looks_back else ()
+                current = finding._replace(ongoing=Flags(dict.fromkeys((*faults, *finding.ongoing))))
+                for event in self._events_of(turn, decisions.get(row), current, is_final):
                     yield turn.order, event
 
     def _events_of(self, turn: _Turn, decision: Decision | None, finding: Finding, is_final: bool) -> Iterator[Event]:

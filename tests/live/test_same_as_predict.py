@@ -131,6 +131,16 @@ def test_long_waits_at_the_start_are_gaps_only_at_the_model_s_pace(
     assert [event.confidence for event in events] == pytest.approx(expected["confidence"].tolist(), abs=1e-5)
 
 
+@pytest.mark.parametrize("gaps", [slice(8, None), slice(11, 19)], ids=["to the end", "over two checkpoints"])
+def test_no_sensor_recovers_while_all_are_silent(classifier, runs, gaps):
+    points = runs(2, 1, 22)[0][["flow", "vibration"]].to_numpy(copy=True)
+    points[gaps] = np.nan
+    session = classifier.live(events=["flag"])
+    events = [event for point in points for event in session.push(point)] + session.end()
+    told = [(flag, event.points) for event in events if event.kind == "flag" for flag in event.flags if "flow" in flag]
+    assert told[0][0] == "missing:flow" and told[1:] in ([], [("recovered:flow", gaps.stop and 22)])
+
+
 @pytest.mark.parametrize("zone", ["+01:00", "Z", ""])
 def test_both_commands_print_a_time_in_its_own_zone(ecorev, monitor_path, pump_log, tmp_path, zone):
     log = pump_log(1, 70)
