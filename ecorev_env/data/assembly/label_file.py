@@ -1,5 +1,6 @@
 """Labels that are kept in a file of their own: joined to the series by id, or else by row."""
 
+import statistics
 from pathlib import Path
 
 import numpy as np
@@ -75,14 +76,12 @@ class LabelFile:
         wanted = [cell.spelled(one) for one in found.ids.tolist()]
         columns = range(min(self.cells.shape[1], 20))
         named = [index for index in columns if self._is_headed() and names.role(self.cells[0, index]) == "id"]
-        rows: list[list[int]] = []
-        for candidate in [*named, *columns]:
-            if _matched(own := _rows_of(wanted, self.cells[:, candidate])) > _matched(rows) or not rows:
-                index, rows = candidate, own
-            if _matched(rows) == len(rows):
-                break
-        if not named and 2 * _matched(rows) <= len(rows):
+        rows_by = {index: _rows_of(wanted, self.cells[:, index]) for index in dict.fromkeys([*named, *columns])}
+        matched = {index: sum(len(one) == 1 for one in rows) for index, rows in rows_by.items()}
+        index = max(matched, key=matched.__getitem__)
+        if not named and 2 * matched[index] <= len(wanted):
             return None
+        rows = rows_by[index]
         for one, matches in zip(wanted, rows, strict=True):
             if len({tuple(self.cells[row]) for row in matches}) != 1:
                 raise InputError(f"it has {len(matches) or 'no'} rows for series {shown(one)}, and needs one.")
@@ -91,7 +90,10 @@ class LabelFile:
     def _by_row(self, found: Found) -> np.ndarray:
         if not self.fits(len(found)):
             count = len(self.cells) - self._is_headed()
-            raise InputError(f"it has {count:,} rows for {len(found):,} series, and no column with their ids.")
+            raise InputError(
+                f"it has {count:,} rows for {len(found):,} series, and no column with their ids. If they are the "
+                "intervals of recordings, give --endless."
+            )
         order = np.arange(len(found)) if found.rows is None else np.argsort(np.argsort(found.rows))
         if (np.diff(order) < 0).any():
             found.notes.append(
@@ -111,10 +113,6 @@ class LabelFile:
             spelled = listed(shown(heads[index]) if heads[index] else index + 1 for index in found)
             raise InputError(f"columns {spelled} could each hold the labels. Name one with --label-column.")
         return found[0]
-
-
-def _matched(rows: list[list[int]]) -> int:
-    return sum(len(one) == 1 for one in rows)
 
 
 def _rows_of(ids: list[str], column: np.ndarray) -> list[list[int]]:
@@ -138,7 +136,7 @@ def _rows(path: Path, options: Options) -> list[list[str]]:
         return _of_table(content)
     if isinstance(content, bytes):
         decoded = text.decode(content, options.encoding, [])
-        if detect.is_json(decoded):
+        if json_lines.is_json(decoded):
             first, *rest = _of_table(json_lines.read(decoded, []))
             is_mapping = first and len(rest) == 1  # such as {"run1": "ok", "run2": "leak"}
             return list(map(list, zip(first, *rest, strict=True))) if is_mapping else [first, *rest]
@@ -161,8 +159,8 @@ def _of_array(arrays: named_arrays.Arrays) -> list[list[str]]:
 def _delimiter(decoded: str) -> str:
     """The mark that most lines have. Without one, "r1 idle" has an id and a label, but "no fault" is one label."""
     top = [line for line in decoded.split("\n", 50)[:50] if line.strip()]
-    marks = [mark for mark in "\t;|," if 2 * sum(mark in line for line in top) > len(top)]
+    mark = statistics.mode(map(delimited.marked, top or [""]))
     words = [line.split() for line in top]
     keyed = len({len(one) for one in words}) == 1 and len({one[0] for one in words}) == len(words)
     spaced = keyed or all(cell.number(one[0]) is not None for one in words[1:])
-    return marks[0] if marks else " " if spaced else "\t"
+    return mark or (" " if spaced else "\t")

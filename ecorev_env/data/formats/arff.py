@@ -26,8 +26,7 @@ def is_arff(text: str) -> bool:
 
 
 def read(text: str, notes: list[str]) -> Table:
-    stripped = ((count, line.strip()) for count, line in delimited.lines(text))
-    lines = [(count, line) for count, line in stripped if line and not line.startswith("%")]
+    lines = [(count, line) for count, line in delimited.lines(text) if line[0] != "%"]
     start = next((index for index, (_, line) in enumerate(lines) if _DATA.fullmatch(line)), len(lines))
     names, kinds = _attributes(lines[:start])
     if not (body := lines[start + 1 :]):

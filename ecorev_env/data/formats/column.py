@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from ecorev_env.data import cells as cell
-from ecorev_env.data import times
+from ecorev_env.data import clock, times
 
 _SAMPLE = 200  # distinct cells that tell a column's kind
 BY_CHANCE = 9  # so few numbers may rise, or look like a count, by chance
-_EPOCHS = (0.9e9, 2.6e9)  # Unix times from 1998 to 2052
 
 
 class Column:
@@ -115,7 +114,7 @@ class Column:
     def epochs(self) -> bool:
         """Whether it holds what may be Unix times within some 16 years, in seconds or finer."""
         first = cell.number(as_text(self.values[0])) or 0.0
-        unit = next((unit for unit in (1, 1e3, 1e6, 1e9) if _EPOCHS[0] < first / unit < _EPOCHS[1]), None)
+        unit = clock.unix_unit(first)
         return unit is not None and bool((np.abs(self.numbers - first) < 0.5e9 * unit).all())
 
 
@@ -156,11 +155,3 @@ def first_rows(codes: np.ndarray) -> np.ndarray:
     first = np.zeros(int(codes.max()) + 1, dtype=np.intp)
     first[codes[::-1]] = np.arange(len(codes), dtype=np.int32)[::-1]
     return first
-
-
-def joined(columns: Sequence[Column], joint: str) -> Column:
-    if len(columns) == 1:
-        return columns[0]
-    codes = combined(columns)
-    rows = first_rows(codes)
-    return Column([joint.join(parts) for parts in zip(*(column.text(rows) for column in columns), strict=True)], codes)

@@ -67,7 +67,8 @@ def split(text: str, delimiter: str | None) -> tuple[Iterator[tuple[int, list[st
 
 
 def lines(text: str) -> Iterator[tuple[int, str]]:
-    return enumerate(text.split("\n"), 1)
+    """Each line that is not blank, trimmed, with its number."""
+    return ((count, line) for count, line in enumerate(map(str.strip, text.split("\n")), 1) if line)
 
 
 def _row(line: str, rest: Iterable[str], delimiter: str) -> list[str]:

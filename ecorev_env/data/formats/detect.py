@@ -16,7 +16,6 @@ Unpacked = Arrays | list[str] | Table | bytes
 
 _START = 100_000  # bytes that show what a file is
 _FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # around a table that was copied from Markdown
-_LIST_AND_MORE = re.compile(r"\s*+\[[^\n{]*\][^\n\]]*[^\n\], ] *+(\n|$)")
 
 
 def open_file(path: Path, options: Options, data: bytes | None = None) -> Table | Found:
@@ -42,12 +41,12 @@ def _opened(content: Unpacked, path: Path, options: Options, notes: list[str]) -
     if isinstance(content, Table):
         return content
     start = content[:_START].decode("utf-8-sig", "replace")
-    is_delimited = not (arff.is_arff(start) or ts.is_ts(start) or is_json(start))
+    is_delimited = not (arff.is_arff(start) or ts.is_ts(start) or json_lines.is_json(start))
     if is_delimited and (table := large.read(content, options, notes)):
         return table
     decoded = text.decode(content, options.encoding, notes)
     decoded = _FENCE.sub("", decoded) if decoded.startswith("```") else decoded
-    if is_json(decoded):
+    if json_lines.is_json(decoded):
         return json_lines.read(decoded, notes, rows_are_points=options.layout == "long")
     if arff.is_arff(decoded):
         return arff.read(decoded, notes)
@@ -57,11 +56,6 @@ def _opened(content: Unpacked, path: Path, options: Options, notes: list[str]) -
         raise InputError("a .ts file needs an @data line before its series.")
     rows, delimiter = delimited.to_rows(decoded, options.delimiter)
     return text_table.build(rows, options, notes, delimiter=delimiter)
-
-
-def is_json(content: str) -> bool:
-    """Whether a file's text is JSON. A first line like [1, 2, 3];ok is a row of delimited text."""
-    return json_lines.is_json(content) and not _LIST_AND_MORE.match(content, 0, 1_000_000)
 
 
 def unpacked(path: Path, options: Options, notes: list[str], data: bytes | None = None) -> Unpacked:

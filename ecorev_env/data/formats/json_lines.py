@@ -12,13 +12,14 @@ from ecorev_env.errors import InputError
 
 _COMMENT = re.compile(r"^(?://|#).*", re.MULTILINE)
 _START = re.compile(r'(?:\s|//.*|#.*)*+(\{\s*($|["}])|\[\s*($|[-\d"{\[]|null|NaN))')  # not a title such as [Export]
+_LIST_AND_MORE = re.compile(r"\s*+\[[^\n{]*\][^\n\]]*[^\n\], ] *+(\n|$)")
 _WRAPPERS = {"fields", "tags", "value", "values", "data", "payload", "readings", "measurements"}
 _DEEPEST = 20  # levels of objects within objects
 
 
 def is_json(text: str) -> bool:
-    """Whether a line, or a file, begins as a JSON object or array does."""
-    return bool(_START.match(text))
+    """Whether a line, or a file, begins as a JSON object or array does. A line like [1, 2];ok is delimited text."""
+    return bool(_START.match(text)) and not _LIST_AND_MORE.match(text, 0, 1_000_000)
 
 
 def parsed(line: str) -> Any:
@@ -91,8 +92,8 @@ def read(text: str, notes: list[str], rows_are_points: bool = False) -> FrameTab
 
 def _values(text: str) -> tuple[dict[int, Any], str]:
     """Each value under its number, and what that number counts."""
-    lines = {number: line for number, line in delimited.lines(text) if line.strip()}
-    if len(lines) > 1 and next(iter(lines.values())).rstrip().endswith(("}", "]")):
+    lines = dict(delimited.lines(text))
+    if len(lines) > 1 and next(iter(lines.values())).endswith(("}", "]")):
         return {number: _parsed_at(number, line) for number, line in lines.items()}, "line"
     return dict(enumerate(_rows_of(_parsed_at(1, text)), 1)), "record"
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits
-from ecorev_env.data.formats.column import Column, joined
+from ecorev_env.data.formats.column import Column, combined, first_rows
 from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.names import positions
 from ecorev_env.data.options import Options
@@ -86,7 +86,12 @@ class Table(ABC):
 
     def joined(self, columns: Sequence[int], joint: str = "/") -> Column:
         """Some columns as one."""
-        return joined([self[index] for index in columns], joint)
+        parts = [self[index] for index in columns]
+        if len(parts) == 1:
+            return parts[0]
+        codes = combined(parts)
+        rows = first_rows(codes)
+        return Column(list(map(joint.join, zip(*(part.text(rows) for part in parts), strict=True))), codes)
 
     def _units(self, columns: list[int]) -> list[str]:
         """The unit that each of these columns' numbers carry, or ""."""

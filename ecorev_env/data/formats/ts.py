@@ -27,8 +27,7 @@ def is_ts(text: str) -> bool:
 
 def read(text: str, options: Options, notes: list[str]) -> Found:
     limits.check("values", text.count(","))
-    stripped = ((count, line.strip()) for count, line in delimited.lines(text))
-    lines = ((count, line) for count, line in stripped if line and line[0] not in "#%")
+    lines = ((count, line) for count, line in delimited.lines(text) if line[0] not in "#%")
     head = [line.split() for _, line in takewhile(lambda numbered: numbered[1].lower() != "@data", lines)]
     tags = {words[0].lower(): words[1:] for words in head}
     on = {tag for tag, words in tags.items() if words and words[0].lower() == "true"}
