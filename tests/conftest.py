@@ -14,7 +14,7 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 def pytest_runtest_makereport():
     """CI installs every extra, so with the shared folder at hand no test has a reason to skip."""
     report = yield
-    if report.skipped and os.environ.get("CI") and SHARED.is_dir():
+    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("CI") and SHARED.is_dir():
         report.outcome, report.longrepr = "failed", f"no test may skip in CI: {report.longrepr}"
     return report
 

@@ -91,11 +91,3 @@ def test_held_out_episodes_share_no_group_with_the_others(random_episodes):
     assert (len(kept), len(held)) == (40, 20)
     assert not set(kept.groups) & set(held.groups)
     assert list(map(len, hold_out(random_episodes(0).replace(groups=np.zeros(60)), seed=0))) == [40, 20]
-
-
-@pytest.mark.parametrize(("end", "expected"), [(0.26, {0: 1, 1: 0}), (0.49, {0: 1})])
-def test_a_saved_agent_without_its_error_costs_judges_an_end_as_the_last_checkpoint(end, expected):
-    train, costs = two_class([[0.6, 0.6, 0.6, 0.9], [0.6, 0.6, 0.6, 0.1]] * 2, [1, 0] * 2), Costs.linear(5)
-    agent = EcoRevCA(2).fit(train, costs)
-    del agent.misclassification_
-    assert_decisions(agent, two_class([[0.6, 0.1, 0.1, 0.1]], [0], ends=[end], complete=True), expected, costs)

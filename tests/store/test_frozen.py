@@ -60,3 +60,10 @@ def test_a_released_session_refuses_another_model(tmp_path):
     (tmp_path / "state").write_bytes((FROZEN / "ecec-2.state").read_bytes())
     with pytest.raises(InputError, match="another model"):
         load("ecdire-2").live(resume=tmp_path / "state")
+
+
+def test_an_agent_of_format_1_gets_the_error_costs_of_its_model():
+    """It needs them at a closing step, which that format did not know."""
+    model = load("paper-1", FROZEN.parents[1] / "deploy/frozen/paper-1.ecorev")
+    errors = model.costs_.table(model.agent_.times_, model.classes_).misclassification
+    assert errors.any() and np.array_equal(model.agent_.misclassification_, errors)
