@@ -26,19 +26,24 @@ class Rows:
     """The rows of a long table that count.
 
     Attributes:
-        at: (rows,) their positions in the table.
         series: (rows,) each one's series or recording.
         tags: (rows,) its sensor, among `n_tags`. Without a column that names them there is one.
         times: theirs, if the table has any.
         channels: a name for each sensor's each column of values. The names are empty without a header.
+        kept: `at`, or None for the whole table, which spares its memory.
     """
 
-    at: np.ndarray
     series: np.ndarray
     tags: np.ndarray
     n_tags: int
     times: Times | None
     channels: tuple[str, ...]
+    kept: np.ndarray | None = None
+
+    @cached_property
+    def at(self) -> np.ndarray:
+        """(rows,) their positions in the table."""
+        return np.arange(len(self.series)) if self.kept is None else self.kept
 
     @cached_property
     def tracks(self) -> np.ndarray:
@@ -48,18 +53,18 @@ class Rows:
     def values(self, table: Table, columns: list[int], options: Options) -> np.ndarray:
         """(rows, columns) of all the rows that count, with NaN for gaps."""
         values = blank(table.floats(columns, options.decimal), options.gaps)
-        return values if len(values) == len(self.at) else values[self.at]
+        return values if self.kept is None else values[self.kept]
 
     def take(self, rows: np.ndarray) -> "Rows":
         times = self.times and self.times.take(rows)
-        return replace(self, at=self.at[rows], series=self.series[rows], tags=self.tags[rows], times=times)
+        return replace(self, kept=self.at[rows], series=self.series[rows], tags=self.tags[rows], times=times)
 
 
 def rows_of(table: Table, roles: Roles, options: Options, series: np.ndarray) -> Rows:
     """`series` has that of each of the table's rows."""
     heads = roles.measured or ("",) * len(roles.at("values"))
     times = read_times(table, roles.at("time"), series, options) if roles.at("time") else None
-    rows = Rows(np.arange(len(table), dtype=np.int32), series, np.zeros(len(table), dtype=np.int32), 1, times, heads)
+    rows = Rows(series, np.zeros(len(table), dtype=np.int32), 1, times, heads)
     if roles.at("channel"):
         sensors, tags = _sensors(table, roles, options, heads)
         channels = tuple(f"{sensor} {head}" if len(heads) > 1 else sensor for sensor in sensors for head in heads)
