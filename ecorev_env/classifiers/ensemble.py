@@ -219,7 +219,7 @@ class EnsembleClassifier(CheckpointClassifier):
     def _parts(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The scores (series, steps, classes, experts) and the status (series, steps) that are in `outputs`."""
         shape = len(self.classes_), self.pool_.n_experts
-        scores, status = np.split(outputs, [shape[0] * shape[1]], axis=-1)
+        scores, status = outputs[..., : shape[0] * shape[1]], outputs[..., shape[0] * shape[1] :]
         return scores.reshape(*outputs.shape[:2], *shape), status.sum(axis=-1).astype(int)
 
     def _believed(self, outputs: np.ndarray) -> np.ndarray:

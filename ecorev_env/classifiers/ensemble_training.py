@@ -12,7 +12,7 @@ from ecorev_env.classifiers.experts.shared import N_SHARED, Shared
 from ecorev_env.classifiers.experts.stand_in import StandIn
 from ecorev_env.classifiers.experts.views import in_chunks, shifted
 from ecorev_env.classifiers.outages import Reserve, trial_outages
-from ecorev_env.classifiers.pooling import OUTAGE_PRIOR, Pool, outage_evidence
+from ecorev_env.classifiers.pooling import OUTAGE_KNOTS, OUTAGE_PRIOR, Pool, outage_evidence
 from ecorev_env.classifiers.threads import Progress, affordable, run_all
 from ecorev_env.classifiers.training import Labels
 
@@ -160,10 +160,12 @@ class Trainer:
             held = self._prefixes(self.held, rows, step)
             stand_in, scores = StandIn.fit(held, labels[rows], channels, dead, self._effort(step), rng)
             by_shared = in_chunks(shared, self._prefixes(self.values, rows, step), dead, folds[rows])
-            evidence[step, tried[own, step]] = outage_evidence(np.dstack([scores, by_shared]), dead, reliance)
+            scores = np.dstack([scores, by_shared])
+            evidence[step, tried[own, step]] = outage_evidence(scores, dead, reliance, OUTAGE_KNOTS)
             return stand_in
 
         stand_ins = run_all([partial(train_at, step) for step in range(tried.shape[1])], n_jobs)
         scorable = (tried & ~labels.unscorable[:, None])[own]
         shares = labels[labels.counted(self.lengths)].shares
-        return Reserve(stand_ins, Pool.fit(evidence.__getitem__, labels[own], scorable, OUTAGE_PRIOR, shares))
+        pool = Pool.fit(evidence.__getitem__, labels[own], scorable, OUTAGE_PRIOR, shares)
+        return Reserve(stand_ins, pool, OUTAGE_KNOTS)

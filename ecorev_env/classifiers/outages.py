@@ -61,12 +61,14 @@ class Reserve:
 
     stand_ins: list[StandIn]  # one for each panel
     pool: Pool
+    knots: np.ndarray  # of `outage_evidence`
     cushion: float = 0.02  # added to the probabilities in `carried`, so that changes among tiny ones count for little
 
     def __call__(self, shared: Shared, values: np.ndarray, held: np.ndarray, dead: np.ndarray, step: int) -> np.ndarray:
         """(series, classes) from raw `values` and the same prefixes gapless, without the `dead` channels."""
         scores = [in_chunks(self.stand_ins[step], held, dead), in_chunks(shared, values, dead)]
-        return self.pool(outage_evidence(np.dstack(scores).astype(np.float32), dead, shared.trees.reliance), step)
+        evidence = outage_evidence(np.dstack(scores).astype(np.float32), dead, shared.trees.reliance, self.knots)
+        return self.pool(evidence, step)
 
     def carried(self, before: np.ndarray, others_before: np.ndarray, others_now: np.ndarray) -> np.ndarray:
         """What was believed `before` a channel died, moved by as much as the others' belief has moved since.

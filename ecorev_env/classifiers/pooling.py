@@ -18,8 +18,9 @@ AIDED_PRIOR = np.array([0.4, 0.4, 0.3, 0.2, 0.6, 0.4, 0.1])
 ONE_SHOT_PRIOR = np.array([0.2, 3.0, 1.0, 0.2, 0.1, 0, 0.2])
 # At an end, believe half as much on each of the two views, and half of what was believed at the last checkpoint.
 CLOSING_PRIOR = np.r_[np.tile(PANEL_PRIOR / 2, 2), 0.5]
-# For the stand-in's trees and kernel and the shared experts: where the dead channels told nothing, and where all.
-OUTAGE_PRIOR = np.array([[0.4, 0.4, 0.8, 0.3, 0.1], [0.3, 0.3, 0.5, 0, 0]]).ravel()
+# For the stand-in's trees and kernel and the shared experts: where little is left, and where all is.
+OUTAGE_PRIOR = np.array([[0.3, 0.3, 0.5, 0.1, 0], [0.4, 0.4, 0.8, 0.3, 0.1]]).ravel()
+OUTAGE_KNOTS = np.array([0, 0.15, 1])  # see `outage_evidence`
 N_LAGS = 3  # an expert's current, previous and mean score
 PENALTY = 10.0  # on a weight's distance from the prior
 CAUTION = {"prior_pull": 15.0, "bias_penalty": 20.0}  # over many steps, a series repeats its accidents
@@ -117,10 +118,11 @@ def closing_evidence(scores: np.ndarray, last: np.ndarray, floor: float) -> np.n
     return np.dstack([*scores.swapaxes(0, 1), np.log(last.astype(np.float64) + floor)])
 
 
-def outage_evidence(scores: np.ndarray, dead: np.ndarray, reliance: np.ndarray) -> np.ndarray:
-    """(series, classes, experts) → (series, classes, 2 · experts), so that weights can depend on what is lost.
+def outage_evidence(scores: np.ndarray, dead: np.ndarray, reliance: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """(series, classes, experts) → (series, classes, 2 · experts), so that weights can depend on what is left.
 
-    That is the share of the trees' `reliance` (channels,) that lies on the `dead` channels (series, channels).
+    That is the share of the trees' `reliance` (channels,) that does not lie on the `dead` channels (series, channels).
+    The weights are 0 at the first of the three `knots` of that share, are learned at the others, and run straight between.
     """
-    lost = (dead @ reliance / reliance.sum())[:, None, None]
-    return np.concatenate([(1 - lost) * scores, lost * scores], axis=-1)
+    left = 1 - dead @ reliance / reliance.sum()
+    return np.dstack([np.interp(left, knots, hat)[:, None, None] * scores for hat in np.eye(3)[1:]])

@@ -64,7 +64,8 @@ class Boosted:
         """(rows, classes) probabilities."""
         n_trees, depth = self.features.shape
         leaf = (table[:, self.features] > self.thresholds) @ 2 ** np.arange(depth)
-        return softmax(self.start + self.leaves[np.arange(n_trees), leaf].sum(axis=1, dtype=np.float64), axis=1)
+        odds = np.exp(self.start + self.leaves[np.arange(n_trees), leaf].sum(axis=1, dtype=np.float64))
+        return odds / odds.sum(axis=1, keepdims=True)
 
 
 def _best_cuts(

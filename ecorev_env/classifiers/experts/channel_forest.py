@@ -10,7 +10,7 @@ from ecorev_env.classifiers.training import Labels
 from ecorev_env.stored import stored
 
 DENIED_ONE_IN = 3  # a tree is denied every third channel
-TOP_NODES = 3  # a root and its two children show what a tree relies on
+PARTS = 10_000  # reliance is kept in whole parts, so that its sums are exact in any batch
 
 
 @stored("ensemble-channel-forest")
@@ -24,7 +24,7 @@ class ChannelForest:
 
     forest: Forest
     sees: np.ndarray  # (trees, channels)
-    reliance: np.ndarray  # (channels,) how often the trees' top nodes cut it, and one more
+    reliance: np.ndarray  # (channels,) how much the trees' first cuts in it tell of the class; at least 1
     quorum: float = 0.2  # at least this share of the trees vote
 
     @classmethod
@@ -37,9 +37,9 @@ class ChannelForest:
         sees = (rng.permuted(turns % DENIED_ONE_IN, axis=1) > 0) | (n_channels == 1)
         rows, weights = table.reshape(len(table), -1), seen * labels.relative_weights[:, None]
         forest = Forest.grow(rows, labels.truth, weights, labels.n_classes, rng, min_leaf, sees.repeat(width, axis=1))
-        top = slice(TOP_NODES * n_trees)
-        is_cut = forest.children[top, 0] != forest.children[top, 1]
-        return cls(forest, sees, 1 + np.bincount(forest.feature[top][is_cut] // width, minlength=n_channels))
+        gains = _gains(rows[:, forest.feature[:n_trees]] > forest.threshold[:n_trees], labels)
+        reliance = np.bincount(forest.feature[:n_trees] // width, gains, n_channels)
+        return cls(forest, sees, 1 + np.rint(PARTS * reliance).astype(int))
 
     def __call__(self, table: np.ndarray, dead: np.ndarray | None, voting: np.ndarray | None = None) -> np.ndarray:
         """As `Forest`, without the channels in the mask `dead` (rows, channels)."""
@@ -54,3 +54,9 @@ class ChannelForest:
     def most_telling(self, count: int) -> np.ndarray:
         """The `count` channels that the trees rely on most, in their own order."""
         return np.sort(np.argsort(-self.reliance, kind="stable")[:count])
+
+
+def _gains(above: np.ndarray, labels: Labels) -> np.ndarray:
+    """(cuts,) how much each cut lowers the Gini impurity. `above` (rows, cuts) says on which side a row lies."""
+    covariances = (labels.indicators - labels.indicators.mean(axis=0)).T @ above / len(above)
+    return np.square(covariances).sum(axis=0) / above.var(axis=0).clip(1 / len(above))

@@ -13,6 +13,7 @@ from ecorev_env.stored import stored
 
 MAX_TREE_ROWS = 4000
 SCARCE_ROWS = 60  # with no more than these, a tree can spare only a sixth of them, not a third
+FEW_VOTES = 10_000  # so few (row, tree, class) votes are added up sooner than a sparse matrix is set up
 SMOOTHING = 0.02  # a class without a vote is unlikely, not impossible
 
 
@@ -65,8 +66,13 @@ class Forest:
         rows, trees = voting.nonzero()
         leaves = self._leaves(table, rows, self.roots[trees])
         n_votes = voting.sum(axis=1, keepdims=True)
-        cast = (np.ones(len(rows)), self.vote[leaves], np.append(0, n_votes.cumsum()))
-        return np.log(csr_array(cast, shape=(len(table), len(self.votes))) @ self.votes / n_votes + self.smoothing)
+        edges = np.append(0, n_votes.cumsum())
+        if len(rows) * self.votes.shape[1] <= FEW_VOTES:
+            totals = np.add.reduceat(self.votes[self.vote[leaves]], edges[:-1], dtype=np.float64)
+        else:
+            cast = csr_array((np.ones(len(rows)), self.vote[leaves], edges), shape=(len(table), len(self.votes)))
+            totals = cast @ self.votes
+        return np.log(totals / n_votes + self.smoothing)
 
     def verify(self) -> None:
         """Raise if a node points outside the forest. Trying a row out visits too few of them to tell."""

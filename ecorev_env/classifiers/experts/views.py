@@ -154,7 +154,7 @@ class Filters:
         taps = taps.clip(0, length - 1)
         points = _points(prefixes[rng.integers(count, size=(FILTER_ROWS, 1)), channels])
         chosen = np.stack([rng.permutation(len(FILTERS))[:n_filters] for _ in range(n_groups)])
-        sample = np.stack(list(map(_responses, FILTERS[chosen], points, taps))).reshape(n_groups, -1, n_filters)
+        sample = _responses(FILTERS[chosen], points, np.arange(n_groups), taps).reshape(n_groups, -1, n_filters)
         drawn = rng.integers(sample.shape[1], size=(n_groups, 1, n_filters))
         return cls(channels, taps, np.take_along_axis(sample, drawn, axis=1)[:, 0], chosen)
 
@@ -163,15 +163,18 @@ class Filters:
         table = np.empty((len(prefixes), 3 if self.ranged else 1, *self.levels.shape), dtype=np.float32)
         filters = FILTERS[self.chosen]
         used, places = np.unique(self.channels, return_inverse=True)
+        together = max(1, FILTER_ROWS // len(prefixes))  # few series leave room in the cache for several groups
         for start in range(0, len(prefixes), FILTER_ROWS):
             rows = slice(start, start + FILTER_ROWS)
             points = _points(prefixes[rows, used])
-            for group, (channel, taps, levels) in enumerate(zip(places, self.taps, self.levels, strict=True)):
-                responses = _responses(filters[group], points[channel], taps)
-                above = responses > np.tile(levels, (points.shape[-1], 1))  # in full, for one long inner loop
-                table[rows, 0, group] = above.view(np.uint8).sum(axis=0, dtype=np.uint8)
+            for first in range(0, len(filters), together):
+                groups = slice(first, first + together)
+                responses = _responses(filters[groups], points, places[groups], self.taps[groups])
+                levels = self.levels[groups, None, None].repeat(points.shape[-1], axis=2)  # for one long inner loop
+                found = table[rows, :, groups].transpose(1, 2, 0, 3)
+                found[0] = (responses > levels).view(np.uint8).sum(axis=1, dtype=np.uint8)
                 if self.ranged:
-                    table[rows, 1, group], table[rows, 2, group] = responses.max(axis=0), responses.min(axis=0)
+                    found[1], found[2] = responses.max(axis=1), responses.min(axis=1)
         return table.reshape(len(prefixes), -1)
 
 
@@ -255,9 +258,11 @@ def _points(prefixes: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(on_grid(prefixes).transpose(1, 2, 0))
 
 
-def _responses(filters: np.ndarray, points: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """One channel's (length, series) → (positions, series, filters)."""
-    return (points.take(taps, axis=0).reshape(9, -1).T @ filters.T).reshape(taps.shape[-1], -1, len(filters))
+def _responses(filters: np.ndarray, points: np.ndarray, channels: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """(channels, length, series) → (groups, positions, series, filters), for groups that each read one channel."""
+    n_groups, _, n_positions = taps.shape
+    under = points[channels[:, None, None], taps].reshape(n_groups, 9, -1)
+    return (under.swapaxes(1, 2) @ filters.swapaxes(1, 2)).reshape(n_groups, n_positions, -1, filters.shape[1])
 
 
 @cache
