@@ -110,7 +110,7 @@ class Turns:
         return self._now(_extended([series.probas for series in batch], np.minimum(probas, 1)))
 
     def _now(self, probas: np.ndarray) -> np.ndarray:
-        return describe(probas, self._stage.times_, self._errors)[-1]
+        return describe(probas, self._stage.times_, self._errors, first=probas.shape[1] - 1)[-1]
 
     def _force(self, batch: list[Episode], step: int) -> dict[int, Decision]:
         """The policy has had its last turn, and is not asked again: the rules alone label the undecided."""

@@ -21,7 +21,15 @@ USUAL_REPEATS = 0.01  # if this share of the training episodes stand still at a 
 class Planner(Agent):
     """Plans the first decision and the revocations together. Deterministic, for any classes and any `Costs`.
 
-    It has no settings, and learns from the episodes and the validation episodes alike.
+    It has no settings, and learns from the episodes and the validation episodes alike. It revokes nothing while the
+    probabilities stand still, as they do when every sensor is dead, unless they did so in training too.
+
+    Example:
+        >>> from ecorev_env import Costs, rollout
+        >>> episodes = Episodes([[[0.5, 0.5], [0.9, 0.1]], [[0.5, 0.5], [0.1, 0.9]]] * 20, labels=[0, 1] * 20)
+        >>> costs = Costs.linear(alpha=0.1, beta=0.01)
+        >>> rollout(Planner().fit(episodes, costs), episodes, costs).accuracy
+        1.0
     """
 
     basis_: Basis
@@ -37,16 +45,16 @@ class Planner(Agent):
     ) -> Iterator[dict[str, Any]]:
         episodes, errors = pooled(episodes, validation), tables[0].misclassification
         unit = errors.max() or 1.0
-        belief, closing, paths = paths_of(episodes, errors / unit)
+        belief, paths = paths_of(episodes, errors / unit)
         repeats = (episodes.probas == np.roll(episodes.probas, 1, axis=1)).all(axis=2) & reached_of(episodes)
         needs_news = repeats.mean(axis=0) < USUAL_REPEATS
-        learned = {"basis_": paths.basis, "belief_": belief, "closing_": closing, "needs_news_": needs_news}
+        learned = {"basis_": belief.basis, "belief_": belief.running, "closing_": belief.closing}
         features = list(map(paths.basis.wait_features, paths.beliefs, paths.risks, paths.labels))
         for table in tables:
             costs = CostTable(errors / unit, table.delay / unit, table.change / unit)
             delays = table.step_delays(episodes)[paths.sources].T / unit
             plan = Induction(paths, features, costs, delays).plan(self.revocable_)
-            yield learned | {"costs_": costs, "wait_": plan.wait, "revoke_": plan.revoke}
+            yield learned | {"needs_news_": needs_news, "costs_": costs, "wait_": plan.wait, "revoke_": plan.revoke}
 
     def _announces(self, seen: Observation) -> np.ndarray:
         step, label, costs, at_end = seen.step, seen.label, self.costs_, self._at_end(seen)

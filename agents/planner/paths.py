@@ -13,14 +13,15 @@ from ecorev_env.classifiers.calibration import BIAS_PENALTY, believe, fit_belief
 from ecorev_env.problem.observation import LABEL, PROBA_FLOOR, PROBAS, describe
 
 BELIEF_PRIOR = np.array([0.85, 0.1, 0.25, 0, 0, 0])  # without data, mostly believe the current probabilities
-BELIEF_PENALTY = 10.0
-LABEL_WEIGHT = 0.15
+BELIEF_PENALTY = 10.0  # on the weights' distance from that prior
+LABEL_WEIGHT = 0.15  # the true label's share in judging an outcome. The review has the rest
 REVIEWED_STEPS, REVIEW_SHARE, REVIEW_PENALTY = 20, 0.3, 50.0  # see `_review`
 MAX_EPISODES = 8000  # the plan gains nothing from more; the belief learns from all
 MAX_CELLS = 10**7  # nor does it take more (step, episode, class) cells, so that many classes fit in memory
 MAX_REVIEW_CELLS = 2 * 10**6  # likewise for fitting the review, which copies its evidence several times
 SIMULATED, SIMULATED_WEIGHT = 2000, 100.0  # so many simulated episodes count as so many real ones
 INFORMATION = np.r_[0, np.geomspace(0.05, 80, 14)]  # from none to enough for certainty
+ALL = slice(None)
 
 
 class Trajectories(NamedTuple):
@@ -41,49 +42,70 @@ class Trajectories(NamedTuple):
     sources: np.ndarray  # (paths,): the training episode that it is, or whose end it borrows
 
 
-def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, Trajectories]:
-    """The belief's parameters at each checkpoint and at closing steps, and the paths."""
-    track, reached, last = describe(episodes.probas, episodes.times, errors), reached_of(episodes), episodes.last_steps
-    (count, n_steps, n_classes), closed = episodes.probas.shape, np.flatnonzero(episodes.short & episodes.complete)
+class Belief(NamedTuple):
+    """The planner's own calibration of the probabilities: see `ecorev_env.classifiers.calibration`."""
 
-    basis = Basis.for_classes(n_classes)
-    prior = BELIEF_PRIOR if basis.bent else BELIEF_PRIOR[:3]
+    basis: Basis
+    running: np.ndarray  # (steps, kinds + classes)
+    closing: np.ndarray | None  # (kinds + classes,) for closing steps, if any episode has one
 
-    def evidence_at(step: int | np.ndarray, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
-        current, previous, mean = np.split(track.transpose(0, 2, 1)[step, rows, PROBAS:], 3, axis=1)
-        return basis.evidence(current, previous, mean)
 
-    fit = partial(fit_beliefs, prior=prior, penalty=BELIEF_PENALTY, prior_pull=1)
-    belief = fit(evidence_at, n_steps, episodes.labels, row_weights=reached * 1.0)
-    closing = None
-    if len(closed):
-        at_ends = evidence_at(last[closed], closed)
-        (closing,) = fit(lambda _: at_ends, 1, episodes.labels[closed])
+def paths_of(episodes: Episodes, errors: np.ndarray) -> tuple[Belief, Trajectories]:
+    """The belief, and the paths: first some of the real episodes, then the simulated ones."""
+    count, n_steps, n_classes = episodes.probas.shape
+    track = describe(episodes.probas, episodes.times, errors)
+    belief = _fit_belief(episodes, track)
 
     room = max(MAX_CELLS // (n_steps * n_classes), 200)
     real = np.arange(count)[:: 1 + count // min(MAX_EPISODES, room)]
-    sources = np.r_[real, np.linspace(0, count - 1, min(SIMULATED, room // 4)).round().astype(int)]
-    reached, steps = reached[sources].T, np.arange(n_steps)[:, None]
-    closes = ~reached & (steps == last[sources]) & episodes.complete
-    beliefs, n_real = np.empty((n_steps, len(sources), n_classes)), len(real)
-    for step in range(n_steps):
-        parameters = belief[step] if closing is None else np.where(closes[step, :n_real, None], closing, belief[step])
-        beliefs[step, :n_real] = believe(evidence_at(step, real), parameters)
+    borrowed = np.linspace(0, count - 1, min(SIMULATED, room // 4)).round().astype(int)
+    sources, n_real = np.r_[real, borrowed], len(real)
+    weights = np.r_[np.ones(n_real), np.full(len(borrowed), SIMULATED_WEIGHT / len(borrowed))]
+    reached, last = reached_of(episodes)[sources].T, episodes.last_steps[sources]
+    closes = ~reached & (np.arange(n_steps)[:, None] == last) & episodes.complete
+
+    beliefs = np.empty((n_steps, len(sources), n_classes))
+    for step, parameters in enumerate(belief.running):
+        if belief.closing is not None:
+            parameters = np.where(closes[step, :n_real, None], belief.closing, parameters)
+        beliefs[step, :n_real] = believe(_evidence(belief.basis, track, step, real), parameters)
     _simulate(beliefs, n_real, reached, closes, np.bincount(episodes.labels, minlength=n_classes) / count)
     for step in range(1, n_steps):
-        over = last[sources] < step
-        beliefs[step, over] = beliefs[step - 1, over]
-
+        beliefs[step, last < step] = beliefs[step - 1, last < step]
     risks = beliefs @ errors
-    labels = np.hstack([track[:, LABEL, real].astype(np.intp), risks[:, n_real:].argmin(axis=2)])
+
+    # A simulated path has no classifier, so its belief gives its labels and their confidence.
     probas, truth = episodes.probas[real].transpose(1, 0, 2), episodes.labels[real]
+    labels = np.hstack([track[:, LABEL, real].astype(np.intp), risks[:, n_real:].argmin(axis=2)])
     confidences = np.take_along_axis(beliefs, labels[..., None], 2)[..., 0]
     confidences[:, :n_real] = np.take_along_axis(probas, labels[:, :n_real, None], 2)[..., 0]
-    hindsight, reviewed = risks[-1].copy(), _review(beliefs[-1, :n_real], probas, truth) @ errors
-    hindsight[:n_real] = reviewed + LABEL_WEIGHT * (errors[truth] - reviewed)
-    weights = np.where(np.arange(len(sources)) < n_real, 1.0, SIMULATED_WEIGHT / (len(sources) - n_real))
-    paths = Trajectories(basis, labels, confidences, beliefs, risks, hindsight, reached, closes, weights, sources)
-    return belief, closing, paths
+
+    reviewed = _review(beliefs[-1, :n_real], probas, truth) @ errors
+    hindsight = np.vstack([reviewed + LABEL_WEIGHT * (errors[truth] - reviewed), risks[-1, n_real:]])
+    paths = Trajectories(
+        belief.basis, labels, confidences, beliefs, risks, hindsight, reached, closes, weights, sources
+    )
+    return belief, paths
+
+
+def _evidence(basis: Basis, track: np.ndarray, step: int | np.ndarray, rows: slice | np.ndarray = ALL) -> np.ndarray:
+    """That of some episodes at one step, or at a step each. `track` is from `describe`."""
+    current, previous, mean = np.split(track.transpose(0, 2, 1)[step, rows, PROBAS:], 3, axis=1)
+    return basis.evidence(current, previous, mean)
+
+
+def _fit_belief(episodes: Episodes, track: np.ndarray) -> Belief:
+    basis = Basis.for_classes(episodes.n_classes)
+    prior = BELIEF_PRIOR if basis.bent else BELIEF_PRIOR[:3]
+    fit = partial(fit_beliefs, prior=prior, penalty=BELIEF_PENALTY, prior_pull=1)
+    evidence_at = partial(_evidence, basis, track)
+    running = fit(evidence_at, episodes.n_steps, episodes.labels, row_weights=reached_of(episodes) * 1.0)
+
+    closed = np.flatnonzero(episodes.short & episodes.complete)
+    if not len(closed):
+        return Belief(basis, running, None)
+    at_ends = evidence_at(episodes.last_steps[closed], closed)
+    return Belief(basis, running, fit(lambda _: at_ends, 1, episodes.labels[closed])[0])
 
 
 def _review(final: np.ndarray, probas: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -110,26 +132,29 @@ def _simulate(beliefs: np.ndarray, n_real: int, reached: np.ndarray, closes: np.
     from scipy.optimize import isotonic_regression
 
     rng, shape = np.random.default_rng(0), beliefs[0, n_real:].shape
-    truth = np.equal.outer(rng.choice(len(shares), size=len(beliefs[0]) - n_real, p=shares), np.arange(len(shares)))
+    is_true = np.eye(len(shares), dtype=bool)[rng.choice(len(shares), size=shape[0], p=shares)]
     logits = np.log(np.maximum(shares, PROBA_FLOOR))
 
     def signal(information: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        return information * truth + np.sqrt(information) * noise
+        return information * is_true + np.sqrt(information) * noise
 
+    # The doubt that each amount of information leaves, and from that the information that a doubt stands for.
     noise = rng.normal(size=shape)
     left = np.array([1 - softmax(logits + signal(each, noise), axis=1).max(axis=1).mean() for each in INFORMATION])
 
     def information_for(doubt: np.ndarray) -> np.ndarray:
         return np.interp(-np.log(doubt + 1e-9), -np.log(np.minimum.accumulate(left) + 1e-9), INFORMATION)
 
-    doubts, counted, closed = 1 - beliefs[:, :n_real].max(axis=2), reached[:, :n_real], closes[:, :n_real]
-    counts = counted.sum(axis=1) + 1e-9
-    pace = information_for(
-        isotonic_regression((doubts * counted).sum(axis=1) / counts, weights=counts, increasing=False).x
-    )
+    doubts = 1 - beliefs[:, :n_real].max(axis=2)
+    counts = reached[:, :n_real].sum(axis=1) + 1e-9
+    mean_doubts = (doubts * reached[:, :n_real]).sum(axis=1) / counts
+    pace = information_for(isotonic_regression(mean_doubts, weights=counts, increasing=False).x)
+    closed = closes[:, :n_real]
     at_close = information_for(doubts[closed].mean()) if closed.any() else 0.0
+
     known = np.zeros((shape[0], 1))
     for step, information in enumerate(pace):
         gained = np.maximum(np.where(closes[step, n_real:, None], at_close, information) - known, 0)
-        known, logits = known + gained, logits + signal(gained, rng.normal(size=shape))
+        known += gained
+        logits = logits + signal(gained, rng.normal(size=shape))
         beliefs[step, n_real:] = softmax(logits, axis=1)

@@ -89,9 +89,15 @@ class CheckpointClassifier(BaseEstimator, ABC):
         groups: Any = None,
         sample_weight: Any = None,
     ) -> Self:
-        """Train on labelled series. `classes` lists every class, should `labels` lack some.
+        """Train on labelled series.
 
-        Wherever series are left out in order to be scored, those with the same value in `groups` go together.
+        Args:
+            series: (series, channels, length) or (series, length), with NaN for gaps and after a series' end.
+            labels: a class for each series.
+            classes: every class, should `labels` lack some.
+            progress: called with (done, total) as checkpoints are finished.
+            groups: the machine, person or place of each series. A whole group is left out together to be scored.
+            sample_weight: how much each series counts. One with 0 is left out.
         """
         self._fit(*self._prepare(series, labels, classes, groups, sample_weight), progress)
         return self
@@ -101,30 +107,50 @@ class CheckpointClassifier(BaseEstimator, ABC):
 
         The checkpoints that a series does not reach repeat its last probabilities, which are the prior if it reaches
         none. With `ends="complete"` they hold the closing model's.
+
+        Args:
+            series: as for `fit`.
+            progress: called with (done, total) as checkpoints are finished.
         """
         return self._probas(*self._measured(series), self._completes, progress)
 
     def closing_proba(self, series: Any) -> np.ndarray:
-        """(series, classes) the last word on series that are over, whatever the setting `ends`."""
+        """(series, classes) the last word on series that are over, whatever the setting `ends`.
+
+        Args:
+            series: as for `fit`.
+        """
         return self._probas(*self._measured(series), self.knows_ends_, None)[:, -1]
 
     def episodes(self, series: Any, labels: Any, progress: Progress | None = None, *, groups: Any = None) -> Episodes:
         """Series as `Episodes`. Agents should be fitted on series that the classifier has not seen.
 
-        If `labels` is None, all get the first class: the decisions are the same, but no error means anything.
+        Args:
+            series: as for `fit`.
+            labels: a class for each. If None, all get the first: the decisions are the same, but errors mean nothing.
+            progress: called with (done, total) as checkpoints are finished.
+            groups: the machine, person or place of each series.
         """
         values, lengths = self._measured(series)
         truth = np.zeros(len(values), int) if labels is None else self._encode(checked_labels(labels, len(values)))
         return self._episodes(self._probas(values, lengths, self._completes, progress), truth, values, lengths, groups)
 
     def checkpoints_for(self, lengths: np.ndarray) -> np.ndarray:
-        """Check the settings, and give the checkpoints that training series of these lengths would lead to."""
+        """Check the settings, and give the checkpoints that training series of these lengths would lead to.
+
+        Args:
+            lengths: (series,) in points.
+        """
         check_choice("ends", self.ends, ENDS)
         settings = {name: getattr(self, name) for name in ("n_checkpoints", "horizon", "checkpoints", "spacing")}
         return place_checkpoints(lengths, **settings)
 
     def filled(self, series: Any) -> np.ndarray:
-        """Series as (series, channels, horizon), with gaps and the time after their end holding the last value."""
+        """Series as (series, channels, horizon), with gaps and the time after their end holding the last value.
+
+        Args:
+            series: as for `fit`.
+        """
         return self._held(self._measured(series)[0])
 
     def shown(self, values: np.ndarray) -> np.ndarray:
@@ -167,7 +193,11 @@ class CheckpointClassifier(BaseEstimator, ABC):
         """
 
     def combine(self, outputs: np.ndarray) -> np.ndarray:
-        """The probabilities (series, classes) at a checkpoint, from the (series, steps so far, outputs) up to it."""
+        """The probabilities (series, classes) at a checkpoint.
+
+        Args:
+            outputs: (series, steps so far, outputs) up to it.
+        """
         step = outputs.shape[1] - 1
         if step < 0:
             return np.tile(self.prior_, (len(outputs), 1))

@@ -6,17 +6,27 @@ scikit-learn has no such model.
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 POOLED_CELLS = 100_000  # (series, step, class) cells in the fit that all steps share
-BIAS_PENALTY = 1.2
-LEAST_SHARED = 0.1  # steps that would count for less in another's lesson are left out of it
-MAX_EXACT_CLASSES = 200
+BIAS_PENALTY = 1.2  # on a class's own bias
+POOLED_BIAS_PULL = 5  # how many times as much, in the fit that all steps share
+LEAST_SHARED = 0.1  # steps that would count for less in another's fit are left out of it
+MAX_EXACT_CLASSES = 200  # with more, Newton's method takes a bound on the biases' curvature
 MAX_ITERATIONS, TOLERANCE = 50, 0.01  # the tolerance is in log-likelihood
 DOUBTS = np.geomspace(1e-7, 0.9, 60)
 DOUBT_PRIOR = 0.5 * np.log(DOUBTS) + 3 * np.log1p(-DOUBTS)  # Beta(½, 4), on that grid
+
+
+class _Examples(NamedTuple):
+    """What one set of parameters is fitted to."""
+
+    evidence: np.ndarray  # (rows, classes, kinds)
+    truth: np.ndarray
+    weights: np.ndarray
 
 
 def believe(evidence: np.ndarray, parameters: np.ndarray) -> np.ndarray:
@@ -50,25 +60,27 @@ def fit_beliefs(
     n_classes = evidence_at(0).shape[1]
     mass = np.ones((len(truth), n_steps)) if row_weights is None else row_weights
 
-    def lesson(step: int, every: int = 1, share: float = 1.0) -> Sequence[np.ndarray]:
+    def examples_at(step: int, every: int = 1, share: float = 1.0) -> _Examples:
         rows = np.flatnonzero(mass[:, step])[::every]
-        return evidence_at(step)[rows], truth[rows], share * mass[rows, step]
+        return _Examples(evidence_at(step)[rows], truth[rows], share * mass[rows, step])
 
-    def lessons_around(step: int) -> Sequence[np.ndarray]:
+    def examples_around(step: int) -> _Examples:
         shares = sharing ** np.abs(np.arange(n_steps) - step)
         steps = np.flatnonzero(shares > LEAST_SHARED)
-        return _joined([lesson(near, share=shares[near] / np.sqrt(shares[steps].sum())) for near in steps])
+        return _joined([examples_at(near, share=shares[near] / np.sqrt(shares[steps].sum())) for near in steps])
 
-    def fit(lesson: Sequence[np.ndarray], centre: np.ndarray, penalties: np.ndarray) -> np.ndarray:
-        return fit_belief(lesson[0], lesson[1], centre, penalties, floors, lesson[2])
+    def per_parameter(for_weights: float | np.ndarray, for_biases: float) -> np.ndarray:
+        return np.r_[np.broadcast_to(for_weights, len(prior)), np.full(n_classes, for_biases)]
 
-    penalties = np.r_[np.full(len(prior), penalty), np.full(n_classes, bias_penalty)]
-    floors = np.r_[np.full(len(prior), floor), np.full(n_classes, -np.inf)]
+    def fit(examples: _Examples, centre: np.ndarray, penalties: np.ndarray) -> np.ndarray:
+        floors = per_parameter(floor, -np.inf)
+        return fit_belief(examples.evidence, examples.truth, centre, penalties, floors, examples.weights)
+
     every = 1 + int(np.count_nonzero(mass)) * n_classes // POOLED_CELLS
-    pooled = _joined([lesson(step, every) for step in range(n_steps)])
-    pulls = np.r_[prior_pull * penalties[: len(prior)], 5 * penalties[len(prior) :]]
-    centre = fit(pooled, np.r_[prior, np.zeros(n_classes)], pulls)
-    return np.array([fit(lessons_around(step), centre, penalties) for step in range(n_steps)])
+    pooled = _joined([examples_at(step, every) for step in range(n_steps)])
+    centre = fit(pooled, per_parameter(prior, 0), per_parameter(prior_pull * penalty, POOLED_BIAS_PULL * bias_penalty))
+    penalties = per_parameter(penalty, bias_penalty)
+    return np.array([fit(examples_around(step), centre, penalties) for step in range(n_steps)])
 
 
 def fit_belief(
@@ -85,12 +97,14 @@ def fit_belief(
     """
     if not len(truth):
         return centre
-    everyone, (_, n_classes, kinds) = np.arange(len(truth)), evidence.shape
+    count, n_classes, kinds = evidence.shape
+    everyone = np.arange(count)
     mass = np.ones(len(truth)) if row_weights is None else row_weights
     # (kinds, classes, series), less the true class's evidence. With the series last, every sum runs along memory.
     margins = np.array(evidence.T, dtype=np.float64, order="C")
     margins -= evidence[everyone, truth].T[:, None]
-    flat, counts = margins.reshape(kinds, -1), np.bincount(truth, mass, n_classes)
+    flat = margins.reshape(kinds, -1)
+    counts = np.bincount(truth, mass, n_classes)
 
     def loss_and_belief(parameters: np.ndarray) -> tuple[float, np.ndarray]:
         logits = (parameters[:kinds] @ flat).reshape(n_classes, -1) + parameters[kinds:, None]
@@ -108,25 +122,30 @@ def fit_belief(
         gradient = np.r_[means.sum(axis=1), totals - counts] + penalties * (parameters - centre)
         # The curvature in three blocks: among the weights, between weights and biases, and among the biases.
         among = weighted.reshape(kinds, -1) @ flat.T - (means / mass) @ means.T + np.diag(penalties[:kinds])
-        between, diagonal = weighted.sum(axis=2) - means @ belief.T, totals + penalties[kinds:]
+        between = weighted.sum(axis=2) - means @ belief.T
+        diagonal = totals + penalties[kinds:]
+        # The best biases follow from the weights, so they are solved for first. That leaves a small system with floors.
         pulls = np.column_stack([between.T, gradient[kinds:]])
         if n_classes > MAX_EXACT_CLASSES:  # a bound on the last block: shorter steps, at a fraction of the cost
             follow = pulls / diagonal[:, None]
         else:
             follow = np.linalg.solve(np.diag(diagonal) - counted @ belief.T, pulls)
-        rest = np.column_stack([among, gradient[:kinds]]) - between @ follow  # with the biases solved for
+        rest = np.column_stack([among, gradient[:kinds]]) - between @ follow
         weights = _least(rest[:, :-1], rest[:, -1], (floors - parameters)[:kinds])
         step = np.r_[weights, -follow @ np.r_[weights, 1]]
         return step, gradient @ step
 
-    parameters, (loss, belief) = centre, loss_and_belief(centre)
+    parameters = centre
+    loss, belief = loss_and_belief(parameters)
     for _ in range(MAX_ITERATIONS):
         step, slope = newton_step(parameters, belief)
+        # Halve the step until the loss falls by a tenth of what its slope promises.
         while slope < -TOLERANCE and (trial := loss_and_belief(parameters + step))[0] > loss + slope / 10:
             step, slope = step / 2, slope / 2
         if slope >= -TOLERANCE:
             break
-        parameters, (loss, belief) = parameters + step, trial
+        parameters = parameters + step
+        loss, belief = trial
     return parameters
 
 
@@ -141,12 +160,15 @@ def fit_doubt(believed: np.ndarray, usual: np.ndarray, row_weights: np.ndarray) 
     return float(softmax(np.log(mixed) @ row_weights[rows] + DOUBT_PRIOR) @ DOUBTS)
 
 
-def _joined(lessons: Sequence[Sequence[np.ndarray]]) -> Sequence[np.ndarray]:
-    return lessons[0] if len(lessons) == 1 else [np.concatenate(parts) for parts in zip(*lessons, strict=True)]
+def _joined(parts: Sequence[_Examples]) -> _Examples:
+    return parts[0] if len(parts) == 1 else _Examples(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _least(curvature: np.ndarray, gradient: np.ndarray, floors: np.ndarray) -> np.ndarray:
-    """The x above `floors` that minimises gradient·x + x·curvature·x / 2."""
+    """The x above `floors` that minimises gradient·x + x·curvature·x / 2.
+
+    The entries without a floor are solved for. The rest is a least-squares problem in x − floors ≥ 0.
+    """
     from scipy.optimize import nnls
 
     bound, x = np.isfinite(floors), np.zeros(len(floors))

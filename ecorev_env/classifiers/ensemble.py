@@ -256,7 +256,8 @@ class EnsembleClassifier(CheckpointClassifier):
         self.skips_dead_, self.closing_floor_ = True, LEAST_PROBABILITY
         values = self.sensors_.check(values).values
         held, real = self._held(values), lengths > 0
-        self.usual_ = np.median(held[labels.counted(lengths)][:: 1 + len(held) // USUAL_SERIES], axis=0)
+        sample = np.flatnonzero(labels.counted(lengths))[:: 1 + len(held) // USUAL_SERIES]
+        self.usual_ = np.median(held[sample], axis=0, overwrite_input=True)
         ended = ended_views(held[real], lengths[real], self.closing_points_) if self.knows_ends_ else []
         trainer = Trainer(values, held, lengths, labels, self.checkpoints_, self._taught(lengths, labels), self.seed)
         self.shared_, panels, self.closing_panels_, self.reserve_, scores = trainer.run(ended, self.n_jobs, progress)

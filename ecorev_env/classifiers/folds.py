@@ -22,7 +22,7 @@ Rows = tuple[np.ndarray, np.ndarray]
 class Split:
     """A way to hold series out.
 
-    Attributes:
+    Args:
         kind: "random" keeps the classes in proportion, "given" is the data's own TRAIN and TEST, "group" tests on
             other groups than it trains on, and "time" on later series.
         folds: how many times to train and test. With None it is once, on about 70% and 30%.
@@ -45,7 +45,12 @@ class Split:
         return self.folds or 1
 
     def rows(self, data: SeriesSet, seed: int = 0) -> list[Rows]:
-        """The positions in each fold, as scikit-learn's `cv=` takes them. No series is tested twice."""
+        """The positions in each fold, as scikit-learn's `cv=` takes them. No series is tested twice.
+
+        Args:
+            data: labelled series.
+            seed: for what is drawn at random.
+        """
         if data.labels is None:
             raise InputError("a split needs labelled series")
         if self.kind == "given":
@@ -61,7 +66,12 @@ class Split:
         return [(train, test)]
 
     def parts(self, data: SeriesSet, seed: int = 0) -> Iterator[tuple[SeriesSet, SeriesSet]]:
-        """The training and the test series of each fold, as `part` gives them."""
+        """The training and the test series of each fold, as `part` gives them.
+
+        Args:
+            data: labelled series.
+            seed: for what is drawn at random.
+        """
         return (self.part(data, seed, fold) for fold in range(len(self)))
 
     def part(self, data: SeriesSet, seed: int = 0, fold: int = 0) -> tuple[SeriesSet, SeriesSet]:
@@ -69,6 +79,11 @@ class Split:
 
         Where time counts and the data has no groups, their `groups` are blocks of time: a fit then leaves whole
         blocks out, and an interval counts each block once.
+
+        Args:
+            data: labelled series.
+            seed: for what is drawn at random.
+            fold: which one, from 0.
         """
         folds = self.rows(data, seed)
         train, test = (data.take(rows) for rows in folds[fold])
@@ -85,7 +100,10 @@ class Split:
     def doubts(self, data: SeriesSet, seed: int = 0, *, labels: np.ndarray | None = None) -> Iterator[str]:
         """What a reader of the score should know. Raises if there could be no score.
 
-        `labels` are those that will be played, if classes were merged: the data's own still show how it is ordered.
+        Args:
+            data: labelled series.
+            seed: for what is drawn at random.
+            labels: those that will be played, if classes were merged: the data's own still show how it is ordered.
         """
         played = data if labels is None else replace(data, labels=labels)
         folds, labels = self.rows(played, seed), np.asarray(played.labels)

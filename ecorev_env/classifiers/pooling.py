@@ -122,7 +122,7 @@ def outage_evidence(scores: np.ndarray, dead: np.ndarray, reliance: np.ndarray, 
     """(series, classes, experts) → (series, classes, 2 · experts), so that weights can depend on what is left.
 
     That is the share of the trees' `reliance` (channels,) that does not lie on the `dead` channels (series, channels).
-    The weights are 0 at the first of the three `knots` of that share, are learned at the others, and run straight between.
+    The weights are 0 at the first of three `knots` of that share, learned at the others, and linear in between.
     """
     left = 1 - dead @ reliance / reliance.sum()
     return np.dstack([np.interp(left, knots, hat)[:, None, None] * scores for hat in np.eye(3)[1:]])

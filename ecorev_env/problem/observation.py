@@ -26,10 +26,10 @@ def prefix_start(n_classes: int) -> int:
     return held_start(n_classes) + PROBAS + n_classes
 
 
-def describe(probas: np.ndarray, times: np.ndarray, misclassification: np.ndarray) -> np.ndarray:
+def describe(probas: np.ndarray, times: np.ndarray, misclassification: np.ndarray, first: int = 0) -> np.ndarray:
     """The `now` and `past` parts at every step: (episodes, steps, classes) → (steps, parts, episodes).
 
-    The result at a step depends only on the probabilities up to that step.
+    The result at a step depends only on the probabilities up to that step. Steps before `first` are left unfinished.
     """
     count, n_steps, n_classes = probas.shape
     track = np.empty((n_steps, held_start(n_classes), count), dtype=np.float32)
@@ -39,9 +39,10 @@ def describe(probas: np.ndarray, times: np.ndarray, misclassification: np.ndarra
     log_sum = np.zeros((n_classes, count), dtype=np.float32)
     for step in range(n_steps):
         log_sum += np.log(np.maximum(current[step], PROBA_FLOOR))
-        mean[step] = np.exp(log_sum / (step + 1))
-        track[step, STEP], track[step, TIME] = step, times[step]
-        track[step, LABEL] = rules.best_labels(current[step], misclassification)
+        if step >= first:
+            mean[step] = np.exp(log_sum / (step + 1))
+            track[step, STEP], track[step, TIME] = step, times[step]
+            track[step, LABEL] = rules.best_labels(current[step], misclassification)
     return track
 
 

@@ -117,7 +117,9 @@ class Shared:
         rng, summaries = np.random.default_rng(seed), ReadingView()
         n_channels = prefixes_at(np.array([0]), 0).shape[1]
         steps, series = taught.T.nonzero()
-        drawn = np.sort(rng.permutation(len(steps))[: min(MAX_PREFIXES, MAX_CURVES // n_channels)])
+        drawn = rng.permutation(len(steps))[: min(MAX_PREFIXES, MAX_CURVES // n_channels)]
+        firsts = np.unique(folds[series], return_index=True)[1]
+        drawn = np.union1d(drawn, np.delete(firsts, folds[series[drawn]]))  # no fold is so small as to go missing
         steps, series = steps[drawn], series[drawn]
         table = np.vstack([summaries(prefixes_at(series[steps == step], step)) for step in np.unique(steps)])
         scaling = Scaling.by_median(table[:: 1 + len(table) // 500].reshape(-1, table[0].size).T, 0.5)
