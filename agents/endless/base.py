@@ -29,7 +29,12 @@ class StreamAgent(BaseEstimator, ABC):
     n_classes_: int
 
     def fit(self, ticks: Ticks, costs: Costs) -> Self:
-        """Learn from ticks that the classifier was not trained on."""
+        """Learn from ticks that the classifier was not trained on.
+
+        Args:
+            ticks: such as `WindowClassifier.fit_ticks` returns.
+            costs: of the errors and of a change. A cost of delay is left out.
+        """
         if not isinstance(ticks, Ticks):
             raise InputError(f"a {type(self).__name__} is fitted to an ecorev_env.Ticks; got {type(ticks).__name__}")
         if not (ticks.labels >= 0).any():
@@ -39,13 +44,22 @@ class StreamAgent(BaseEstimator, ABC):
         return self
 
     def initial_memory(self, count: int) -> np.ndarray:
-        """The memory of `count` streams before their first tick."""
+        """The memory of `count` streams before their first tick.
+
+        Args:
+            count: how many streams are played side by side.
+        """
         if not hasattr(self, "n_classes_"):
             raise InputError(f"this {type(self).__name__} is not fitted yet: call fit first")
         return np.zeros((count, self._memory_size()))
 
     def act(self, observation: Observation | ArrayLike, memory: np.ndarray) -> tuple[Any, np.ndarray]:
-        """The action for one observation, or the actions for a batch, and the memory to give with the next."""
+        """The action for one observation, or the actions for a batch, and the memory to give with the next.
+
+        Args:
+            observation: one, or a batch with a row for each stream.
+            memory: from `initial_memory`, or from the call before.
+        """
         if getattr(observation, "n_classes", self.n_classes_) != self.n_classes_:
             raise InputError(f"the agent was fitted on {self.n_classes_} classes; the observation has another number")
         seen, memory = Observation(np.atleast_2d(observation), self.n_classes_), np.array(memory, ndmin=2)

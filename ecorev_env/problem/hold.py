@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from ecorev_env.problem.observation import Observation
 from ecorev_env.stored import stored
 
 # A channel's health at a tick. One that is doubted stands still, and is read although it may turn out to be stuck.
@@ -48,25 +49,29 @@ class Hold:
             is_major=reliance >= MAJOR_SHARE * reliance.mean(),
         )
 
-    def binds(
-        self, probas: np.ndarray, held: np.ndarray, wanted: np.ndarray, health: np.ndarray, witnesses: np.ndarray
-    ) -> np.ndarray:
+    def binds(self, before: Observation, wanted: np.ndarray, health: np.ndarray, witnesses: np.ndarray) -> np.ndarray:
         """(streams,) where the held label must stay. `witnesses` is updated in place.
 
         Args:
-            probas: (streams, classes) at this tick.
-            held: (streams,) the label before it, or −1.
-            wanted: (streams,) the label that the agent would hold after it.
+            before: what the agent saw at this tick.
+            wanted: (streams,) the label that it would hold after it.
             health: (streams, channels) at this tick.
             witnesses: (streams, channels).
         """
-        streams, likelihoods = np.arange(len(held)), probas / self.shares
-        runner_up = np.sort(likelihoods, axis=1)[:, -2]
-        rival = np.where(wanted == held, runner_up, likelihoods[streams, held])
-        is_clear = likelihoods[streams, wanted] > self.clear_ratio * rival
-        is_clear &= ~(witnesses & (health == DOUBTED) & self.is_prompt).any(axis=1)
-        is_bereft = (witnesses & (health != ALIVE)).any(axis=1) | (health == LEFT_OUT).all(axis=1)
-        is_bound = is_bereft & ~is_clear & (held >= 0)
-        witnesses &= is_bound[:, None] | (health == DOUBTED) | (self.is_major & (wanted == held)[:, None])
+        held, streams = before.held_label, np.arange(len(wanted))
+
+        def speak_clearly(probas: np.ndarray) -> np.ndarray:
+            likelihoods = probas / self.shares
+            runner_up = np.sort(likelihoods, axis=1)[:, -2]
+            rival = np.where(wanted == held, runner_up, likelihoods[streams, held])
+            return np.greater(likelihoods[streams, wanted], self.clear_ratio * rival)
+
+        doubted, lost = witnesses & (health == DOUBTED), witnesses & (health == LEFT_OUT)
+        is_clear = speak_clearly(before.probas) & ~(doubted & self.is_prompt).any(axis=1)
+        # In a long outage some tick will be clear by chance, so the last few must be so together.
+        is_clear &= speak_clearly(before.mean_probas) | ~(lost & self.is_major).any(axis=1)
+        is_bereft = (doubted | lost).any(axis=1) | (health == LEFT_OUT).all(axis=1)
+        is_bound = is_bereft & ~is_clear & before.holding
+        witnesses &= is_bound[:, None] | doubted | (self.is_major & (wanted == held)[:, None])
         witnesses |= health == ALIVE
         return is_bound

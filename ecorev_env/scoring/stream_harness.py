@@ -8,7 +8,7 @@ from ecorev_env.errors import InputError, check_choice
 from ecorev_env.problem import stream_rules as rules
 from ecorev_env.problem.costs import Costs, CostTable
 from ecorev_env.problem.hold import Hold
-from ecorev_env.problem.observation import LABEL, held_start
+from ecorev_env.problem.observation import LABEL, Observation, held_start
 from ecorev_env.problem.ticks import Ticks, runs, side_by_side
 from ecorev_env.problem.turn import PolicyLike, initial_memory, observes_prefix, take_turn
 from ecorev_env.scoring.hidden_state import Watch
@@ -73,8 +73,9 @@ class Player:
             before, recalled = held.copy(), memory[going] if self._remembers else None
             _, invalid = take_turn(self._policy, now, held, last=True, memory=recalled, labels=self._labels)
             if hold:
-                old, new = before[LABEL].astype(np.intp), held[LABEL].astype(np.intp)
-                np.copyto(held, before, where=hold.binds(probas[rows], old, new, health[rows], witnesses[going]))
+                shown = Observation(np.vstack([now, before]).T, probas.shape[1])
+                is_bound = hold.binds(shown, held[LABEL].astype(np.intp), health[rows], witnesses[going])
+                np.copyto(held, before, where=is_bound)
             labels[rows] = held[LABEL]
             invalid_actions += int(np.count_nonzero(invalid))
         state.seen[order], state.memory[order] = columns.T, memory

@@ -28,6 +28,7 @@ SCOUTED_ROWS = 3000
 LEAST_SPECTRAL_USE = 0.75  # of an average column's. Below it, spectra only add noise and take time
 DEEP_LOSS = 0.9  # deep trees must cut the loss to this share, since their scores jump more from tick to tick
 MAINSTAY_SHARE = 0.35  # a channel with this share of the trees' reliance gets spare trees, trained without it
+SHIFTED_SHARE = 0.3  # of the rows have another channel's level moved, so that the trees prefer steady levels
 DROPPED_SHARE = 0.2  # of the rows lose some other channels, so that the trees learn to do without
 
 
@@ -164,7 +165,7 @@ class WindowClassifier(WindowStage):
             lacking = Rows(self.summaries_.without(dead, rows.table), rows.dead | dead, places)
             return Calibrated.fit(learn, lacking, fold, shares)
 
-        models = fit(self._shifted(rows, ~is_mainstay, rng), dropped & ~is_mainstay)
+        models = fit(self._shifted(rows, SHIFTED_SHARE * ~is_mainstay, rng), dropped & ~is_mainstay)
         return models, fit(rows, dropped | is_mainstay) if is_mainstay.any() and self.n_channels > 1 else None
 
     def _scout(self, rows: Rows, fold: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Learner]:
@@ -190,11 +191,11 @@ class WindowClassifier(WindowStage):
         booster = deep if loss(deep) < DEEP_LOSS * loss(shallow) else shallow
         return reliance / reliance.sum(), partial(Trees.fit, booster, self.classes_)
 
-    def _shifted(self, rows: Rows, may_shift: np.ndarray, rng: np.random.Generator) -> Rows:
+    def _shifted(self, rows: Rows, chances: np.ndarray, rng: np.random.Generator) -> Rows:
         """With the level of one channel far off in some rows, as on a machine unlike all those in training."""
         name, channel = self.summaries_.columns(self.n_channels)
         levels, table = np.isin(name, LEVELS), rows.table.copy()
-        shifts = sampling.shifts(len(table), self.n_channels, rng) * may_shift
+        shifts = sampling.shifts(len(table), chances, rng)
         table[:, levels] += shifts[:, channel[levels]] * sampling.level_spread(table[:, levels], rows.places)
         return rows._replace(table=table)
 

@@ -15,8 +15,7 @@ FOLDS, MOST_BLOCKS = 3, 16
 MOST_ROWS = 8000  # with full windows: neighbouring windows are near copies, so more would add little
 YOUNG_SHARE = 0.3  # for each row with a full window, so many have one that is not yet full
 LEAST_FULL = 0.25  # a class with a smaller share of full windows lies at the recordings' starts
-SHIFTED_SHARE = 0.3  # of the rows have one channel's level moved
-SHIFT = 6  # the usual size of that move, in `level_spread`s: a few machines say little about the next
+SHIFT = 6  # the usual size of a level's move, in `level_spread`s: a few machines say little about the next
 
 
 class Places(NamedTuple):
@@ -72,10 +71,10 @@ def level_spread(levels: np.ndarray, places: Places) -> np.ndarray:
     return by_recording.groupby(level=0).std().min().fillna(0).to_numpy()
 
 
-def shifts(n_rows: int, n_channels: int, rng: np.random.Generator) -> np.ndarray:
-    """(rows, channels) by how many `level_spread`s to move the levels. In some rows, one channel is far off."""
-    is_shifted = rng.integers(n_channels, size=(n_rows, 1)) == np.arange(n_channels)
-    return is_shifted * rng.normal(0, SHIFT, (n_rows, 1)) * (rng.random((n_rows, 1)) < SHIFTED_SHARE)
+def shifts(n_rows: int, chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(rows, channels) by how many `level_spread`s to move the levels. A row's one drawn channel moves by chance."""
+    is_drawn = rng.integers(len(chances), size=(n_rows, 1)) == np.arange(len(chances))
+    return is_drawn * (rng.random((n_rows, 1)) < chances) * rng.normal(0, SHIFT, (n_rows, 1))
 
 
 def units(data: Recordings, stride: int, longest: int) -> tuple[list[tuple[int, slice]], np.ndarray]:

@@ -11,7 +11,7 @@ from ecorev_env.classifiers.training import Labels
 from ecorev_env.errors import import_xgboost
 from ecorev_env.stored import stored
 
-TREES, SCOUTS, MOST_TREE_ROWS = 40, 12, 1500
+TREES, SCOUTS, MOST_TREE_ROWS = 40, 20, 1500
 ABSENT = -1e7  # what the forest sees of a dead channel: below any summary, so that a cut can set it apart
 # Boosting takes time in proportion to its columns, so it gets a share of them: those that the forest cuts most.
 BOOSTED_SHARE, LEAST_BOOSTED, MOST_BOOSTED = 0.3, 80, 256
