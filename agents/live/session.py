@@ -390,6 +390,8 @@ class Session(ABC, Generic[Kept]):
                 self._ignore(series.id)
             else:
                 self._take(series, point.values, point.stamp)
+        if series.points == self.horizon:
+            timeline.check_last_pace()
         if timeline.remarks:
             for text in timeline.remarks:
                 self._warn(series, series.points, text)

@@ -98,10 +98,14 @@ class Timeline:
         self._unsure = []
         if self._held:
             yield from self._settle(self._held, None)
-        if len(self._times) >= FEWEST_PACE_POINTS and self._timing.clock.spacing != "uneven":
-            self._check_pace()
+        self.check_last_pace()
         yield from self.gatherer.close()
         yield from self._joined()
+
+    def check_last_pace(self) -> None:
+        """Judge the pace by the few points that there are, since no more will count."""
+        if len(self._times) >= FEWEST_PACE_POINTS and self._timing.clock.spacing != "uneven":
+            self._check_pace()
 
     def gap_stamps(self, point: Gathered) -> Iterator[Any]:
         """The stamps of the empty points that come before `point`."""

@@ -131,6 +131,13 @@ def test_long_waits_at_the_start_are_gaps_only_at_the_model_s_pace(
     assert [event.confidence for event in events] == pytest.approx(expected["confidence"].tolist(), abs=1e-5)
 
 
+@pytest.mark.parametrize(("step", "warnings"), [("1s", 0), ("10s", 1), ("100ms", 1)])
+def test_series_that_reach_the_horizon_show_another_pace(classifier, runs, read_as, streamed, step, warnings):
+    model = read_as(classifier, classifier.roles_ | {"pace": 1.0, "dated": True, "spacing": "regular"})
+    log = runs(2, 1)[0].assign(time=pd.date_range("2026-01-05", periods=HORIZON, freq=step))
+    assert sum("trained at a pace" in note for note in streamed(model, log.to_csv(index=False))[1]) == warnings
+
+
 @pytest.mark.parametrize("gaps", [slice(8, None), slice(11, 19)], ids=["to the end", "over two checkpoints"])
 def test_no_sensor_recovers_while_all_are_silent(classifier, runs, gaps):
     points = runs(2, 1, 22)[0][["flow", "vibration"]].to_numpy(copy=True)
