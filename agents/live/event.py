@@ -3,8 +3,6 @@
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple, Self
 
-from ecorev_env.flags import Flags
-
 OPTIONAL_KINDS = ("final", "flag")
 
 
@@ -41,7 +39,7 @@ class Event(_Fields):
         ('clog', ('flat:flow',), 9)
     """
 
-    flags: Flags = Flags()
+    flags: tuple[str, ...] = ()
 
     def __new__(
         cls,
@@ -59,7 +57,7 @@ class Event(_Fields):
     ) -> Self:
         event = super().__new__(cls, id, kind, label, points, time, step, confidence, previous, timestamp)
         if flags:
-            event.flags = Flags(flags)
+            event.flags = tuple(flags)
         return event
 
     def _replace(self, **changes: Any) -> Self:
