@@ -8,10 +8,13 @@ from collections import OrderedDict
 from collections.abc import Hashable, Iterable, Sequence
 from copy import copy
 from dataclasses import replace
+from datetime import date
 from functools import cached_property
 from itertools import takewhile
 from numbers import Real
 from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from agents.live.event import OPTIONAL_KINDS, Event
 from agents.live.points import Channels, checked_id, series_name
@@ -21,6 +24,7 @@ from agents.store.identity import fingerprints
 from ecorev_env.data.gather import Gathered, Late, Repeat, written
 from ecorev_env.data.memory.foreign import as_pandas
 from ecorev_env.data.messages import shown
+from ecorev_env.data.times import looks_like_date
 from ecorev_env.errors import InputError, InputWarning, check_choice, check_count, printable
 from ecorev_env.flags import FORCED, explain
 
@@ -340,9 +344,12 @@ class Session(ABC, Generic[Kept]):
         return Readout(numbers, timestamp, time, measured if len(measured) == 1 else None)
 
     def _check_time(self, time: float | None, timestamp: Any) -> None:
-        if time is None and self.timing.clock.every:
+        clock = self.timing.clock
+        if time is None and clock.every:
             got = "it has none" if timestamp is None else f"got {shown(timestamp)}"
             raise InputError(f"a reading needs a time stamp, a date or a number, to find its cell; {got}")
+        if clock.every and not clock.dated and _is_date(timestamp):
+            raise InputError(f"the model's cells are in a clock of plain numbers, but {shown(timestamp)} is a date")
 
     def _push(self, reading: Readout, id: Hashable) -> None:
         """Without `every`, each push is one point, whatever its time."""
@@ -447,6 +454,10 @@ class Session(ABC, Generic[Kept]):
             self.attached = state["attached"]
         if self.idle_timeout:  # the time that the process was down is no silence of the series
             self._heard.update(dict.fromkeys([*self._open, *self._finished], time.monotonic()))
+
+
+def _is_date(stamp: Any) -> bool:
+    return looks_like_date(stamp) if isinstance(stamp, str) else isinstance(stamp, date | np.datetime64)
 
 
 def _channels_in(faults: tuple[str, ...]) -> list[str]:

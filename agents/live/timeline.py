@@ -80,14 +80,14 @@ class Timeline:
     def add(self, reading: Readout) -> Iterator[Gathered]:
         """The points that a reading completes. Raises `Repeat` or `Late` if it is left out."""
         try:
-            self._unsure += self._join(reading) if reading.time is None else self._timed(reading)
+            self._unsure += self._join(reading) if reading.time is None else self._timed(self._unwrapped(reading))
         finally:  # a reading that is left out may still have borne out the held one
             yield from self._sure()
 
     def as_point(self, reading: Readout) -> Gathered:
         """A reading as one point, even if it is a repeat or comes late. Its time shows only the pace, and a break."""
         try:
-            (point,) = self._gather(reading)
+            (point,) = self._gather(self._unwrapped(reading))
         except (Repeat, Late):
             return Gathered(reading.values, reading.timestamp)
         return point._replace(gaps=0) if point.gaps else point
@@ -126,6 +126,11 @@ class Timeline:
 
     def _new_gatherer(self) -> Gatherer:
         return Gatherer(self._timing.clock, self._timing.n_channels, endless=self._timing.horizon is None)
+
+    def _unwrapped(self, reading: Readout) -> Readout:
+        """A time of day goes on counting past midnight."""
+        clock = self._timing.clock
+        return reading._replace(time=clock.after(reading.time, self.latest)) if clock.daily else reading
 
     def _timed(self, reading: Readout) -> Iterator[Gathered]:
         if self._held:

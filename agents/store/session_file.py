@@ -29,6 +29,7 @@ _AS_TEXT: dict[str, tuple[type, Callable[[str], object]]] = {
     "date": (date, date.fromisoformat),
     "time": (time, time.fromisoformat),
     "timedelta": (timedelta, pd.Timedelta),
+    "period": (pd.Period, pd.Period),
     "missing": (type(pd.NA), lambda _: pd.NA),
     "datetime64": (np.datetime64, np.datetime64),
     "uuid": (uuid.UUID, uuid.UUID),

@@ -13,8 +13,10 @@ import pandas as pd
 import pytest
 from filelock import FileLock
 
+from agents import Event
 from agents.live import session as sessions
 from ecorev_env import InputError
+from ecorev_env.flags import Flags
 from experiments.live import history, process
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
@@ -79,7 +81,7 @@ def test_a_state_file_has_one_writer_under_any_name(command, monitor, tmp_path):
 
 def test_no_time_stamp_ruins_a_saved_state(monitor, tmp_path):
     stamps = [pd.NaT, pd.NA, np.datetime64("NaT"), np.timedelta64("NaT"), np.nan, np.longdouble(2), time(6, 30)]
-    stamps += [timedelta(seconds=1.5), pd.Timedelta("25h"), np.timedelta64(3, "s")]
+    stamps += [timedelta(seconds=1.5), pd.Timedelta("25h"), np.timedelta64(3, "s"), pd.Period("2026-01-05")]
     session = monitor.live()
     for id, stamp in enumerate(stamps):
         session.push([30, 0.1], id, timestamp=stamp)
@@ -97,6 +99,7 @@ def test_a_stream_that_falls_silent_gives_its_label_in_a_final_event(monitor, pu
     session.push_many(pump_log(1, 55)[["flow", "vibration"]], ["pump"] * 55)
     now[0] = 11
     assert [(*event[:4], event.flags) for event in session.expire()] == [("pump", "final", "clog", 55, ("silent",))]
+    assert str(Event("pump", "final", "clog", 55, None, 0, None, flags=Flags(["silent"])).flags) == "('silent',)"
 
 
 @pytest.mark.parametrize("names", [("flow", "vibration"), None])
@@ -164,6 +167,22 @@ def test_a_clock_that_goes_back_blinds_nothing(monitor, streamed, read_as, pump_
 def test_a_stream_that_went_blind_says_so_and_fails(command, pump_log, bad):
     status, events, err = command(csv(pump_log(1)) + f"{bad}\n" * 120)
     assert status == 2 and events and "warning: 100 lines in a row" in err and "was blind" in err
+
+
+@pytest.mark.parametrize("every", [None, 2.0])
+def test_midnight_is_no_break_among_times_of_day(monitor, streamed, read_as, pump_log, every):
+    model, log = read_as(monitor, monitor.roles_ | {"daily": True, "every": every}), pump_log(1, 90)
+    logs = [log.assign(time=pd.date_range(start, periods=90, freq="s").time) for start in ("12:00", "23:59:28")]
+    noon, night = ([(*event[:7], event.flags) for event in streamed(model, csv(one))[0]] for one in logs)
+    assert noon == night and len(noon) > 1
+
+
+def test_cells_of_a_numeric_clock_take_no_dates(monitor, read_as):
+    session = read_as(monitor, monitor.roles_ | {"every": 2000.0, "dated": False}).live()
+    session.push([30, 0.1], timestamp="4000")
+    for stamp in ("2026-01-05 06:00:00", pd.Timestamp("2026-01-05")):
+        with pytest.raises(InputError, match="is a date"):
+            session.push([30, 0.1], timestamp=stamp)
 
 
 def test_a_clock_that_stands_still_is_reported(monitor, streamed, read_as, pump_log):
