@@ -89,6 +89,7 @@ def test_the_tutorial_shows_what_it_says(tutorial, monkeypatch, capsys):
     assert ("run-179", "revoke", "leak") in [(event["id"], event["event"], event["label"]) for event in events]
     assert Path("runs/pumps/replay.png").stat().st_size > 10_000
     assert parsed(dead.stdout)[0]["flags"] == ["flat:vibration"] and dead.stderr.count("vibration is flat") == 1
+    assert all(event["confidence"] < 0.7 for event in parsed(dead.stdout))
     assert parsed(restarted.stdout) == events
 
     (code,) = blocks("python")

@@ -19,7 +19,8 @@ EXCEPTIONS = {
 
 
 @parametrize_with_checks([EarlyClassifier(n_checkpoints=1, n_jobs=1)], expected_failed_checks=lambda _: EXCEPTIONS)
-def test_scikit_learn_s_checks(estimator, check):
+def test_scikit_learn_s_checks(estimator, check, monkeypatch):
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # or one check skips
     check(estimator)
 
 
