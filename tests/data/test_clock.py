@@ -127,6 +127,23 @@ def test_a_series_model_warns_of_another_pace_and_fills_ticks_at_its_own(tmp_pat
     assert load_series(log(tmp_path / "c.csv", [0, 1, 2, 20.1], label=0), roles=roles).lengths == 21
 
 
+def test_a_models_cells_are_not_cut_from_a_clock_in_another_unit(tmp_path):
+    dated = log(tmp_path / "dated.csv", np.arange(40), label=0)
+    pd.read_csv(dated).drop(columns="time").assign(millis=1000 * np.arange(40)).to_csv(tmp_path / "a.csv", index=False)
+    trained = load_series(tmp_path / "a.csv", every="2s")
+    with pytest.raises(InputError, match=r"another unit than the model's 'millis'.*--every"):
+        load_series(dated, roles=trained.roles)
+    with pytest.warns(InputWarning, match="pace"):
+        assert_array_equal(load_series(dated, roles=trained.roles, every="2s").values, trained.values)
+
+
+def test_a_series_whose_clock_goes_back_is_sorted_aloud(tmp_path):
+    path = log(tmp_path / "a.csv", np.r_[0:3600:60, 30:1800:60], label=0)
+    with pytest.warns(InputWarning, match="line 62: the time goes far back.*--time-column none"):
+        load_series(path)
+    assert_array_equal(load_series(path, time_column="none", layout="long").values[0, 0], pd.read_csv(path).x)
+
+
 def test_coarse_stamps_are_all_used_and_make_no_breaks(tmp_path):
     path = log(tmp_path / "a.csv", np.arange(5, 645) // 64)
     data = load_recordings(path)

@@ -7,16 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecorev_env.data import limits
-from ecorev_env.data.clock import DAY, LONG_WAIT, LONGEST_GAP, SLOWER, Clock, parse_every, rounded
+from ecorev_env.data import limits, names
+from ecorev_env.data.clock import DAY, LONG_WAIT, LONGEST_GAP, SLOWER, UNEVEN_WAIT, Clock, parse_every, rounded
 from ecorev_env.data.gather import REMEMBERED, Arrivals, Repeat
 from ecorev_env.data.messages import Doubt, shown
 from ecorev_env.data.options import Options
+from ecorev_env.data.roles.record import Roles
 from ecorev_env.data.times import Times, year_first
 from ecorev_env.errors import InputError
 
 _MEASURED = 100_000  # waits that tell a table's pace
 _BLOCK = 100_000  # rows placed at a time, since NumPy copies the indices
+_RARELY = 5  # a clock that is set back still rises more than this many times as often as it falls
 _EVEN = 1.5  # the most by which the waits of an even clock differ
 _ROUND_WAITS = {"ms": (1e-3, 1, 2, 5, 10, 20, 50, 100, 200, 500), "s": (1, 1, 2, 5, 10, 15, 30)}
 _ROUND_WAITS |= {"min": (60, 1, 2, 5, 10, 15, 30), "h": (3600, 1, 2, 3, 6, 12), "d": (86400, 1, 2, 7, 14, 30, 365)}
@@ -38,6 +40,8 @@ def clock_for(times: Times | None, options: Options, notes: list[str]) -> Clock:
             text = f"the dates are all of one day and are read as {shown(times.pattern)}, but may have the year first."
             notes.append(Doubt(f"{text} Confirm that pattern with --time-format, or give {shown(other)}."))
     every = options.known.every
+    if options.every is None and every:
+        _check_unit(times, options.known, notes)
     if options.every is not None:
         every, timed = parse_every(options.every)
         if timed and not times.unit:
@@ -46,6 +50,17 @@ def clock_for(times: Times | None, options: Options, notes: list[str]) -> Clock:
         if timed != times.dated:
             every = rounded(every / (times.unit or 1) if timed else every * (times.unit or 1))
     return replace(options.known.clock, every=every, dated=times.dated, time_format=times.pattern, daily=times.daily)
+
+
+def _check_unit(times: Times, known: Roles, notes: list[str]) -> None:
+    """The model's `every` counts the units of its own clock."""
+    head = " ".join(use.name for use in known.uses if use.role == "time")
+    trained, own = 1.0 if known.dated else names.seconds_in(head), 1.0 if times.dated else times.unit
+    remedy = "Write them as in training, or give the width of its cells with --every."
+    if trained and own and trained != own:
+        raise InputError(f"the times are in another unit than the model's {shown(head)}. {remedy}")
+    if trained != own and times.dated != known.dated:
+        notes.append(Doubt(f"the times may be in another unit than the model's {shown(head)}. {remedy}"))
 
 
 def warn_of_pace(options: Options, clock: Clock, pace: float | None, notes: list[str]) -> None:
@@ -149,6 +164,9 @@ def of_series(
     starts = np.r_[True, np.diff(series[order]) != 0]
     waits = np.diff(stamps[order], prepend=stamps[:1]).astype(float) * ~starts
     own = Clock().measured(scale * waits[np.flatnonzero(waits)[:_MEASURED]])
+    if not isinstance(order, slice) and (back := _set_back(track, times)):
+        text = f"{row(back)}: the time goes far back, and the series is sorted by it."
+        notes.append(Doubt(f"{text} If the clock was set back or went round, correct it or give --time-column none."))
     if clock.every:
         steps = waits
     else:
@@ -172,6 +190,17 @@ def of_series(
     point[order] = point.copy()
     warn_of_pace(options, clock, own.pace, notes)
     return point, clock if clock.pace else replace(clock, pace=own.pace, spacing=own.spacing)
+
+
+def _set_back(track: np.ndarray, times: Times) -> int | None:
+    """The first row at which a clock that otherwise rises leaps back, if any. Shuffled rows show no such thing."""
+    order = np.argsort(track, kind="stable")
+    waits = np.diff(times.values[order]) * (np.diff(track[order]) == 0)
+    if _RARELY * np.count_nonzero(waits < 0) >= np.count_nonzero(waits > 0):
+        return None
+    goes_on = (waits[1:] > 0) & (waits[:-1] + waits[1:] < 0)  # unlike a single row that is out of place
+    leaps = goes_on & (-waits[:-1] > UNEVEN_WAIT * np.median(waits[waits > 0]))
+    return int(order[leaps.argmax() + 1]) if leaps.any() else None
 
 
 def of_stamps(stamps: np.ndarray, notes: list[str]) -> np.ndarray:
