@@ -1,15 +1,17 @@
 """Learning the limits of `Sensors`. Each is a margin over the most that any sound spell of the training data shows."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecorev_env.classifiers.sensors.record import FREE_GAPS, FREE_REPEATS, SHARE_MARGIN, Sensors
+from ecorev_env.classifiers.sensors.record import FREE_GAPS, FREE_REPEATS, SHARE_MARGIN, SensorLimits
 from ecorev_env.classifiers.sensors.runs import steps_of
-from ecorev_env.classifiers.sensors.spells import GROSS, Spells, Values, is_before_end
+from ecorev_env.classifiers.sensors.spells import GROSS, Spells, is_before_end
+from ecorev_env.stored import stored
 
 RUN_MARGIN = 2  # how many times the longest sound run is too long
 FREE_COPIES = 12  # loggers repeat their last row while they wait, so this many copies are never a fault
@@ -40,16 +42,44 @@ GAP_LIMITS = "gap_run", "first_gap_run"
 FLAT_LIMITS = "repeat_run", "first_repeat_run", "rest_run", "first_rest_run", "faint_run"
 
 
-def learn(values: Values, labels: Values | None, window: int | None) -> Sensors:
-    """As `Sensors.fit`."""
-    spells = Spells(values, labels, is_stream=window is not None)
-    count = len(values) if window is None else sum(each.shape[1] for each in values) / window
-    margin = 1 + FEW / count
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty channels, and of huge values
-        sensors = _with_habits(Sensors.unknown(spells.n_channels), spells)
-        sensors = _within_reach(_with_runs(sensors, spells, margin), spells)
-        spells.pieces = [sensors.check(piece).values for piece in spells.pieces]
-        return _with_spreads(_with_ranges(sensors, spells, margin), spells, margin, window)
+@stored("ranges", version=2)
+class Sensors(SensorLimits):
+    """The limits that tell dead channels from sound ones, as `fit` learns them.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> sensors = Sensors.fit(rng.normal(size=(50, 2, 30)))
+        >>> new = rng.normal(size=(1, 2, 30))
+        >>> new[0, 1, 20:] = 0.5
+        >>> sensors.check(new).dead
+        array([[False,  True]])
+    """
+
+    @classmethod
+    def fit(
+        cls,
+        values: np.ndarray | Sequence[np.ndarray],
+        labels: np.ndarray | Sequence[np.ndarray] | None = None,
+        *,
+        window: int | None = None,
+    ) -> "Sensors":
+        """Learn from training data, which may have faults of their own.
+
+        Args:
+            values: series (series, channels, length), or a stream's recordings, each (channels, length). Gaps, and the
+                time after a series' end, are NaN.
+            labels: a class index for each series, or for each point of each recording, where −1 is none. What most of
+                a class does, such as a stalled pump that reads 0, is never taken for a fault.
+            window: for recordings, the length of the longest window.
+        """
+        spells = Spells(values, labels, is_stream=window is not None)
+        count = len(values) if window is None else sum(each.shape[1] for each in values) / window
+        margin = 1 + FEW / count
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty channels, and of huge values
+            sensors = _with_habits(cls.unknown(spells.n_channels), spells)
+            sensors = _within_reach(_with_runs(sensors, spells, margin), spells)
+            spells.pieces = [sensors.check(piece).values for piece in spells.pieces]
+            return _with_spreads(_with_ranges(sensors, spells, margin), spells, margin, window)
 
 
 def _with_habits(sensors: Sensors, spells: Spells) -> Sensors:

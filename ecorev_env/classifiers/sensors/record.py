@@ -1,15 +1,13 @@
-"""`Sensors`: what sound channels do, and so which channels are dead."""
+"""What sound channels do, and so which channels are dead."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecorev_env.classifiers.sensors.runs import Stills, batches, has_long_run, run_lengths, steps_of
-from ecorev_env.stored import stored
 
 SOUND, MISSING, FLAT = range(3)
 NEVER = np.iinfo(np.int32).max
@@ -38,21 +36,12 @@ class Outages(NamedTuple):
     shown: np.ndarray  # the index from which a point is known to lie in one, or NEVER
 
 
-@stored("ranges", version=2)
 @dataclass(frozen=True, eq=False)
-class Sensors:
+class SensorLimits:
     """What sound channels do, as learned from training values. Each limit is (channels,), and ∞ if there is none.
 
     A channel is *dead* while a run of gaps, of equal readings or of faint steps is longer than its limit. It is told
-    sooner if the run has lasted from the first point on. Make one with `Sensors.fit`.
-
-    Example:
-        >>> rng = np.random.default_rng(0)
-        >>> sensors = Sensors.fit(rng.normal(size=(50, 2, 30)))
-        >>> new = rng.normal(size=(1, 2, 30))
-        >>> new[0, 1, 20:] = 0.5
-        >>> sensors.check(new).dead
-        array([[False,  True]])
+    sooner if the run has lasted from the first point on.
     """
 
     gap_run: np.ndarray
@@ -76,28 +65,7 @@ class Sensors:
     memory: int | None  # on a stream, the points over which a run is counted
 
     @classmethod
-    def fit(
-        cls,
-        values: np.ndarray | Sequence[np.ndarray],
-        labels: np.ndarray | Sequence[np.ndarray] | None = None,
-        *,
-        window: int | None = None,
-    ) -> "Sensors":
-        """Learn from training data, which may have faults of their own.
-
-        Args:
-            values: series (series, channels, length), or a stream's recordings, each (channels, length). Gaps, and the
-                time after a series' end, are NaN.
-            labels: a class index for each series, or for each point of each recording, where −1 is none. What most of
-                a class does, such as a stalled pump that reads 0, is never taken for a fault.
-            window: for recordings, the length of the longest window.
-        """
-        from ecorev_env.classifiers.sensors.learning import learn
-
-        return learn(values, labels, window)
-
-    @classmethod
-    def unknown(cls, n_channels: int) -> "Sensors":
+    def unknown(cls, n_channels: int) -> Self:
         """The record of a model that has learned nothing of its sensors: only a missing channel can be told.
 
         Args:
