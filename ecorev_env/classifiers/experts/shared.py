@@ -58,7 +58,8 @@ class ReadingView:
             spread = np.sqrt(_mean(np.square(values - mean)))
             recent = _mean(held[..., -max(1, int(self.recent_share * length)) :])
             step = _mean(np.abs(values[..., 1:] - held[..., :-1]))
-            motion = [spread, step, step / spread, last - mean, recent - first]
+            roughness = step / np.where(spread > 0, spread, np.nan)
+            motion = [spread, step, roughness, last - mean, recent - first]
         amount = [count / length, np.full(count.shape, prefixes.shape[-1])]
         return np.concatenate([first, last, mean, recent, quantiles, *motion, *amount], axis=-1)
 
