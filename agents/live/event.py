@@ -21,7 +21,7 @@ class _Fields(NamedTuple):
 class Event(_Fields):
     """A decision on a live series. It is a named tuple of nine fields, with `flags` as an attribute beside them.
 
-    Args:
+    Attributes:
         id: which series.
         kind: "predict" or "revoke". A session that is asked for them also gives "final" and "flag".
         label: the label that is held from now on.

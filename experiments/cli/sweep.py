@@ -25,7 +25,7 @@ _GRID = "the paper's 17"
 
 
 @dataclasses.dataclass(frozen=True)
-class Plan:
+class SweepOptions:
     """The options that decide the results."""
 
     suite: Annotated[str | None, _what(help="paper, multiclass or ucr45: a benchmark's sets and settings.")] = None
@@ -108,7 +108,7 @@ def sweep(
     ] = None,
     *,
     out: Annotated[Path, typer.Option(help="The folder for results.csv and report.html.", show_default=False)],
-    plan: Plan,
+    plan: SweepOptions,
     split_options: options.SplitOptions,
     stage_options: options.StageOptions,
     place: Place,
