@@ -21,8 +21,19 @@ SESSIONS = [name for name in RECORDED if "session" in RECORDED[name]]
 pytestmark = pytest.mark.filterwarnings("ignore", "error:.*when it was saved")
 
 
+class Level:
+    """The stage of the models whose names have "own" in them."""
+
+    classes_ = ("fault", "ok")
+
+    def predict_proba(self, prefixes):
+        high = 1 / (1 + np.exp(2 - 4 * prefixes[:, 0].mean(axis=1).clip(-9, 9)))
+        return np.column_stack([high, 1 - high])
+
+
 def load(name, path=None):
-    return (Monitor if name.startswith("monitor") else EarlyClassifier).load(path or FROZEN / f"{name}.ecorev")
+    kind = Monitor if name.startswith("monitor") else EarlyClassifier
+    return kind.load(path or FROZEN / f"{name}.ecorev", stage=Level() if "own" in name else None)
 
 
 def assert_decides_as_recorded(model, name):
