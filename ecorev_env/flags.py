@@ -30,7 +30,7 @@ CANNOT_SKIP = "This model cannot leave a dead channel out, so its decisions rest
 class Flags(tuple[str, ...]):
     """The flags of a decision: a tuple of strings, which also reads as the text that joins them by `;`.
 
-    Example:
+    Examples:
         >>> flags = Flags(["flat:flow", "forced"])
         >>> flags == ("flat:flow", "forced"), str(flags), "flat" in flags
         (True, 'flat:flow;forced', True)
@@ -137,7 +137,7 @@ def flags_of(
         forced: where the rules made the decision, and not the policy.
         short: where the series ended before the first checkpoint. A prefix with no value at all is short too.
 
-    Example:
+    Examples:
         >>> rng = np.random.default_rng(0)
         >>> ranges, new = Ranges.fit(rng.normal(size=(50, 2, 30))), rng.normal(size=(2, 2, 30))
         >>> new[1, 0, 10:] = np.nan

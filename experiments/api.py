@@ -83,7 +83,7 @@ def run_sweep(
     Returns:
         A DataFrame with a row for each set, seed, agent and cost cell.
 
-    Example:
+    Examples:
         >>> results = run_sweep("ecorev/OSULeaf", ["first", "last"], alphas=0.1, betas=0.01)
         >>> results[["agent", "earliness"]].round(2)
            agent  earliness

@@ -37,7 +37,7 @@ class EconomyGamma(Agent):
     Attributes:
         n_groups_: the K in use.
 
-    Example:
+    Examples:
         >>> from agents import EconomyGamma
         >>> from ecorev_env import Costs, Episodes, rollout
         >>> sure = [[0.6, 0.4], [0.9, 0.1], [0.9, 0.1]]
@@ -211,7 +211,7 @@ class EcoRevCA(EcoRevCU):
         score: what series are grouped by when there are more than two classes: `"max"`, `"entropy"` or `"gini"`.
         seed: for holding out a third of the episodes, where `fit` is given no validation episodes.
 
-    Example:
+    Examples:
         >>> from agents import EcoRevCA
         >>> from ecorev_env import Costs, Episodes, rollout
         >>> sure = [[0.6, 0.4], [0.9, 0.1], [0.9, 0.1]]

@@ -33,7 +33,7 @@ class Event(_Fields):
         timestamp: that of the latest reading in the latest point, as it was pushed.
         flags: the reasons to distrust the decision.
 
-    Example:
+    Examples:
         >>> event = Event("pump 1", "predict", "clog", 30, 0.25, 4, 0.9, flags=("flat:flow",))
         >>> event.label, event.flags, len(event)
         ('clog', ('flat:flow',), 9)

@@ -57,7 +57,7 @@ class LiveSession(Session[Episode]):
         events: more kinds of event. "final" says that a label will not change, and "flag" that a fault has begun or
             that a sensor has recovered.
 
-    Example:
+    Examples:
         >>> from agents import EarlyClassifier
         >>> from ecorev_env.data import cylinder_bell_funnel
         >>> data = cylinder_bell_funnel(60, 32)

@@ -73,7 +73,7 @@ class EarlyClassifier(ClassifierMixin, Model[LiveSession]):
         costs_: the `Costs` that it was fitted to.
         quality_: the `Quality` on the training series, out of sample. None if they are too few for that.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from agents import EarlyClassifier
         >>> y = np.tile(["ok", "leak"], 22)

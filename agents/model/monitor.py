@@ -64,7 +64,7 @@ class Monitor(Model[MonitorSession]):
         costs_: the `Costs` that it was fitted to.
         quality_: the `Quality` on the training recordings, with the classifier's probabilities out of sample.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from agents import Monitor
         >>> rng = np.random.default_rng(0)

@@ -37,7 +37,7 @@ class PrefixClassifier(CheckpointClassifier):
         seed: for a classifier whose `random_state` is not set.
         n_jobs: threads, as in joblib. The result does not depend on it.
 
-    Example:
+    Examples:
         >>> labels = np.arange(40) % 2
         >>> series = np.random.default_rng(0).normal(size=(40, 8)) + 4 * labels[:, None]
         >>> from sklearn.naive_bayes import GaussianNB

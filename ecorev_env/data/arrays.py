@@ -18,7 +18,7 @@ def as_values(X: Any) -> np.ndarray:
             library: a table as a file would have it, a (series, time) index with a column for each channel, or a
             whole series in each cell. A float64 array is not copied.
 
-    Example:
+    Examples:
         >>> as_values([[1, 2, 3], [4, 5]])[:, 0]
         array([[ 1.,  2.,  3.],
                [ 4.,  5., nan]])

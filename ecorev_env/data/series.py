@@ -32,7 +32,7 @@ class SeriesSet:
         is_test: (series,) whether a series is in the data's own TEST part, or None if they have no such parts.
         roles: how the data were read, or None.
 
-    Example:
+    Examples:
         >>> data = SeriesSet(np.array([[0.1, 0.4, 0.2], [0.3, 0.9, np.nan]]), labels=np.array(["ok", "leak"]))
         >>> data.take([1]).describe()
         'series: 1 series of length 2, 1 channel, 1 class (leak)'

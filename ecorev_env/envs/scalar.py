@@ -47,7 +47,7 @@ class EcoRevEnv(gym.Env[np.ndarray, Any]):
         actions: "trigger", or "labels" for actions that name the class.
         render_mode: "ansi" or "rgb_array". A frame shows neither the future nor the true class.
 
-    Example:
+    Examples:
         >>> env = gym.make("ecorev_env:EcoRev-v0")
         >>> observation, info = env.reset(seed=0)
         >>> info["action_mask"].tolist()  # it may wait or predict

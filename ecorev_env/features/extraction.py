@@ -45,7 +45,7 @@ def extract(
     Raises:
         InputError: If the prefixes or a setting cannot be used.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from ecorev_env.features import extract
         >>> table = extract(np.arange(128.0).reshape(2, 64))

@@ -77,7 +77,7 @@ class Costs:
 
     In a mapping, "<rarest>" stands for the class with the fewest series, and "<others>" for each of the rest.
 
-    Example:
+    Examples:
         >>> costs = Costs(misclassification={"fault": {"ok": 20}}, delay=0.1, change=0.01)
         >>> table = costs.table([0.5, 1.0], ["fault", "ok"])
         >>> table.misclassification.tolist(), table.delay.tolist()
@@ -128,7 +128,7 @@ class Costs:
             labels: the class name of each training series.
             classes: all the classes, if some may be absent from `labels`.
 
-        Example:
+        Examples:
             >>> costs = Costs({"<rarest>": {"<others>": 20}}).for_labels(["ok", "ok", "fault"])
             >>> costs.table([1.0], ["fault", "ok"]).misclassification.tolist()
             [[0.0, 20.0], [1.0, 0.0]]

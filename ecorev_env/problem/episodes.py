@@ -45,7 +45,7 @@ class Episodes:
     Attributes:
         last_steps: (episodes,) the slot at which each episode stops. Later slots are overwritten with it.
 
-    Example:
+    Examples:
         >>> probas = [[[0.6, 0.4], [0.3, 0.7], [0.1, 0.9]]]  # one series, at three checkpoints
         >>> episodes = Episodes(probas, labels=[1], times=[0.2, 0.5, 1.0], classes=["ok", "fault"])
         >>> episodes + episodes
@@ -119,7 +119,7 @@ class Episodes:
             complete: whether an early end means that the thing is over, as for `Episodes`.
             groups: the machine, subject or place of each series.
 
-        Example:
+        Examples:
             >>> Episodes.from_series([[0, 1, 2, 3], [3, 2, 1, 0]], ["up", "down"], n_checkpoints=2).times.tolist()
             [0.5, 1.0]
         """

@@ -100,7 +100,7 @@ class Observation:
         array: one observation as the environment gives it, or a batch.
         n_classes: the number of classes. It follows from the size, unless the observation includes the raw prefix.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from ecorev_env import Observation
         >>> seen = Observation(gym.make("ecorev_env:EcoRev-v0").reset(seed=0)[0])

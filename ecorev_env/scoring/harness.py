@@ -59,7 +59,7 @@ def rollout(
         observe_prefix: add the raw prefix to the observations, even if the policy does not declare that it needs it.
         actions: "trigger" or "labels", as in the environment. By default, what the policy declares.
 
-    Example:
+    Examples:
         >>> from ecorev_env import Action, Costs, Episodes, rollout
         >>> episodes = Episodes([[[0.4, 0.6], [0.9, 0.1]], [[0.3, 0.7], [0.2, 0.8]]], labels=[0, 1])
         >>> def when_sure(seen):

@@ -64,7 +64,7 @@ class RolloutResult:
         truth: (episodes,) the index of each episode's true class.
         invalid_actions: how many actions were invalid, and so taken as WAIT.
 
-    Example:
+    Examples:
         >>> from ecorev_env import rollout, tasks
         >>> task = tasks.load("OSULeaf")
         >>> result = rollout(lambda seen: 0, task.test[:20], task.costs)  # it waits until the end

@@ -80,7 +80,7 @@ def load(
         beta: what each change of mind costs. It is 0.01 by default.
         revocable: if false, the optimum is that of policies whose first decision is final.
 
-    Example:
+    Examples:
         >>> from ecorev_env import tasks
         >>> task = tasks.load("Late")
         >>> task.train

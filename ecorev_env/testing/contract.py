@@ -55,7 +55,7 @@ def check_policy(
         costs: they decide h_t.
         settings: those of `rollout`.
 
-    Example:
+    Examples:
         >>> from ecorev_env import Action
         >>> from ecorev_env.testing import check_policy
         >>> check_policy(lambda seen: Action.WAIT if seen.holding else Action.PREDICT)

@@ -46,7 +46,7 @@ FLAT_LIMITS = "repeat_run", "first_repeat_run", "rest_run", "first_rest_run", "f
 class Sensors(SensorLimits):
     """The limits that tell dead channels from sound ones, as `fit` learns them.
 
-    Example:
+    Examples:
         >>> rng = np.random.default_rng(0)
         >>> sensors = Sensors.fit(rng.normal(size=(50, 2, 30)))
         >>> new = rng.normal(size=(1, 2, 30))

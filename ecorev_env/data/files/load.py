@@ -91,7 +91,7 @@ def load_series(
         label_pattern: a regular expression. What it finds in a file's name, or its last group finds, is the label.
         group_pattern: the same, for the group.
 
-    Example:
+    Examples:
         >>> load_series().values.ndim
         3
     """

@@ -45,7 +45,7 @@ def as_series(
         **columns: for a DataFrame, `label_column`, `id_column`, `time_column`, `group_column`, `channel_column`,
             `ignore_columns`, `layout`, `time_format` and `last_label`, as `load_series` takes them.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> table = pd.DataFrame({"id": list("aabb"), "time": [0, 1, 0, 1], "flow": [0.1, 0.4, 0.3, 0.9]})
         >>> as_series(table, pd.Series({"b": "leak", "a": "ok"})).labels.tolist()

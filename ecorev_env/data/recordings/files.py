@@ -57,7 +57,7 @@ def load_recordings(
         data_dir: where to look for a name first.
         **options: those of `load_series` that apply to a long table, such as `label_column` and `gap_values`.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile
         >>> log = pathlib.Path(tempfile.mkdtemp(), "pump.csv")
         >>> _ = log.write_text("seconds,flow\\n0.0,1.5\\n0.4,2.5\\n1.1,0.5\\n3.2,0.25\\n")

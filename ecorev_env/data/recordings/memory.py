@@ -49,7 +49,7 @@ def as_recordings(
         background: the label outside the intervals.
         **columns: for frames, `label_column`, `id_column` and the like, as `load_recordings` takes them.
 
-    Example:
+    Examples:
         >>> frame = pd.DataFrame({"time": [0, 1, 2], "flow": [5.1, 4.9, 2.2], "label": ["ok", "ok", "leak"]})
         >>> as_recordings(frame).classes.tolist()
         ['leak', 'ok']
