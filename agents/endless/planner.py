@@ -34,7 +34,7 @@ class StreamPlanner(StreamAgent):
 
     Deterministic, for any classes and any `Costs`. It has no settings.
 
-    Example:
+    Examples:
         >>> from ecorev_env import Costs, rollout
         >>> truth = np.tile(np.repeat([0, 1], 20), 2)
         >>> leak = np.where(truth, 0.9, 0.1)

@@ -31,7 +31,7 @@ class Ticks:
         starts: (recordings,) where each recording begins in them.
         lengths: (recordings,) how many ticks each has.
 
-    Example:
+    Examples:
         >>> Ticks([[[0.9, 0.1], [0.2, 0.8]]], [[0, 1]], classes=["ok", "leak"])
         Ticks(1 recordings, 2 ticks, 2 classes)
     """

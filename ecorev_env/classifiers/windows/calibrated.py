@@ -18,7 +18,7 @@ DISTRUST_PENALTY = 0.001  # per row: just enough to settle a channel that makes 
 Learner = Callable[[np.ndarray, np.ndarray], Trees | ScikitModel]
 
 
-class Rows(NamedTuple):
+class Examples(NamedTuple):
     """What is learned from."""
 
     table: np.ndarray  # (rows, columns), with NaN for dead channels
@@ -44,7 +44,7 @@ class Calibrated:
     shares: np.ndarray
 
     @classmethod
-    def fit(cls, learn: Learner, rows: Rows, folds: np.ndarray, shares: np.ndarray) -> list[Self]:
+    def fit(cls, learn: Learner, rows: Examples, folds: np.ndarray, shares: np.ndarray) -> list[Self]:
         """One for each of the recordings' `folds`, whose trees did not see it, and last the one that saw all."""
         truth = rows.places.truth
         trees, scores = out_of_sample(learn, rows, folds)
@@ -64,7 +64,7 @@ class Calibrated:
         return probas
 
 
-def out_of_sample(learn: Learner, rows: Rows, folds: np.ndarray) -> tuple[list[Trees | ScikitModel], np.ndarray]:
+def out_of_sample(learn: Learner, rows: Examples, folds: np.ndarray) -> tuple[list[Trees | ScikitModel], np.ndarray]:
     """What is learned without each of the recordings' `folds`, and each row's scores from that which did not see it."""
     fold = folds[rows.places.recording]
     learned = [learn(rows.table[fold != k], rows.places.truth[fold != k]) for k in np.unique(fold)]

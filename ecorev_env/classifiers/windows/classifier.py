@@ -12,7 +12,7 @@ from ecorev_env.classifiers.experts.forest import SMOOTHING
 from ecorev_env.classifiers.outages import trial_outages
 from ecorev_env.classifiers.sensors import Checked
 from ecorev_env.classifiers.windows import sampling, trailing, trees
-from ecorev_env.classifiers.windows.calibrated import Calibrated, Learner, Rows, out_of_sample
+from ecorev_env.classifiers.windows.calibrated import Calibrated, Examples, Learner, out_of_sample
 from ecorev_env.classifiers.windows.sampling import Places
 from ecorev_env.classifiers.windows.stage import Progress, WindowStage
 from ecorev_env.classifiers.windows.summaries import LEVELS, SPECTRAL, Summaries
@@ -54,7 +54,7 @@ class WindowClassifier(WindowStage):
         stride_: as it was found or given.
         windows_: as they were found or given, shortest first.
 
-    Example:
+    Examples:
         >>> labels = np.tile(np.repeat([0, 1], 40), 3)
         >>> flow = np.random.default_rng(0).normal(size=240) + 3 * labels
         >>> WindowClassifier(stride=8, windows=[8]).fit_ticks([flow], [labels])
@@ -141,11 +141,11 @@ class WindowClassifier(WindowStage):
 
         scored = []
         for piece, (values, breaks) in enumerate(zip(pieces.values, pieces.breaks, strict=True)):
-            self.model_, self.spare_ = models[fold[piece]], spares and spares[fold[piece]]
+            self.model_, self.spare_ = models[fold[piece]], spares[fold[piece]] if spares else None
             scored.append(self._scored(values, breaks))
             if progress:
                 progress(piece + 1, len(pieces))
-        self.model_, self.spare_ = models[-1], spares and spares[-1]
+        self.model_, self.spare_ = models[-1], spares[-1] if spares else None
         lengths = [len(trailing.tick_ends(len(labels), self.stride_)) for labels in data.labels]
         probas, health = (np.split(np.vstack(parts), np.cumsum(lengths)[:-1]) for parts in zip(*scored, strict=True))
         return self._ticks(data, probas, health)
@@ -161,14 +161,14 @@ class WindowClassifier(WindowStage):
         rows = self._rows(data, places)
         dropped = trial_outages(len(rows.table), reliance, rng) & (rng.random((len(rows.table), 1)) < DROPPED_SHARE)
 
-        def fit(rows: Rows, dead: np.ndarray) -> list[Calibrated]:
-            lacking = Rows(self.summaries_.without(dead, rows.table), rows.dead | dead, places)
+        def fit(rows: Examples, dead: np.ndarray) -> list[Calibrated]:
+            lacking = Examples(self.summaries_.without(dead, rows.table), rows.dead | dead, places)
             return Calibrated.fit(learn, lacking, fold, shares)
 
         models = fit(self._shifted(rows, SHIFTED_SHARE * ~is_mainstay, rng), dropped & ~is_mainstay)
         return models, fit(rows, dropped | is_mainstay) if is_mainstay.any() and self.n_channels > 1 else None
 
-    def _scout(self, rows: Rows, fold: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Learner]:
+    def _scout(self, rows: Examples, fold: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Learner]:
         """From quick trials: each channel's share of the trees' reliance, and the trees that do best out of sample.
 
         Spectra that the trees have little use for are given up.
@@ -191,7 +191,7 @@ class WindowClassifier(WindowStage):
         booster = deep if loss(deep) < DEEP_LOSS * loss(shallow) else shallow
         return reliance / reliance.sum(), partial(Trees.fit, booster, self.classes_)
 
-    def _shifted(self, rows: Rows, chances: np.ndarray, rng: np.random.Generator) -> Rows:
+    def _shifted(self, rows: Examples, chances: np.ndarray, rng: np.random.Generator) -> Examples:
         """With the level of one channel far off in some rows, as on a machine unlike all those in training."""
         name, channel = self.summaries_.columns(self.n_channels)
         levels, table = np.isin(name, LEVELS), rows.table.copy()
@@ -199,7 +199,7 @@ class WindowClassifier(WindowStage):
         table[:, levels] += shifts[:, channel[levels]] * sampling.level_spread(table[:, levels], rows.places)
         return rows._replace(table=table)
 
-    def _rows(self, data: Recordings, places: Places) -> Rows:
+    def _rows(self, data: Recordings, places: Places) -> Examples:
         tables, dead = [], []
         for row in np.unique(places.recording):
             _, ends, ages, _ = places.at(places.recording == row)
@@ -208,7 +208,7 @@ class WindowClassifier(WindowStage):
                 is_too_old = np.arange(self.windows_[-1])[::-1] >= age[:, None, None]
                 dead.append(self.left_out(checked))
                 tables.append(self._table(np.where(is_too_old, np.nan, self._readings(checked)), dead[-1]))
-        return Rows(np.vstack(tables), np.vstack(dead), places)
+        return Examples(np.vstack(tables), np.vstack(dead), places)
 
 
 def _scales(recordings: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
