@@ -24,7 +24,7 @@ class Planner(Agent):
     It has no settings, and learns from the episodes and the validation episodes alike. It revokes nothing while the
     probabilities stand still, as they do when every sensor is dead, unless they did so in training too.
 
-    Example:
+    Examples:
         >>> from ecorev_env import Costs, rollout
         >>> episodes = Episodes([[[0.5, 0.5], [0.9, 0.1]], [[0.5, 0.5], [0.1, 0.9]]] * 20, labels=[0, 1] * 20)
         >>> costs = Costs.linear(alpha=0.1, beta=0.01)

@@ -51,7 +51,7 @@ class EnsembleClassifier(CheckpointClassifier):
         seed: for the trees, the filters and the landmarks.
         n_jobs: threads, as in joblib. The result does not depend on it.
 
-    Example:
+    Examples:
         >>> labels = np.arange(40) % 2
         >>> values = np.random.default_rng(0).normal(size=(40, 8)) + 4 * labels[:, None]
         >>> classifier = EnsembleClassifier(checkpoints=[4, 8]).fit(values[:36], labels[:36])
@@ -285,7 +285,7 @@ class EnsembleClassifier(CheckpointClassifier):
         def evidence_at(step: int) -> np.ndarray:
             return running_evidence(running[:, : step + 1])
 
-        prior = running_prior(running.shape[-1], one_shot=unscorable.any())
+        prior = running_prior(running.shape[-1], one_shot=bool(unscorable.any()))
         self.pool_ = Pool.fit(evidence_at, labels, self._taught(lengths, labels), prior, self.prior_).pruned()
         self.closing_pool_ = None
         if self.knows_ends_:

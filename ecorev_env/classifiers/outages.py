@@ -46,7 +46,7 @@ def mended(sensors: Sensors, usual: np.ndarray, prefixes: np.ndarray) -> Mended:
     rank = (n_so_far - (index - latest).clip(1)) % period  # among the sound points, going back from the latest
     rank = np.minimum(rank, period - 1 - rank)  # and forth again
     sources = np.take_along_axis(np.argsort(~is_sound, kind="stable"), rank, axis=-1)
-    course = usual[hit.nonzero()[1], : len(index)]
+    course = usual[np.nonzero(hit)[1], : len(index)]
     values[hit] = np.where(is_sound, values[hit], course + np.take_along_axis(values[hit] - course, sources, axis=-1))
 
     sound_until = np.zeros(hit.shape, dtype=int)

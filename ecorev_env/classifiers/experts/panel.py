@@ -135,7 +135,13 @@ class Panel:
 
     def keeping(self, kept: np.ndarray) -> Self:
         """With only the experts in the mask `kept`, and the forest."""
-        return replace(self, **{name: None for name, keep in zip(EXPERTS[1:], kept[1:], strict=False) if not keep})
+        _, linear, shape, detail = kept[: len(EXPERTS)]
+        return replace(
+            self,
+            linear=self.linear if linear else None,
+            shape=self.shape if shape else None,
+            detail=self.detail if detail else None,
+        )
 
 
 def draw_landmarks(n_series: int, effort: float, rng: np.random.Generator) -> np.ndarray:
