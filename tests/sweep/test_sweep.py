@@ -7,7 +7,7 @@ import pytest
 
 from ecorev_env import Episodes, load_series
 from experiments import protocol
-from experiments.cli.sweep import Plan
+from experiments.cli.sweep import SweepOptions
 from experiments.sweep import cache, settings, sources, tasks
 from experiments.sweep.folder import locked
 from experiments.sweep.results import read_results
@@ -249,19 +249,19 @@ def test_a_suite_runs_the_sets_that_it_finds_and_names_the_rest(sweep, make_set)
 
 
 def test_flags_override_a_suite():
-    paper, costs = Plan(suite="paper").resolve({})
+    paper, costs = SweepOptions(suite="paper").resolve({})
     assert (len(costs), paper.binarize) == (17 * 17, True)
-    multiclass, _ = Plan(suite="multiclass").resolve({})
+    multiclass, _ = SweepOptions(suite="multiclass").resolve({})
     assert (multiclass.betas, multiclass.binarize, multiclass.agent_options) == ([0.01], False, {"score": "entropy"})
-    changed, _ = Plan(suite="multiclass", agents="last", betas="1,0", binarize=True).resolve({"score": "max"})
+    changed, _ = SweepOptions(suite="multiclass", agents="last", betas="1,0", binarize=True).resolve({"score": "max"})
     assert (changed.agents, changed.betas, changed.binarize) == (["last"], [0, 1], True)
     assert changed.agent_options == {"score": "max"}
 
 
 def test_ucr45_is_irrevocable_unless_revoking_has_a_price():
-    plain, _ = Plan(suite="ucr45").resolve({})
+    plain, _ = SweepOptions(suite="ucr45").resolve({})
     assert (plain.split, plain.preset, plain.alphas, plain.revocable) == ("given", "strong", [0.25], False)
-    for plan in (Plan(suite="ucr45", betas="0.01"), Plan(suite="ucr45", irrevocable=False)):
+    for plan in (SweepOptions(suite="ucr45", betas="0.01"), SweepOptions(suite="ucr45", irrevocable=False)):
         priced, _ = plan.resolve({})
         assert (priced.revocable, priced.betas) == (True, [0.01])
 

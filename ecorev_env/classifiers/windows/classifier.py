@@ -188,7 +188,7 @@ class WindowClassifier(WindowStage):
             return float(np.log1p(SMOOTHING) - scores[np.arange(len(truth)), truth].mean())
 
         shallow, deep = trees.boosters(self.seed, self.n_jobs)
-        booster = deep if loss(deep) < DEEP_LOSS * loss(shallow) else shallow
+        booster = deep if loss(deep) < DEEP_LOSS * loss(shallow) else shallow.set_params(**trees.THOROUGH)
         return reliance / reliance.sum(), partial(Trees.fit, booster, self.classes_)
 
     def _shifted(self, rows: Examples, chances: np.ndarray, rng: np.random.Generator) -> Examples:

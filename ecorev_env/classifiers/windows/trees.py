@@ -18,6 +18,8 @@ BOOSTED_SHARE, LEAST_BOOSTED, MOST_BOOSTED = 0.3, 80, 256
 # Shallow trees add up many faint signs, as of wear. Deep ones find the combinations that tell postures or modes apart.
 SHALLOW = {"max_depth": 2, "n_estimators": 70, "learning_rate": 0.15, "colsample_bynode": 0.1, "subsample": 0.5}
 DEEP = {"max_depth": 6, "n_estimators": 50, "learning_rate": 0.2, "colsample_bynode": 0.2, "subsample": 0.7}
+# Where the quick trial favours shallow trees, the faint signs need more rounds than it has. Coarser bins pay for them.
+THOROUGH = {"max_depth": 3, "n_estimators": 130, "learning_rate": 0.11, "max_bin": 32}
 
 
 @stored("window-scikit")
