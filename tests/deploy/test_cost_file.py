@@ -5,6 +5,7 @@ import pytest
 
 from agents import EarlyClassifier
 from ecorev_env import Costs, InputError, InputWarning
+from ecorev_env.problem.delays import ExponentialDelay, TabulatedDelay
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "costs.toml"
 TIMES, CLASSES = np.array([0.25, 0.5, 1]), np.array(["bearing", "healthy", "leak"])
@@ -118,3 +119,16 @@ def test_a_model_keeps_the_anomaly_costs_with_its_rarest_class(tmp_path):
     EarlyClassifier(costs=Costs.anomaly(0.5), n_checkpoints=2).fit(values, labels).save(tmp_path / "model")
     table = EarlyClassifier.load(tmp_path / "model").costs_.table([0.5], ["fault", "ok"])
     assert (table.misclassification.tolist(), table.delay[0]) == ([[0, 50], [0.5, 0]], pytest.approx(5))
+
+
+@pytest.mark.parametrize(
+    ("kind", "arguments", "cause"),
+    [
+        (ExponentialDelay, (0.1, 0), "not 0"),
+        (TabulatedDelay, ((0.0, 1.0), (0.1,)), "one cost per time"),
+        (TabulatedDelay, ((0.0, 1.0), (0.2, 0.1)), "must not decrease"),
+    ],
+)
+def test_a_delay_that_makes_no_sense_is_refused(kind, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        kind(*arguments)

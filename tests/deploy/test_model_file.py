@@ -185,6 +185,12 @@ def test_a_file_of_version_1_is_judged_by_the_version_that_xgboost_left_in_it(mo
         EarlyClassifier.load(FROZEN / "paper-1.ecorev")
 
 
+def test_a_file_of_version_1_is_judged_by_the_version_that_scikit_learn_left_in_it(monkeypatch):
+    monkeypatch.setattr("sklearn.__version__", "9.0.0")
+    with pytest.warns(InputWarning, match=r"cannot show whether it still decides.*scikit-learn==1\."):
+        EarlyClassifier.load(FROZEN / "logistic-1.ecorev")
+
+
 def test_missing_openmp_is_named(tmp_path, monkeypatch):
     (tmp_path / "xgboost.py").write_text("raise ValueError('XGBoost Library (libxgboost.dylib) could not be loaded.')")
     monkeypatch.syspath_prepend(tmp_path)
