@@ -4,16 +4,18 @@ A flag is a string: `missing:CHANNEL`, `flat:CHANNEL`, `range:CHANNEL`, `forced`
 points so far alone, so it is the same for a whole series as for one that comes live.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
 from ecorev_env.classifiers.sensors import FLAT, Checked, Sensors
 from ecorev_env.classifiers.sensors.runs import batches
 
 __all__ = ["Flags", "Ranges", "explain", "flags_of"]
 
+Flags = tuple[str, ...]
 Ranges = Sensors
 
 FORCED, SHORT, LATE = "forced", "short", "late"
@@ -27,45 +29,20 @@ DEAD = "missing:", "flat:"
 CANNOT_SKIP = "This model cannot leave a dead channel out, so its decisions rest on values that were never measured"
 
 
-class Flags(tuple[str, ...]):
-    """The flags of a decision: a tuple of strings, which also reads as the text that joins them by `;`.
-
-    Examples:
-        >>> flags = Flags(["flat:flow", "forced"])
-        >>> flags == ("flat:flow", "forced"), str(flags), "flat" in flags
-        (True, 'flat:flow;forced', True)
-    """
+class FlagText(str):
+    """A decision's flags in a table: the text that joins them by `;`. It iterates over them, and equals their tuple."""
 
     __slots__ = ()
-    __hash__ = tuple.__hash__
+    __hash__ = str.__hash__
 
-    def __str__(self) -> str:
-        return ";".join(self)
-
-    def __format__(self, spec: str) -> str:
-        return format(str(self), spec)
+    def __iter__(self) -> Iterator[str]:
+        return filter(None, self.split(";"))
 
     def __eq__(self, other: object) -> bool:
-        return str(self) == other if isinstance(other, str) else super().__eq__(other)
+        return tuple(self) == other if isinstance(other, tuple) else super().__eq__(other)
 
     def __ne__(self, other: object) -> bool:
         return not self == other
-
-    def __contains__(self, word: object) -> bool:
-        """Whether it is one of the flags, or the fault or the channel that one of them names."""
-        return any(word in (flag, flag[: flag.find(":") + 1] or flag, *flag.split(":", 1)) for flag in self)
-
-    def __add__(self, other: Any) -> Any:
-        return str(self) + other if isinstance(other, str) else Flags([*self, *other])
-
-    def __radd__(self, other: Any) -> Any:
-        return other + str(self) if isinstance(other, str) else Flags([*other, *self])
-
-    def __getattr__(self, name: str) -> Any:
-        """The methods of text, such as `split`."""
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(str(self), name)
 
 
 class Finding(NamedTuple):
@@ -75,7 +52,7 @@ class Finding(NamedTuple):
     ongoing: Flags  # the same without the dead stretches that were over by the check before, to report changes by
 
 
-NOTHING_AMISS = Finding(Flags(), Flags())
+NOTHING_AMISS = Finding((), ())
 
 
 class Watched(Protocol):
@@ -168,6 +145,11 @@ def explain(flag: str, skips_dead: bool = True) -> str:
     return f"{words}. {CANNOT_SKIP}" if flag.startswith(DEAD) and not skips_dead else words
 
 
+def as_column(flags: Iterable[Flags]) -> pd.Series:
+    """Each decision's flags, for a table of decisions."""
+    return pd.Series([FlagText(";".join(each)) for each in flags], dtype=object)
+
+
 def common_start(starts: np.ndarray | None) -> float | None:
     """The number at which nearly all of these series' clocks start, if each series has a clock of its own."""
     if starts is None or starts.dtype.kind not in "iuf":
@@ -191,7 +173,7 @@ def _flags(faults: np.ndarray, checked: Checked, names: Sequence[str] | None, ma
     if np.isnan(checked.values[..., -1]).any():
         is_empty = (np.isnan(checked.values) & (checked.state != FLAT)).all(axis=(1, 2))
         marks = marks | {SHORT: is_empty | marks.get(SHORT, False)}
-    flags = [Flags()] * count
+    flags: list[Flags] = [()] * count
     if any(map(np.count_nonzero, [faults, *marks.values()])):
         others = [np.broadcast_to(marks.get(flag, False), count) for flag in OTHERS]
         words = [f"{fault}:{name}" for fault in FAULTS for name in names or range(1, n_channels + 1)] + list(OTHERS)

@@ -13,7 +13,7 @@ from agents.live.event import Event
 from agents.live.session import Extent, PastHorizonWarning, Session
 from agents.live.turns import Decision, Episode, Turns
 from agents.model.fitted import Fitted
-from ecorev_env.flags import Finding, Flags, prefix_findings, starts_late
+from ecorev_env.flags import Finding, prefix_findings, starts_late
 
 __all__ = ["Event", "LiveSession", "PastHorizonWarning"]
 
@@ -137,7 +137,7 @@ class LiveSession(Session[Episode]):
             if finding.flags or turn.series.faults or is_final or row in decisions:
                 looks_back = turn.points < min(when, turn.series.points)  # to before some gaps: it shows no recovery
                 faults = turn.series.faults if looks_back else ()
-                current = finding._replace(ongoing=Flags(dict.fromkeys((*faults, *finding.ongoing))))
+                current = finding._replace(ongoing=tuple(dict.fromkeys((*faults, *finding.ongoing))))
                 for event in self._events_of(turn, decisions.get(row), current, is_final):
                     yield turn.order, event
 

@@ -7,14 +7,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from agents.model.decisions import Decisions
 from agents.model.faults import Fault, faults_in, warn_of_faults
 from agents.model.fitted import Fitted
 from ecorev_env import Costs, Episodes, RolloutResult, SeriesSet, rollout
 from ecorev_env.classifiers.base import CheckpointClassifier
 from ecorev_env.classifiers.sensors.runs import BATCH_VALUES
 from ecorev_env.data import cells
-from ecorev_env.flags import FORCED, LATE, SHORT, Finding, Flags, prefix_findings, starts_late
+from ecorev_env.flags import FORCED, LATE, SHORT, Finding, Flags, as_column, prefix_findings, starts_late
 from ecorev_env.scoring.harness import PolicyLike
 
 
@@ -54,13 +53,13 @@ class Play:
 
         faults = _faults(model, data, flagged=series[[any(flag != FORCED for flag in each) for each in flags]])
         warn_of_faults(faults, self.classifier, data.ids, "series")
-        after = [Flags()] * len(series)
+        after: list[Flags] = [()] * len(series)
         last_decision = series.searchsorted(np.arange(len(data)), side="right") - 1
         for fault in faults:
             last = last_decision[fault.row]
             if fault.began > points[last] and fault.flag not in flags[last] + after[last]:
                 after[last] += (fault.flag,)
-        return Decisions(
+        return pd.DataFrame(
             {
                 "series": series,
                 "event": np.where(np.diff(series, prepend=-1) > 0, "predict", "revoke"),
@@ -69,8 +68,8 @@ class Play:
                 "time": timeline["time"],
                 "step": step,
                 "confidence": self.probas[series, step, label].astype(float),
-                "flags": flags,
-                "flags_after": after,
+                "flags": as_column(flags),
+                "flags_after": as_column(after),
             }
         )
 

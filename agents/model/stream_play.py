@@ -6,13 +6,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from agents.model.decisions import Decisions
 from agents.model.faults import faults_in, warn_of_faults
 from agents.model.fitted import StreamFitted
 from ecorev_env.classifiers.windows.trailing import tick_ends
 from ecorev_env.data.recordings import Recordings
 from ecorev_env.endless import StreamResult, Ticks
-from ecorev_env.flags import SHORT, Finding, findings
+from ecorev_env.flags import SHORT, Finding, as_column, findings
 from ecorev_env.problem.stream_rules import table_for
 from ecorev_env.problem.ticks import runs
 from ecorev_env.scoring.stream_harness import play
@@ -60,9 +59,9 @@ class StreamPlay:
                 "label": ticks.classes[held[made]],
                 "points": points,
                 "confidence": probas[made, held[made]].astype(float),
-                "flags": [self.found[row][at].flags for at in points.tolist()],
+                "flags": as_column(self.found[row][at].flags for at in points.tolist()),
             }
-            tables.append(Decisions(columns))
+            tables.append(pd.DataFrame(columns))
         return pd.concat(tables, ignore_index=True)
 
 

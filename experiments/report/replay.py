@@ -81,7 +81,7 @@ def _draw_decisions(axes: Axes, replay: Replay, styles: dict[int, tuple[str, str
     for index, ((start, label, flags), end) in enumerate(zip(decisions, ends, strict=True)):
         colour, hatch = (styles[label][0], 0.3), "//" if flags else None
         band = axes.axvspan(start, end, facecolor=colour, edgecolor="white", hatch=hatch, linewidth=0)
-        flagged |= dict.fromkeys(flags.split(";") if flags else [], band)
+        flagged |= dict.fromkeys(flags, band)
         text = f" {'revoke → ' if index else 'predict '}{replay.name(label)} "
         late = start / right + LETTER * len(text) > 1
         axes.text(start, (0.73, 0.25)[index % 2], text, ha="right" if late else "left", va="center", clip_on=True)

@@ -1,14 +1,16 @@
 """What a model says of its sensors, in `fit` and in a batch."""
 
+import json
+import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from agents import EarlyClassifier, Monitor
-from agents.model.decisions import Decisions
 from agents.model.faults import Fault, faults_in
-from ecorev_env.flags import Flags
+from ecorev_env.flags import as_column
 
 
 def warnings_of(call, *arguments, **settings):
@@ -65,14 +67,15 @@ def test_fit_names_the_checks_that_cannot_work_but_no_covariate():
     assert "channel 4 is missing" in missing and "channels 3, 4 is stuck" in stuck
 
 
-def test_a_table_s_flags_read_as_tuples_and_as_text():
-    table = Decisions({"series": [0, 1], "flags": [Flags(), Flags(["flat:x", "forced"])]})
-    flags = table["flags"]
-    assert flags.tolist() == [(), ("flat:x", "forced")]
-    assert flags.tolist() == ["", "flat:x;forced"] and (flags != "").tolist() == [False, True]
+def test_a_table_s_flags_are_text_that_also_reads_as_a_tuple():
+    table = pd.DataFrame({"series": [0, 1], "flags": as_column([(), ("flat:x", "forced")])})
+    flags = pickle.loads(pickle.dumps(table))["flags"]
+    assert json.dumps(flags.tolist()) == '["", "flat:x;forced"]'
+    assert flags.isin([""]).tolist() == [True, False] and (flags != "").tolist() == [False, True]
     assert flags.str.contains("flat|range").tolist() == [False, True] and len(table.query("flags == ''")) == 1
-    assert flags[1].split(";") == list(flags[1]) and table.to_csv(index=False).split()[-1] == "1,flat:x;forced"
-    assert "flat" in flags[1] and "flat:x" in flags[1] and "flat:" in flags[1] and "range" not in flags[1]
+    assert table.to_csv(index=False).split()[-1] == "1,flat:x;forced"
+    assert flags.tolist() == [(), ("flat:x", "forced")] and flags[1] != ()
+    assert [list(each) for each in flags] == [[], ["flat:x", "forced"]] and ";".join(flags[1]) == flags[1]
 
 
 def test_a_decision_on_made_up_values_says_so_even_if_the_channel_is_often_empty():

@@ -16,7 +16,6 @@ from filelock import FileLock
 from agents import Event
 from agents.live import session as sessions
 from ecorev_env import InputError
-from ecorev_env.flags import Flags
 from experiments.live import history, process
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
@@ -99,7 +98,7 @@ def test_a_stream_that_falls_silent_gives_its_label_in_a_final_event(monitor, pu
     session.push_many(pump_log(1, 55)[["flow", "vibration"]], ["pump"] * 55)
     now[0] = 11
     assert [(*event[:4], event.flags) for event in session.expire()] == [("pump", "final", "clog", 55, ("silent",))]
-    assert str(Event("pump", "final", "clog", 55, None, 0, None, flags=Flags(["silent"])).flags) == "('silent',)"
+    assert str(Event("pump", "final", "clog", 55, None, 0, None, flags=["silent"]).flags) == "('silent',)"
 
 
 @pytest.mark.parametrize("names", [("flow", "vibration"), None])
