@@ -27,7 +27,7 @@ from ecorev_env.classifiers.training import Labels
 from ecorev_env.problem.episodes import Episodes
 from ecorev_env.stored import stored
 
-MAX_POOLING_CELLS = 300_000  # the pools learn from at most so many (series, class) pairs
+MAX_POOLING_SCORES = 1_200_000  # the pools learn from at most so many (series, class, expert) scores at a step
 N_FOLDS = 4
 USUAL_SERIES = 200  # enough to show a channel's usual course
 # A checkpoint's status: no channel is dead, all are, or else 1 + the checkpoints that came before the latest died.
@@ -278,7 +278,7 @@ class EnsembleClassifier(CheckpointClassifier):
         """Learn the pools from the series at `rows`."""
         unscorable = labels.unscorable
         rows = rows[(labels.counted(lengths) & ~unscorable)[rows]]
-        most = MAX_POOLING_CELLS // labels.n_classes
+        most = MAX_POOLING_SCORES // scores.running[0, 0].size
         rows = np.random.default_rng(self.seed).permutation(rows)[:most] if len(rows) > most else rows
         running, lengths, labels = scores.running[rows], lengths[rows], labels[rows]
 

@@ -151,7 +151,7 @@ def test_a_window_mirrors_what_it_lacks_and_holds_over_gaps():
 def test_a_faulty_sensor_is_reported_once(monitor, make_recording, fault, reading):
     values = make_recording(17)[0]
     with warnings.catch_warnings(action="error"):
-        assert set(monitor.decisions([values])["flags"]) == {("short",), ()}
+        assert set(monitor.decisions([values])["flags"]) == {"short", ""}
     values[1, 500 : 501 if fault == "range" else None] = reading
     with pytest.warns(InputWarning, match="channel 2 is") as caught:
         monitor.predict([values])

@@ -155,11 +155,15 @@ class Shared:
         if dead is not None:
             table[dead] = 0
         narrow = table[:, self.channels].reshape(len(table), -1)
-        scores = np.array([models(narrow) for models in self.models])
         if folds is None:
-            return np.dstack([self.trees(table, dead), scores.mean(axis=0)])
+            mean = sum(models(narrow) for models in self.models) / len(self.models)
+            return np.dstack([self.trees(table, dead), mean])
         voting = folds[:, None] == np.arange(len(self.trees.sees)) % len(self.models)
-        return np.dstack([self.trees(table, dead, voting), scores[folds, np.arange(len(table))]])
+        scores = np.empty((len(table), self.trees.forest.votes.shape[1], N_SHARED), dtype=np.float32)
+        scores[..., 0] = self.trees(table, dead, voting)
+        for fold in np.unique(folds):
+            scores[folds == fold, :, 1:] = self.models[fold](narrow[folds == fold])
+        return scores
 
 
 def _mean(values: np.ndarray) -> np.ndarray:

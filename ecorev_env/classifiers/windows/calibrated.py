@@ -25,6 +25,9 @@ class Examples(NamedTuple):
     dead: np.ndarray  # (rows, channels)
     places: Places
 
+    def at(self, rows: np.ndarray) -> "Examples":
+        return Examples(self.table[rows], self.dead[rows], self.places.at(rows))
+
 
 @stored("window-calibrated")
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ from ecorev_env.problem.hold import Hold
 from ecorev_env.problem.ticks import Ticks, shares_of
 from ecorev_env.stored import stored
 
-SCOUTED_ROWS = 3000
+SCOUTED_ROWS, SPARE_ROWS = 3000, 3000
 LEAST_SPECTRAL_USE = 0.75  # of an average column's. Below it, spectra only add noise and take time
 DEEP_LOSS = 0.9  # deep trees must cut the loss to this share, since their scores jump more from tick to tick
 MAINSTAY_SHARE = 0.35  # a channel with this share of the trees' reliance gets spare trees, trained without it
@@ -162,11 +162,14 @@ class WindowClassifier(WindowStage):
         dropped = trial_outages(len(rows.table), reliance, rng) & (rng.random((len(rows.table), 1)) < DROPPED_SHARE)
 
         def fit(rows: Examples, dead: np.ndarray) -> list[Calibrated]:
-            lacking = Examples(self.summaries_.without(dead, rows.table), rows.dead | dead, places)
+            lacking = Examples(self.summaries_.without(dead, rows.table), rows.dead | dead, rows.places)
             return Calibrated.fit(learn, lacking, fold, shares)
 
         models = fit(self._shifted(rows, SHIFTED_SHARE * ~is_mainstay, rng), dropped & ~is_mainstay)
-        return models, fit(rows, dropped | is_mainstay) if is_mainstay.any() and self.n_channels > 1 else None
+        if self.mainstay_ is None or self.n_channels == 1:
+            return models, None
+        few = sampling.thinned(np.arange(len(dropped)), SPARE_ROWS)
+        return models, fit(rows.at(few), dropped[few] | is_mainstay)
 
     def _scout(self, rows: Examples, fold: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Learner]:
         """From quick trials: each channel's share of the trees' reliance, and the trees that do best out of sample.

@@ -39,7 +39,7 @@ class Places(NamedTuple):
         return Places(*(column[rows] for column in self))
 
     def thinned(self, most: int) -> "Places":
-        return self.at(_thinned(np.arange(len(self.end)), most))
+        return self.at(thinned(np.arange(len(self.end)), most))
 
 
 def training_places(data: Recordings, stride: int, longest: int, rng: np.random.Generator) -> Places:
@@ -54,11 +54,11 @@ def training_places(data: Recordings, stride: int, longest: int, rng: np.random.
         is_full[:] = True
     whole, cut = [], []
     for label in classes:
-        full = _thinned(np.flatnonzero((places.truth == label) & is_full), MOST_ROWS // len(classes) + 1)
+        full = thinned(np.flatnonzero((places.truth == label) & is_full), MOST_ROWS // len(classes) + 1)
         n_young = int(YOUNG_SHARE * len(full))
-        young = _thinned(np.flatnonzero((places.truth == label) & ~is_full), n_young)
+        young = thinned(np.flatnonzero((places.truth == label) & ~is_full), n_young)
         whole += [full, young]
-        cut.append(_thinned(full, n_young - len(young)))
+        cut.append(thinned(full, n_young - len(young)))
     sample = places.at(np.concatenate(whole + cut))
     ages = sample.age[sum(map(len, whole)) :]
     np.minimum(ages, rng.integers(1, longest, len(ages)), out=ages)
@@ -118,6 +118,6 @@ def folds(truth: np.ndarray, unit: np.ndarray, n_units: int) -> np.ndarray:
     return used.searchsorted(fold)
 
 
-def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
+def thinned(rows: np.ndarray, most: int) -> np.ndarray:
     """At most so many of `rows`, evenly spaced."""
     return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // max(most, 1)]

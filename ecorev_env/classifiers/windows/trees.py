@@ -60,7 +60,7 @@ class Trees:
         """Learn from a float32 table with NaN for dead channels. `template` is one of `boosters`."""
         forest = _forest(table, truth, TREES, len(classes), np.random.default_rng(template.random_state))
         columns = boosted_columns(_uses(forest, table.shape[1]))
-        booster = ScikitModel.fit(template, classes, table[:, columns], truth)
+        booster = ScikitModel.fit(template, classes, table.take(columns, axis=1), truth)
         if booster.model:
             booster.model.set_params(n_jobs=1)  # threads only slow a few rows down
         return cls(forest, ABSENT, booster, columns)
