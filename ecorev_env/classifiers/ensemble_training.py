@@ -25,6 +25,7 @@ MAX_COPIES, COPIED_CURVES, COPIED_VALUES = 3, 180, 500_000
 # Most decisions fall early, and later panels have the earlier ones' scores to lean on.
 FULL_EFFORT_SHARE, LATER_EFFORT = 0.4, 0.4
 NORMALISED = 0.05  # series whose means and spreads all agree within this share of the spread were scaled one by one
+STRAY_GAPS = 0.1  # gaps in no more than this share of the series are accidents, and no habit to learn from
 
 
 class Scores(NamedTuple):
@@ -92,10 +93,11 @@ class Trainer:
 
     def _have_levels(self) -> bool:
         """Whether summaries have anything to tell. They have little in gapless curves that were scaled one by one."""
-        if self.values.shape[1] > 1 or np.isnan(self.values).any():
+        is_gappy = np.isnan(self.values).any(axis=(1, 2))
+        if self.values.shape[1] > 1 or is_gappy.mean() > STRAY_GAPS:
             return True
         with np.errstate(over="ignore", invalid="ignore"):
-            means, spreads = self.values.mean(axis=-1), self.values.std(axis=-1)
+            means, spreads = self.values.mean(axis=-1)[~is_gappy], self.values.std(axis=-1)[~is_gappy]
             return not max(means.std(), spreads.std()) < NORMALISED * spreads.mean()
 
     def _prefixes(self, values: np.ndarray, rows: np.ndarray, step: int) -> np.ndarray:

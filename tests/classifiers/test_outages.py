@@ -110,6 +110,14 @@ def test_live_decides_as_batch_through_any_outages(model):
     assert live == list(batch.itertuples(index=False, name=None))
 
 
+@pytest.mark.parametrize(("n_gappy", "n_experts"), [(1, 4), (6, 7)])
+def test_a_stray_gap_does_not_change_which_experts_learn(n_gappy, n_experts):
+    values = np.random.default_rng(0).normal(size=(12, 14))
+    values = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
+    values[:n_gappy, 5] = np.nan
+    assert EnsembleClassifier(n_checkpoints=1).fit(values, np.arange(12) % 2).pool_.n_experts == n_experts
+
+
 def test_a_model_that_has_decided_can_be_pickled():
     values = np.random.default_rng(0).normal(size=(12, 14))
     values = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
