@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.live.session import Series
 from agents.model.fitted import Fitted
+from agents.store.probes import made_up_series
 from ecorev_env.problem.observation import LABEL, PROBAS, STEP, TIME, describe, nothing_held, shown_prefix
 from ecorev_env.problem.prefixes import hold_last
 from ecorev_env.problem.rules import NOTHING
@@ -100,7 +101,8 @@ class Turns:
 
     def rehearse(self) -> int:
         """Play a made-up series, so that no real one waits for an import. Returns the bytes that it took."""
-        series, values = self.start(None), np.random.default_rng(0).normal(size=(1, self._n_channels, self._horizon))
+        series = self.start(None)
+        values = made_up_series(self._stage.sensors_, self._horizon)[:1].astype(np.float64)
         for step, point in enumerate(self._stage.checkpoints_):
             self.checkpoint([series], values[..., :point], step)
         memory = 0 if series.memory is None else series.memory.nbytes

@@ -18,7 +18,8 @@ from agents.store.model_file import Saved
 from ecorev_env import Costs, InputError
 from ecorev_env.classifiers.sensors import Sensors
 from ecorev_env.data import Roles
-from ecorev_env.errors import check_count
+from ecorev_env.data.clock import Clock
+from ecorev_env.errors import check_count, warn
 
 Live = TypeVar("Live")
 
@@ -108,6 +109,17 @@ class Model(Saved, BaseEstimator, Generic[Live]):
         roles = replace(roles, channels=channels, classes=tuple(self.classes_), gap_values=self.gap_values_)
         self.roles_ = roles.to_dict()
         warn_of_blind_spots(self.classifier_, self.channels_)
+
+    def _check_clock(self, read: Clock) -> None:
+        """Warn if new data, which may have been read without the model's `roles`, are not on its clock."""
+        own = self.roles.clock
+        if own.every and read.pace and read.every != own.every:
+            warn(
+                f"the model was trained on cells of {own.spelled(own.every)}, but these data are not on that clock, "
+                "so its decisions may be poor. Read them with roles=model.roles"
+            )
+        elif warning := own.differs_from(read.pace):
+            warn(warning)
 
     def _kept(self, sample: dict[str, Any] | None) -> dict[str, Any]:
         """The `sample` of its training that a model keeps to fit its agent again on."""

@@ -275,6 +275,8 @@ class EarlyClassifier(ClassifierMixin, Model[LiveSession]):
         self.time_origin_ = common_start(data.starts)
 
     def _series(self, X: Any, y: Any = None, groups: Any = None) -> SeriesSet:
+        if isinstance(X, SeriesSet) and X.roles:
+            self._check_clock(X.roles.clock)
         return as_series(X, y, groups=groups, roles=self.roles, axes=self.axes)
 
     def _decide(self, X: Any) -> tuple[Play, pd.DataFrame]:
@@ -287,8 +289,8 @@ class EarlyClassifier(ClassifierMixin, Model[LiveSession]):
         if not isinstance(self.length_, int) or self.roles.n_channels != len(self.classifier_.start_):
             raise ValueError("it does not say what its series are like")
 
-    def _probe_shape(self) -> tuple[int, int]:
-        return len(self.classifier_.start_), self.horizon_
+    def _probe_length(self) -> int:
+        return self.horizon_
 
     def _probe(self, series: np.ndarray) -> np.ndarray:
         return self.classifier_.predict_proba(series)

@@ -18,6 +18,7 @@ from agents.model.settings import costs_from
 from agents.model.stream_play import StreamPlay, as_read_by
 from agents.model.trade_off import TradeOff, over_beta
 from agents.registry import fit_each
+from agents.store.probes import made_up_series
 from ecorev_env import Costs, Recordings, rollout
 from ecorev_env.classifiers.own import OwnWindows, Trained
 from ecorev_env.classifiers.windows.stage import WindowStage
@@ -235,6 +236,8 @@ class Monitor(Model[MonitorSession]):
         return StreamPlay.of(self, self._recordings(recordings).without_labels())
 
     def _recordings(self, recordings: Any, labels: Any = None, groups: Any = None) -> Recordings:
+        if isinstance(recordings, Recordings):
+            self._check_clock(Roles.from_dict(recordings.roles or {}).clock)
         return as_recordings(recordings, labels, groups, roles=self.roles)
 
     def _unfitted_stage(self) -> WindowStage:
@@ -248,10 +251,10 @@ class Monitor(Model[MonitorSession]):
         stage.verify()
         if self.channels_ is not None and len(self.channels_) != stage.n_channels:
             raise ValueError("its channels do not agree with their names")
-        self.decisions([np.random.default_rng(0).normal(size=(stage.n_channels, 2))])
+        self.decisions([made_up_series(self.ranges_, 2)[0]])
 
-    def _probe_shape(self) -> tuple[int, int]:
-        return self.classifier_.n_channels, self.classifier_.windows_[-1]
+    def _probe_length(self) -> int:
+        return self.classifier_.windows_[-1]
 
     def _probe(self, series: np.ndarray) -> np.ndarray:
         return self.classifier_.probas(series)

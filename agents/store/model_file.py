@@ -80,8 +80,8 @@ class Saved(ABC):
         """Raise, with any exception, unless the parts that were just read from a file fit together."""
 
     @abstractmethod
-    def _probe_shape(self) -> tuple[int, int]:
-        """The (channels, length) of a series that uses all of the model's classifiers."""
+    def _probe_length(self) -> int:
+        """The length of a series that uses all of the model's classifiers."""
 
     @abstractmethod
     def _probe(self, series: np.ndarray) -> np.ndarray:

@@ -8,10 +8,12 @@ from scipy.special import softmax
 
 from ecorev_env import Episodes, rollout
 from ecorev_env.classifiers.base import CheckpointClassifier
+from ecorev_env.classifiers.sensors import Sensors
 from ecorev_env.problem.ticks import Ticks
 from ecorev_env.problem.turn import observes_prefix
 
-SERIES_SCALES = (1.0, 0.05, 30.0, 1000.0)  # so that some probe is of about the size of the user's values
+SERIES_SCALES = (1.0, 0.05, 30.0, 1000.0)  # so that the probes are calm, lively and mere noise
+REACH = 0.125  # how far a probe strays from the middle of a channel's limits, as a share of their width
 MAX_SERIES_VALUES = 200_000
 TRIALS, MAX_TRIAL_VALUES = 64, 20_000  # episodes or recordings for the agent, and their probabilities in all
 TRIAL_TICKS = 64
@@ -29,7 +31,7 @@ class Probes(NamedTuple):
     @classmethod
     def of(cls, model: Any, series: np.ndarray | None = None, trials: np.ndarray | None = None) -> Self:
         """The model's answers to these inputs, or to new ones."""
-        series = _walks(*model._probe_shape()) if series is None else series
+        series = made_up_series(model.ranges_, model._probe_length()) if series is None else series
         trials = _trials(model.classifier_) if trials is None else trials
         with warnings.catch_warnings(action="ignore"):
             probas = model._probe(series.astype(np.float64))
@@ -50,11 +52,19 @@ class Probes(NamedTuple):
         return None
 
 
-def _walks(n_channels: int, length: int) -> np.ndarray:
-    """A few random walks, (series, channels, length). Of several, the last ends early."""
+def made_up_series(ranges: Sensors, length: int) -> np.ndarray:
+    """A few random walks, (series, channels, length). Of several, the last ends early.
+
+    They are folded into the training range where it is known. Outside it a classifier may have no answer, and two
+    that differ may be equally sure.
+    """
+    n_channels = len(ranges.low)
     scales = np.array(SERIES_SCALES[: max(1, MAX_SERIES_VALUES // (n_channels * length))])
     steps = np.random.default_rng(0).normal(size=(len(scales), n_channels, length))
     walks = scales[:, None, None] * (steps + steps.cumsum(axis=-1) / np.sqrt(length))
+    known = np.maximum(-ranges.low, ranges.high) < np.finfo(np.float32).max
+    low, high = ranges.low[known, None], ranges.high[known, None]
+    walks[:, known] = low + (high - low) * (0.5 + REACH * np.sin(walks[:, known]))
     if len(walks) > 1:
         walks[-1, :, length // 2 + 1 :] = np.nan
     return walks.astype(np.float32)

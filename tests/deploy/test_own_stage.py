@@ -148,3 +148,31 @@ def test_a_monitor_takes_a_stage_and_decides_alike_live_and_from_its_file(monito
 def test_a_monitor_s_stage_gets_full_windows_with_no_gaps(monitor):
     monitor.predict([np.array([[np.nan, 1, np.nan, 2], [np.nan] * 4])])
     assert monitor.stage.asked.tolist() == [[[1] * 7 + [2], [monitor.classifier_.usual_[1]] * 8]]
+
+
+class Pressure:
+    """Reads the logarithm of values around `level`, and so has no answer for one below 0."""
+
+    classes_ = ("low", "high")
+
+    def __init__(self, level):
+        self.level = level
+
+    def predict_proba(self, prefixes):
+        evidence = 1000 * np.log(prefixes / self.level).mean(axis=(1, 2))
+        return softmax(np.outer(evidence, [-1, 1]), axis=1)
+
+
+@pytest.mark.parametrize("endless", [False, True])
+def test_a_stage_is_probed_and_rehearsed_within_the_training_range(endless, tmp_path):
+    labels = np.tile(np.repeat(["low", "high"], 30), 2)
+    values = np.random.default_rng(0).normal(np.where(labels == "high", 5005, 4995)[:, None], 5, (120, 4))
+    if endless:
+        model = Monitor(stage=Pressure(5000), stride=1, windows=[4]).fit(list(values.T), [labels] * 4)
+    else:
+        model = EarlyClassifier(stage=Pressure(5000), n_checkpoints=2).fit(values, labels)
+    model.save(tmp_path / "model")
+    session = type(model).load(tmp_path / "model", stage=Pressure(5000)).live()
+    assert session.push_many(values[-1, :, None])[-1].label == "high"
+    with pytest.raises(InputError, match="not the stage that the model was fitted with"):
+        type(model).load(tmp_path / "model", stage=Pressure(5002))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from agents import EarlyClassifier
-from ecorev_env import InputError, load_recordings, load_series
+from ecorev_env import InputError, InputWarning, load_recordings, load_series
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecorev_env.InputWarning")
 
@@ -208,3 +208,20 @@ def test_a_session_takes_the_gaps_and_frames_of_any_library(monitor, pump_log):
     other = polars.DataFrame({name: [None if cell is pd.NA else cell for cell in frame[name]] for name in frame})
     assert monitor.live().push_many(other) == monitor.live().push_many(frame) == expected
     assert np.isnan([session.checked(pd.NA), session.checked([pd.NA, None])]).all()
+
+
+@pytest.mark.parametrize("endless", [False, True])
+@pytest.mark.parametrize(("every", "message"), [(None, "10 times that of training"), ("2s", "roles=model.roles")])
+def test_data_that_were_read_without_the_model_s_roles_are_held_against_its_clock(
+    classifier, monitor, read_as, pump_log, tmp_path, recwarn, endless, every, message
+):
+    load, path = load_recordings if endless else load_series, tmp_path / "log.csv"
+    log = pump_log(1, 60 if endless else HORIZON).assign(id="a")
+    log.to_csv(path, index=False)
+    model = read_as(monitor if endless else classifier, load(path, every=every).roles)
+    model.predict(load(path, roles=model.roles))
+    assert not [each for each in recwarn if "may be poor" in str(each.message)]
+    if not every:
+        log.assign(time=pd.date_range("2026-01-05", periods=len(log), freq="10s")).to_csv(path, index=False)
+    with pytest.warns(InputWarning, match=message):
+        model.predict(load(path))
