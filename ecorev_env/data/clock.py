@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
+from itertools import product
 from numbers import Real
 from typing import Any, Self
 
@@ -49,6 +50,32 @@ SECONDS = {
 ELAPSED = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d))?([.,]\d{1,9})?(?i: ?([AP])M)?")
 _AMOUNT = re.compile(r"\s*(\d*\.?\d+(?:e-?\d+)?)?\s*([^\W\d]*)\s*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:(?P<between>[T ])\d\d:\d\d(?P<seconds>:\d\d(?:\.\d+)?)?)?(?P<zone> ?[Z+-].*)?")
+_YEAR_FIRST = re.compile(  # with any marks between its parts, such as 2025/3/4 8:00 or 20250304_080000
+    r"(?:(\d{4})[-/.年](\d\d?)[-/.月](\d\d?)日?|(\d{4})(\d\d)(\d\d)(?=[T_ -]))"
+    r"(?:[T_ ,-]{1,2}([01]?\d|2[0-4])\D?([0-5]\d)(?:\D?([0-5]\d)(?:(?:[.,]|:(?=\d{3}))(\d+))?)?)? ?(Z|\+\d{4}|-\d{4})?"
+)
+_ZONES = {  # by their hours ahead of UTC. CST is North America's, as in the dates of e-mail
+    name: hours
+    for hours, names in {
+        -8: "PST",
+        -7: "PDT MST",
+        -6: "MDT CST",
+        -5: "CDT EST",
+        -4: "EDT",
+        0: "Z UTC GMT WET",
+        1: "CET MEZ BST WEST",
+        2: "CEST MESZ EET",
+        3: "EEST",
+        9: "JST KST",
+        10: "AEST",
+        11: "AEDT",
+    }.items()
+    for name in names.split()
+}
+_ZONE = re.compile(  # after a time: a name, or an offset that a name may follow
+    r"(?P<time>:\d\d(?:[.,]\d+)?(?: [AP]M)? ?)(?:(?:UTC|GMT)?(?P<hours>[+-](?:[01]?\d|2[0-3])):?(?P<minutes>[0-5]\d)?"
+    rf"(?: [A-Z]{{3,5}}| ?[\[(].*)?|(?P<name>{'|'.join(_ZONES)}))(?= \d{{4}}$|$)"
+)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNIX_UNITS = (1, 10**3, 10**6, 10**9)  # in a second
 _PARTS = {"H": 3600, "M": 60, "S": 1}
@@ -102,7 +129,40 @@ def from_dates(dates: Any) -> Any:
     return dates.astype("M8[us]", copy=False).view(np.int64) / 1e6
 
 
-def from_parts(text: str, pattern: str) -> datetime | None:
+def zone_of(stamp: str) -> str:
+    """A stamp's offset from UTC, such as +0200 for CEST or GMT+2, or "" if it gives none."""
+    if not (zone := _ZONE.search(stamp)):
+        return ""
+    return f"{int(zone['hours'] or _ZONES[zone['name']]):+03}{zone['minutes'] or '00'}"
+
+
+def plain(stamp: str) -> str:
+    """As `strptime` takes it: with its zone as an offset, and at most six decimals."""
+    return re.sub(r"(\.\d{6})\d+", r"\1", _ZONE.sub(rf"\g<time>{zone_of(stamp)}", stamp))
+
+
+def date_of(stamp: str, pattern: str | None) -> datetime | None:
+    """A date under a pattern, or else with the year first. It may leave off its decimals, or the time at midnight."""
+    if not pattern:
+        return _year_first(plain(stamp))
+    shorter = [re.sub(part, "", pattern) for part in ("[.,]%f", ",? %[HI]:.*")]
+    for form, spell in product(dict.fromkeys([pattern, *shorter]), (str, plain)):
+        with suppress(ValueError, OverflowError, re.error):
+            return _from_parts(stamp, form) or datetime.strptime(spell(stamp), form)
+    return None
+
+
+def _year_first(stamp: str) -> datetime | None:
+    if match := _YEAR_FIRST.fullmatch(stamp):
+        year, month, day = filter(None, match.groups()[:6])
+        hour, minute, second, decimals = match.groups("0")[6:10]
+        with suppress(ValueError, OverflowError):
+            midnight = datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2} 00:00{match[11] or ''}")
+            return midnight + timedelta(hours=int(hour), minutes=int(minute), seconds=float(f"{second}.{decimals}"))
+    return None
+
+
+def _from_parts(text: str, pattern: str) -> datetime | None:
     """A date that is followed by numbers such as its hour and its minute, where `strptime` would misread or refuse it.
 
     The hour may be 24, the seconds may have decimals, and 0030 or 003000 may have lost its zeros.
@@ -116,7 +176,7 @@ def from_parts(text: str, pattern: str) -> datetime | None:
         for letter in unit[::-2]:
             number, part = divmod(number, 100)
             seconds += part * _PARTS[letter] if part < 60 else math.nan
-    return None if number or math.isnan(seconds) else datetime.strptime(parts[0], day) + timedelta(seconds=seconds)
+    return datetime.strptime(parts[0], day) + timedelta(seconds=math.nan if number else seconds)
 
 
 def times_of(stamps: np.ndarray, dated: bool) -> np.ndarray:
@@ -174,17 +234,18 @@ class Clock:
         return float(from_unix(stamp, unit) if unit else stamp)
 
     def _parsed(self, text: str) -> datetime | float | None:
-        if self.time_format and self.time_format not in EXCEL and not ELAPSED.fullmatch(text):
-            with suppress(ValueError, OverflowError, re.error):
-                return from_parts(text, self.time_format) or datetime.strptime(text, self.time_format)
+        has_pattern = self.time_format and self.time_format not in EXCEL and not ELAPSED.fullmatch(text)
+        if has_pattern and (moment := date_of(text, self.time_format)):
+            return moment
         if text[4:5] == "-":
             try:  # this is on the path of every line, where `suppress` would be slow
-                return datetime.fromisoformat(text.removesuffix(" UTC"))
+                return datetime.fromisoformat(text)
             except ValueError:
                 pass
         if len(text) < 20 and text.isdecimal():
             return int(text)  # nanoseconds would not fit a float
-        return elapsed(text, self.time_format) if ":" in text else cells.number(text, "," if "," in text else ".")
+        number = elapsed(text, self.time_format) if ":" in text else cells.number(text, "," if "," in text else ".")
+        return date_of(text, None) if number is None else number
 
     def after(self, time: float, latest: float | None) -> float:
         """A reading's time, given that of the one before. Times of day go on counting past midnight."""

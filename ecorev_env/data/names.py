@@ -16,20 +16,21 @@ _WORDS = {
     "identifier identifiant kennung uuid subject user patient participant machine device session",
     "index": "index idx row rownames rowid no nr unnamed0 unnamed01 level0 indexlevel0",
     "time": "time t times timestamp timestamps datetime date step timestep timepoint timepoints timeindex timeidx ds "
-    "tick frame seconds sec ms millis elapsed zeit datum zeitstempel temps horodatage tiempo fecha tempo время "
-    "时间 時刻",
+    "tick frame seconds sec ms millis elapsed secondselapsed zeit datum zeitstempel temps horodatage tiempo "
+    "fecha tempo время 时间 時刻",
     "channel": "channel variable sensor dim dimension signal metric tag axis parameter param channelname variablename "
     "sensorname signalname metricname tagname tagid parametername pointname",
 }
 _HINTS = {
     "machine": "recording file filename series run machine subject device turbine unit asset equipment station pump "
     "motor engine well vehicle host node patient participant user trial session meter robot inverter rig plant site",
-    "value": "value values val v reading measurement result wert messwert valeur valor",
+    "value": "value values val v reading measurement result wert messwert valeur valor valuenum numericvalue payload",
     "date": "date datetime datum fecha serial excel yyyymmdd",
     "count": "time elapsed uptime runtime clock epoch timer tick ticks counter seq sample record packet",
+    "other time": "t ts timestamp zeit start end begin stop onset offset duration dauer",
 }
-_MACHINES, _VALUES, _DATES, _COUNTS = (set(words.split()) for words in _HINTS.values())
-_TIMED = _COUNTS | {"t", "ts", "timestamp", "zeit", "start", "end", "begin", "stop", "onset", "offset", "duration"}
+_MACHINES, _VALUES, _DATES, _COUNTS, _OTHER_TIMES = (set(words.split()) for words in _HINTS.values())
+_TIMED = _COUNTS | _OTHER_TIMES
 _DATE_PARTS = {
     word: directive
     for directive, words in {

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
 from functools import cached_property, lru_cache
 from itertools import product
 from typing import NamedTuple, Protocol
@@ -19,8 +18,9 @@ from ecorev_env.data.options import Options
 from ecorev_env.errors import InputError, printable
 
 _MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE = re.compile(
-    rf"\d{{1,4}}[-/.]\w{{1,3}}[-/.]\d{{1,4}}|(\d+ days?,? )?\d+:\d\d|(\d\d? {_MONTH}|{_MONTH} \d\d?),? \d{{4}}"
+_DATE = re.compile(  # not a tag like 10-FT-101, nor an address like 10.0.0.1 or 00:11:2A:01
+    rf"(?:\d{{4}}|\d\d?(?=\W\w+\W\d\d))([-/.])(?:\d\d?|{_MONTH})\1(?:\d{{4}}|\d\d?)(?!\d|\.\d+$)"
+    rf"|(\d+ days?,? )?\d+:\d\d(?!(:\w\w){{3}}|:\d?[A-Fa-f])|(\d\d? {_MONTH}|{_MONTH} \d\d?),? \d{{4}}"
 )
 _DAY_FIRST = re.compile(r"%d(\W%m\W)%y")
 _YEAR_FIRST = re.compile(r"\d{4}")
@@ -32,6 +32,7 @@ _DATE_AND_NUMBER = re.compile(r"\d{6,8} .*|\S+ \d+(\.0)?")  # two columns, of wh
 _ISO = "ISO8601"
 _TRIED = 200  # stamps on which a pattern is tried before it is given all of them
 _FAR_CLOSER = 10  # how much closer together dates must lie with the year first, for that to be beyond doubt
+_EARLIEST_YEAR = 2013  # 04/03/25 is hardly a log of 2004
 _SERIAL_DAYS = (30_000, 60_000)  # a spreadsheet's dates from 1982 to 2064
 _LOGGERS_WAITS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200)  # seconds
 
@@ -45,6 +46,9 @@ class Stamps(Protocol):
 
     values: list[str] | np.ndarray
     codes: np.ndarray
+
+    @property
+    def unit(self) -> str: ...
 
     @property
     def distinct(self) -> list[str]: ...
@@ -129,14 +133,12 @@ def of(
     counts_otherwise = options.known.pace and not options.known.dated
     if (unit := clock.unix_unit(stamps[len(stamps) // 2])) and not counts_otherwise:
         return Times(stamps, "unix", 1 / unit)
-    return Times(stamps, "number", clock.SECONDS.get(cell.quantity(first)[1]) or names.seconds_in(heads[0]))
+    return Times(stamps, "number", clock.SECONDS.get(column.unit) or names.seconds_in(heads[0]))
 
 
-def parse(
-    distinct: list[str], codes: np.ndarray, series: np.ndarray, options: Options, place: cell.Place
-) -> np.ndarray:
+def parse(distinct: list[str], codes: np.ndarray, options: Options, place: cell.Place) -> np.ndarray:
     """(rows,) numbers or datetime64, from the distinct stamps and each row's code. Durations are seconds."""
-    return _read(distinct, codes, series, options, place, ("",)).times[codes]
+    return _read(distinct, codes, None, options, place, ("",)).times[codes]
 
 
 def _serial_pattern(days: np.ndarray, head: str, options: Options) -> str | None:
@@ -195,12 +197,14 @@ def _read(
     return min(valid, key=_span)  # read the wrong way round, days become months
 
 
-def year_first(times: Times) -> str | None:
-    """The pattern with the year first, if these dates fit it as well: they are all of one day, such as 25/07/26."""
-    if not _DAY_FIRST.match(times.pattern or "") or np.ptp(times.values // clock.DAY):
-        return None
-    day = times.stamps[0].astype("M8[D]").item()
-    return _DAY_FIRST.sub(r"%y\1%d", times.pattern or "") if 12 < day.day != day.year % 100 <= 31 else None
+def other_patterns(times: Times) -> list[str]:
+    """Those that would make other dates of these, if they are all of one day, such as 03/04/2025 or 25/07/26."""
+    if times.kind != "date" or np.ptp(times.values // clock.DAY):
+        return []
+    moment = times.stamps[0].astype("M8[s]").item()
+    written = moment.strftime(times.pattern or "")
+    others = {one: clock.date_of(written, one) or moment for one in patterns(written) if not one.startswith("%m.")}
+    return [one for one, date in others.items() if date != moment and date.year >= min(moment.year, _EARLIEST_YEAR)]
 
 
 def _span(reading: _Reading) -> float:
@@ -232,17 +236,19 @@ def _dates(stamps: list[str], pattern: str | None, heads: Sequence[str]) -> list
         return [_Reading(seconds, np.isnan(seconds), pattern)]
     if pattern:
         return [_under(pattern, stamps)]
-    first, tried = " ".join(stamps[0][:100].split()), stamps[:: len(stamps) // _TRIED + 1]
+    fullest = max(stamps[:2], key=lambda stamp: len(re.findall(r"\d+", stamp)))  # midnight may be a bare day
+    first, tried = " ".join(fullest[:100].split()), stamps[:: len(stamps) // _TRIED + 1]
     is_split = any(map(names.date_part, heads)) or (len(heads) > 1 and _DATE_AND_NUMBER.fullmatch(first))
     iso = [] if is_split else [_under(_ISO, stamps)]
     if iso and _YEAR_FIRST.match(first) and not iso[0].bad.any():
         return iso
-    possible = _patterns_of_parts(stamps, heads) if is_split else patterns(first)
+    possible = _patterns_of_parts(stamps, heads) if is_split else patterns(first) or patterns(clock.plain(first))
     fitting = [one for one in possible if not _under(one, tried).bad.any()]
     return [_under(one, stamps) for one in fitting or possible] + iso * (not fitting) or [_under(_ISO, stamps)]
 
 
 def _under(pattern: str, stamps: list[str]) -> _Reading:
+    """pandas is quick, and what it cannot read is read as in a stream."""
     import pandas as pd
 
     with warnings.catch_warnings(action="ignore"):
@@ -250,13 +256,15 @@ def _under(pattern: str, stamps: list[str]) -> _Reading:
             times = pd.to_datetime(stamps, format=pattern, errors="coerce", utc=True, cache=False).tz_localize(None)
         except (ValueError, OverflowError, re.error) as error:
             raise InputError(f"cannot read the times: {printable(str(error)[:200])}. Check --time-format.") from None
-    found = times.to_numpy().copy()
-    if re.search(" %H( |$|%M)", pattern):  # the date is split over columns
+    found, own = times.to_numpy(), None if pattern == _ISO else pattern
+    if len(left := np.flatnonzero(np.isnat(found) | (" %H%M" in pattern))):  # pandas takes 130 for 13:00
         found = found.astype("M8[us]")
-        for index in np.flatnonzero(np.isnat(found) | ("%H%M" in pattern)):
-            with suppress(ValueError, OverflowError):
-                found[index] = clock.from_parts(stamps[index], pattern)
-    return _Reading(found, np.isnat(found), None if pattern == _ISO else pattern)
+        found[left] = np.datetime64("NaT")
+    for index in left:
+        if (time := clock.Clock().time_of(clock.date_of(stamps[index], own))) is None:
+            break
+        found[index] = round(time * 1e6)
+    return _Reading(found, np.isnat(found), own)
 
 
 def _patterns_of_parts(stamps: list[str], heads: Sequence[str]) -> list[str]:
@@ -280,7 +288,7 @@ def patterns(stamp: str) -> list[str]:
     from pandas.tseries.api import guess_datetime_format
 
     with warnings.catch_warnings(action="ignore"):
-        orders = [False] if _YEAR_FIRST.match(stamp) else [False, True]
+        orders = [False] if _YEAR_FIRST.match(stamp) else [True, False] if "." in stamp[:3] else [False, True]
         guessed = [guess_datetime_format(stamp, dayfirst=order) for order in orders]
     return list(dict.fromkeys([*filter(None, guessed), *_unusual_patterns(re.sub(r"\d", "1", stamp))]))
 
@@ -288,18 +296,12 @@ def patterns(stamp: str) -> list[str]:
 @lru_cache(maxsize=64)
 def _unusual_patterns(shape: str) -> list[str]:
     """Those that pandas does not guess: two-digit years, 12-hour clocks and times of day."""
-
-    def fitting(text: str, patterns: list[str]) -> list[str]:
-        found = []
-        for pattern in patterns:
-            with suppress(ValueError):
-                datetime.strptime(text, pattern)
-                found.append(pattern)
-        return found
-
     orders = ["%d/%m/%y", "%m/%d/%y", "%y/%m/%d", "%d/%m/%Y", "%m/%d/%Y"]
     days = [order.replace("/", mark) for mark in "/-." for order in orders if mark != "." or order[1] != "m"]
     days += ["%d-%b-%y", "%d-%b-%Y", "%d %b %Y", "%b-%Y", "%b %Y", ""]
-    hours = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H:%M:%S,%f", "%I:%M %p", "%I:%M:%S %p", "%I:%M:%S.%f %p", ""]
-    day, between, hour = re.split(r"([ T]?)(\d+:.*|$)", shape, maxsplit=1)[:3]
-    return [one + between + other for one in fitting(day, days) for other in fitting(hour, hours)]
+    between, hour = re.split(r"([ T,]*)(\d+:.*|$)", shape, maxsplit=1)[1:3]
+    hour = re.sub(r"[+-][1:]+$", "%z", re.sub("(?i)[AP]M", "%p", hour))
+    for directive in ("%I" if "%p" in hour else "%H", "%M", "%S", "%f"):
+        hour = re.sub("1+", directive, hour, count=1)
+    possible = [] if re.search("[A-Z]{2}", hour) else [one + between + hour for one in days]  # a zone's name
+    return [one for one in possible if one and clock.date_of(shape, one)]

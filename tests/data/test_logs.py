@@ -132,7 +132,7 @@ def test_machines_that_share_a_log_are_told_apart(load, table):
 def test_one_days_dates_may_have_the_year_first(load):
     table = plain(time=pd.date_range("2025-07-26", periods=N, freq="min").strftime("%y/%m/%d %H:%M"))
     data, said = load(table)
-    assert "may have the year first" in said
+    assert "may be in another order" in said
     later = load(plain(time=WHEN.strftime("%y/%m/%d %H:%M")), roles=data.roles)[0]
     assert_array_equal(later.stamps[0], WHEN)
     data, said = load(table, time_format=re.search("or give '(.*)'", said)[1])

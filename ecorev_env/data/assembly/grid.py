@@ -59,7 +59,7 @@ def _dated(heads: list[str], options: Options) -> Stems | None:
         when = np.array([float(re.sub(r"\D", "", match[0]).ljust(len("YYYYmmddHHMMSS"), "0")) for match in matches])
     else:
         stamps = cell.factorize(match[0].replace("_", "/") for match in matches)
-        when = times.parse(*stamps, np.zeros(len(heads)), options, lambda _: "the header").astype(float)
+        when = times.parse(*stamps, options, lambda _: "the header").astype(float)
     stems: Stems = defaultdict(dict)
     for position, (match, point) in enumerate(zip(matches, when.tolist(), strict=True)):
         stems[match.string[: match.start()] + match.string[match.end() :]][point] = position

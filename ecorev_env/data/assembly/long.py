@@ -59,7 +59,7 @@ def _parted_by_blank_lines(table: Table) -> np.ndarray:
     series = np.r_[0, np.cumsum(parted & ~parted.all())]  # a blank line after every row parts nothing
     if (sizes := np.bincount(series)).min() < np.median(sizes) / 4:
         where = table.row(np.argmax(series == sizes.argmin()))
-        table.notes.append(Doubt(f"blank lines part the series, and that at {where} is far shorter than most."))
+        table.doubt(f"blank lines part the series, and that at {where} is far shorter than most.")
     return series
 
 

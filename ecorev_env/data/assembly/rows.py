@@ -110,8 +110,7 @@ def series_of(table: Table, keys: list[int]) -> tuple[np.ndarray | None, np.ndar
         column = table.joined(keys)
         ids, ranks = np.unique(cell.typed(column.distinct), return_inverse=True)
         if ids.dtype.kind == "U":
-            sortable = list(map(names.natural, ids))
-            order = np.array(sorted(range(len(ids)), key=lambda index: sortable[index]))
+            order = np.argsort(list(map(names.natural, ids)), kind="stable")
             ids, ranks = ids[order], np.argsort(order)[ranks]
         series = ranks.astype(np.int32)[column.codes]
     if table.parts is None:
@@ -130,7 +129,7 @@ def read_times(table: Table, columns: list[int], series: np.ndarray | None, opti
     """The times in some columns together. They are read once for each table, since dates take long."""
     read = _TIMES.setdefault(table, {})
     if tuple(columns) not in read:
-        heads = [table.names[index] if table.names else "" for index in columns]
+        heads = [table.heads[index] for index in columns]
         read[tuple(columns)] = times.of(table.joined(columns, " "), series, options, table.place(columns[:1]), heads)
     return read[tuple(columns)]
 

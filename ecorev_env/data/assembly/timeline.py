@@ -13,7 +13,7 @@ from ecorev_env.data.gather import REMEMBERED, Arrivals, Repeat
 from ecorev_env.data.messages import Doubt, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles
-from ecorev_env.data.times import Times, year_first
+from ecorev_env.data.times import Times, other_patterns
 from ecorev_env.errors import InputError
 
 _MEASURED = 100_000  # waits that tell a table's pace
@@ -36,9 +36,9 @@ def clock_for(times: Times | None, options: Options, notes: list[str]) -> Clock:
         return replace(options.known.clock, every=None)
     if times.pattern and not options.time_format:
         notes.append(f"dates read as {shown(times.pattern)}")
-        if (options.endless or options.every) and not options.known.pace and (other := year_first(times)):
-            text = f"the dates are all of one day and are read as {shown(times.pattern)}, but may have the year first."
-            notes.append(Doubt(f"{text} Confirm that pattern with --time-format, or give {shown(other)}."))
+        if (options.endless or options.every) and not options.known.pace and (others := other_patterns(times)):
+            text = f"the dates are all of one day and are read as {shown(times.pattern)}, but may be in another order."
+            notes.append(Doubt(f"{text} Confirm that pattern with --time-format, or give {shown(others[0])}."))
     every = options.known.every
     if options.every is None and every:
         _check_unit(times, options.known, notes)

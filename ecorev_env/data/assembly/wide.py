@@ -13,7 +13,7 @@ from ecorev_env.data.assembly.rows import start_times, text_of
 from ecorev_env.data.formats import shapes
 from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.messages import Doubt, listed
+from ecorev_env.data.messages import listed
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError
@@ -49,7 +49,7 @@ def _from_points(table: Table, roles: Roles, options: Options) -> tuple[np.ndarr
         return flat[:, None, np.array(order)], None, replace(roles, measured=trained)
     if len(heads) > 1 and not options.layout and not options.known.n_channels and not all(map(_is_number, heads)):
         text = f"each row is read as one series, with the points {listed(heads, 4)}. Confirm that with --layout wide."
-        table.notes.append(Doubt(f"{text} If those are channels, give --layout long and the --id-column."))
+        table.doubt(f"{text} If those are channels, give --layout long and the --id-column.")
     return flat[:, None, :], None, roles
 
 

@@ -11,7 +11,7 @@ from ecorev_env.data.files.runs import runs_of
 from ecorev_env.data.files.stacks import Stack, stacks_of, tracked
 from ecorev_env.data.formats.found import Found
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.messages import Doubt, listed, naming, shown
+from ecorev_env.data.messages import listed, naming, shown
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles.find import find_roles
 from ecorev_env.data.roles.record import Roles
@@ -84,7 +84,7 @@ def _read(
         first = () if has_model else options.known.channels or ()
         if first and (more := set(roles.measured) - set(first)) and len(roles.measured) > len(first):
             text = f"{shown(stack.files[0].name)} has the channels {listed(sorted(more))}, which the first file lacks."
-            table.notes.append(Doubt(f"{text} They are left out."))
+            table.doubt(f"{text} They are left out.")
         items = from_table(table, roles)
         if roles.layout == "long":
             roles_by_header[header] = roles

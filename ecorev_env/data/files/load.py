@@ -199,7 +199,7 @@ def _refuse_the_absurd(found: Found, options: Options) -> None:
     if found.values.shape[2] == 1 < len(found) and not (options.layout or options.axes):
         raise InputError(
             "each series would have only one point. If a row is a point, give --layout long and the --id-column; "
-            "for an array, give its --axes."
+            "for an array, give its --axes. With --every, give a shorter one."
         )
     classes = set() if found.labels is None else set(found.labels)
     if found.roles.label_from and not (options.file_per or options.label_column) and 1 < len(classes) == len(found):

@@ -186,6 +186,8 @@ def read_parquet(data: bytes, notes: list[str]) -> FrameTable:
         # Text stays in dictionary form until its size is known: one long cell in every row would not fit in memory.
         leaves = [column.path for column in file.schema]
         content = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=leaves).read(use_threads=False)
+        while any(map(arrow.types.is_struct, content.schema.types)):
+            content = content.flatten()
         limits.check("bytes", sum(_text_bytes(chunk) for column in content.columns for chunk in column.chunks))
         frame = content.to_pandas(ignore_metadata=True, use_threads=False)
         heads = [name.strip() for name in content.column_names]

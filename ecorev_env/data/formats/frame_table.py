@@ -32,6 +32,8 @@ class FrameTable(Table):
         is_utc = str(getattr(cells.dtype, "tz", None)) == "UTC"  # dates in any other zone become text, which keeps it
         column = _column(cells.dt.tz_convert(None) if is_utc else cells)
         column.example = self.examples.get(index, str(cells.iloc[0]) if is_utc else None)
+        if cells.dtype.kind == "m":
+            column.unit = "s"
         return column
 
     def batches(self, count: int) -> list[slice]:

@@ -10,7 +10,7 @@ import numpy as np
 from ecorev_env.data import cells as cell
 from ecorev_env.data import limits
 from ecorev_env.data.formats.column import Column, combined, first_rows
-from ecorev_env.data.messages import listed, shown
+from ecorev_env.data.messages import Doubt, listed, shown
 from ecorev_env.data.names import positions
 from ecorev_env.data.options import Options
 from ecorev_env.errors import printable
@@ -75,6 +75,14 @@ class Table(ABC):
     @abstractmethod
     def floats(self, columns: list[int], decimal: str | None) -> np.ndarray:
         """(rows, columns) float64, with NaN for gaps."""
+
+    @property
+    def heads(self) -> list[str]:
+        """The columns' names, which are empty without a header."""
+        return self.names or [""] * self.width
+
+    def doubt(self, text: str) -> None:
+        self.notes.append(Doubt(text))
 
     def has(self, spec: object) -> bool:
         """Whether an option gives a place, or names of this table's columns."""

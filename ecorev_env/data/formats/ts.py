@@ -93,8 +93,7 @@ def _stamped(text: str, line: int, options: Options, notes: list[str]) -> np.nda
         channel += [index] * len(pairs)
     if not stamps:
         return np.full((1, 1), np.nan)
-    same = np.zeros(len(stamps), dtype=np.intp)
-    when = times.parse(*cell.factorize(stamps), same, options, lambda _: f"line {line}")
+    when = times.parse(*cell.factorize(stamps), options, lambda _: f"line {line}")
     point = timeline.of_stamps(when, notes)
     if len(set(zip(channel, point.tolist(), strict=True))) < len(point):
         raise InputError(f"line {line}: a channel has two values for one time. Remove one.")

@@ -36,7 +36,7 @@ def as_pandas(X: Any) -> Any:
     if isinstance(known, nw.Series):
         return _column(known)
     if isinstance(known, nw.DataFrame):
-        return pd.DataFrame({column.name: _column(column) for column in known.iter_columns()})
+        return pd.DataFrame({leaf.name: _column(leaf) for column in known.iter_columns() for leaf in _leaves(column)})
     if is_frame(X):
         kind = f"{type(X).__module__.partition('.')[0]}.{type(X).__name__}"
         raise InputError(f"a {kind} is not a kind of table that can be read. Make a pandas or polars DataFrame of it.")
@@ -50,6 +50,13 @@ def as_column(X: Any) -> Any:
     if is_frame(column) and column.shape[1] == 1:
         column = column.iloc[:, 0]
     return column if is_indexed or is_frame(column) else column.to_numpy()
+
+
+def _leaves(column: Any) -> list[Any]:
+    """A struct's fields as columns, named like acc.x. Any other column is its own."""
+    fields = [field.name for field in getattr(column.dtype, "fields", ())]
+    parts = [column.struct.field(name).alias(f"{column.name}.{name}") for name in fields]
+    return [leaf for part in parts for leaf in _leaves(part)] or [column]
 
 
 def _column(column: Any) -> Any:

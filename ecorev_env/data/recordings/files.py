@@ -81,6 +81,7 @@ def load_recordings(
     paths = [path for path in folders.files(source, data_dir) if not _is_same_file(path, labels)]
     if not paths:
         raise InputError(f"{source} holds no recordings besides the file of --labels")
+    paths = folders.without_metadata(paths)
     intervals = None if labels is None else IntervalLabels(labels, settings, interval_columns, interval_unit, labelled)
     folder = FileSet(paths, settings)
     pieces: list[Piece] = folder.read(settings, partial(pieces_of, options=settings))

@@ -22,12 +22,13 @@ from ecorev_env.data.options import Options, Spec
 from ecorev_env.data.roles.columns import find_column
 from ecorev_env.errors import InputError
 
-_WORDS = {
-    "start": "start started starttime begin from onset first on raised beginn von",
-    "end": "end ended endtime stop to until offset last off cleared ende bis",
-    "duration": "duration length",
-    "label": "label class state event activity fault type",
+_WORDS = {  # the most telling first: Start counts for more than Created On
+    "start": "start started starttime begin beginn onset raised from von first on",
+    "end": "end ended endtime ende stop cleared returned until bis to offset last off",
+    "duration": "duration dauer length",
+    "label": "label labels class category timeserieslabels annotation fault activity event type state",
 }
+_CODE = re.compile(r"\S+( \d+)?")  # such as K2 or Boiler 1, unlike a remark
 _ADVICE = "Name the columns with --interval-columns start,end,label,recording; the last two may be none"
 
 
@@ -82,11 +83,17 @@ def role_of(head: str) -> str | None:
     return next((role for role, words in _WORDS.items() if set(words.split()) & set(names.words(head))), None)
 
 
+def _named(role: str, heads: list[str], among: list[int]) -> list[int]:
+    """The columns whose names give them a role, the most telling first."""
+    own = [at for at in among if role_of(heads[at]) == role]
+    return [at for word in _WORDS[role].split() for at in own if word in names.words(heads[at])]
+
+
 def columns_of(
     table: Table, given: str | Sequence[Spec] | None, names_recordings: Callable[[Column], bool], notes: list[str]
 ) -> IntervalColumns:
     """As far as they are given, and otherwise by their names, or else by their cells."""
-    heads = table.names or [""] * table.width
+    heads = table.heads
     specs = given.split(",") if isinstance(given, str) else given or ()
     used = list(range(table.width))
     named = [None if spec == "none" else find_column(heads, used, spec, "--interval-columns") for spec in specs]
@@ -99,8 +106,8 @@ def columns_of(
     rest = [at for at in rest if at != recording]
     label = named[2] if len(named) > 2 else _label(table, heads, rest)
     for at in rest if recording is None and len(named) < 4 else ():
-        codes = " ".join(table[at].sample) if table[at].kind == "text" else ""
-        has_codes = len(codes.split()) == table[at].count > 1 or re.fullmatch(r"\S*\d\S*", codes)
+        codes = table[at].sample if table[at].kind == "text" else []
+        has_codes = all(map(_CODE.fullmatch, codes)) and (len(codes) > 1 or re.search(r"\d", "".join(codes)))
         if at != label and (has_codes or names_recordings(table[at])):
             unused = f"the intervals' column {table.spell(at)} ({listed(table[at].distinct, 3)}) is not used"
             notes.append(Doubt(f"{unused}, though it may say whose each is. {_ADVICE}."))
@@ -110,15 +117,14 @@ def columns_of(
 def _start_and_end(table: Table, heads: list[str]) -> list[list[int]]:
     """Without names that tell, they are the two columns of dates, or else of numbers."""
     dates = [at for at in range(table.width) if table[at].kind == "date"]
-    numbers = [at for at in range(table.width) if table[at].numeric or role_of(heads[at]) == "end"]
-
-    def named(role: str) -> list[int]:
-        found = [at for at in dict.fromkeys(dates + numbers) if role_of(heads[at]) == role]
-        days = [at for at in found if at in dates and ":" not in table[at].sample[0]]
-        hours = [at for at in found if at in dates and clock.elapsed(table[at].sample[0]) is not None]
-        return days[:1] + hours[:1] if days and hours else found[:1]
-
-    found = [named("start"), named("end") or named("duration")]
+    numbers = [at for at in range(table.width) if table[at].numeric or role_of(heads[at]) in ("end", "duration")]
+    days = [at for at in dates if ":" not in table[at].sample[0]]
+    hours = [at for at in dates if clock.elapsed(table[at].sample[0]) is not None]
+    found = [_named(role, heads, dates + numbers)[:1] for role in ("start", "end")]
+    found[1] = found[1] or _named("duration", heads, dates + numbers)[:1]
+    for side, role in enumerate(("start", "end")):
+        if days and (own_hours := _named(role, heads, hours)):  # the start and the end may share a column of days
+            found[side] = (_named(role, heads, days) or days)[:1] + own_hours[:1]
     numbers = [at for at in numbers if not heads[at] or names.role(heads[at]) in (None, "time")]
     spare = [[at] for at in dates or numbers if [at] not in found]
     if not table.names and table.width > 3 and spare[:1] == [[0]] and len(spare) > 2:
@@ -142,8 +148,11 @@ def _recording(table: Table, heads: list[str], rest: list[int], fits: Callable[[
 def _label(table: Table, heads: list[str], rest: list[int]) -> int | None:
     rest = [at for at in rest if not table.names or names.role(heads[at]) not in ("id", "index")]
     named = [at for at in rest if names.role(heads[at]) == "label"]
-    named += [at for at in rest if role_of(heads[at]) == "label"]
-    found = named[:1] or [at for at in rest if table[at].kind == "text" and heads[at] != "key"] or rest
+    found = (
+        (named or _named("label", heads, rest))[:1]
+        or [at for at in rest if table[at].kind == "text" and heads[at] != "key"]
+        or rest
+    )
     if len(found) > 1:
         raise InputError(f"columns {table.spell(*found)} could each hold the labels. {_ADVICE}")
     return found[0] if found else None

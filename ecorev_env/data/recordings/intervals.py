@@ -94,7 +94,7 @@ class IntervalLabels:
                 raise InputError(
                     f"it needs a column called recording, to tell {ids} apart. If it has one under another name, give "
                     "that last in --interval-columns start,end,label,recording. If those are sensors, name their "
-                    "column with --channel-column"
+                    "column with --channel-column, or join their files with --file-per sensor"
                 )
             return {number: list(range(len(self.table))) for number in range(len(recordings))}
         named, rows_of = self.table[column], defaultdict(list)

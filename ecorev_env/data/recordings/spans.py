@@ -1,7 +1,5 @@
 """The starts and ends of intervals. They meet a recording's times only in an agreed kind, unit and zone."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -16,7 +14,6 @@ from ecorev_env.data.roles.record import Roles
 from ecorev_env.errors import InputError
 
 ROWS = "rows"
-_ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)$")
 _ROW_WORDS = {"row", "rows", "index", "idx", "sample", "samples", "frame", "point", "line"}
 _STILL_OPEN = {"open", "ongoing", "active", "now", "present", "inf"}
 _SLIVER = 0.02  # intervals that all lie within this first share of a recording are likely in another unit
@@ -49,7 +46,7 @@ class Spans:
         notes: list[str],
     ) -> None:
         self.notes = notes
-        self.heads = [table.names[index] if table.names else "" for index in (at.start[0], at.end[0])]
+        self.heads = [table.heads[index] for index in (at.start[0], at.end[0])]
         starts, ends = (table.joined(columns, " ").text() for columns in (at.start, at.end))
         is_open = np.array([cells.is_gap(end.strip()) or end.lower() in _STILL_OPEN for end in ends])
         lasts = role_of(self.heads[1]) == "duration"
@@ -94,6 +91,8 @@ class Spans:
     def _durations(self, texts: np.ndarray, unit: str | float | None) -> np.ndarray:
         """In the units of the starts, with NaN where there is none."""
         durations = np.array(list(map(clock.Clock().time_of, texts)), dtype=float)
+        if self.times.dated and np.isnan(durations).all():  # such as 29 min or 1h 5m
+            return np.asarray(pd.to_timedelta(texts, errors="coerce").total_seconds())
         if not self.times.dated or ":" in "".join(texts):
             return durations
         seconds = unit if isinstance(unit, float) else names.seconds_in(self.heads[1])
@@ -133,6 +132,8 @@ class Spans:
         """(length,) where a recording's points lie, and the `bounds`, in the same terms."""
         own = points.times
         if self.times.has_dates:
+            if not (self.times.values % clock.DAY).any() and ":" not in self.written[0] and (pace or 0) < clock.DAY:
+                self.notes.append(Doubt("the intervals' days count as 00:00. For a last day to count, end it at 23:59"))
             return self._in_one_zone(points)
         if isinstance(unit, str):
             if points.has_cells:
@@ -180,9 +181,6 @@ def _offsets(written: np.ndarray, read: times.Times) -> np.ndarray:
     if read.kind == "unix":
         return np.zeros(len(written))
     codes, distinct = pd.factorize(written)
-    seconds = np.full(len(distinct), np.nan)
-    for index, stamp in enumerate(distinct):
-        if zone := _ZONE.search(stamp):
-            size = 3600 * int(zone[2] or 0) + 60 * int(zone[3] or 0)
-            seconds[index] = -size if zone[1] == "-" else size
-    return seconds[codes]
+    zones = np.array([clock.zone_of(stamp) or "nan" for stamp in distinct], dtype=float)
+    minutes = np.fmod(zones, 100)
+    return (3600 * (zones - minutes) / 100 + 60 * minutes)[codes]

@@ -6,7 +6,6 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data import names
 from ecorev_env.data.assembly.timeline import waits_within
 from ecorev_env.data.formats.column import BY_CHANCE
-from ecorev_env.data.messages import Doubt
 from ecorev_env.data.roles.columns import Columns
 
 _MOSTLY = 0.95  # the share of its steps at which a clock rises; at the others it is set back, or starts again
@@ -38,12 +37,24 @@ def leave_out(columns: Columns) -> None:
             spelled = columns.table.spell(index)
             remedy = f"--{'time-column' if columns.open('time') else 'ignore-columns'} {spelled}"
             text = f"column {spelled} is read as a channel, but only ever rises, as a clock does."
-            columns.table.notes.append(Doubt(f"{text} If it is no measurement, give {remedy}."))
+            columns.table.doubt(f"{text} If it is no measurement, give {remedy}.")
+
+
+def point_out_other_times(columns: Columns) -> None:
+    """Some exports give each sensor a column of times. Its readings would be put at those of the first."""
+    unused = [use.position for use in columns.uses if use.role in ("start", "left out") and use.rule != "option"]
+    for index in (index for index in unused if columns.free[0] < index < columns.free[-1]):
+        other, time = columns[index], columns[columns.of("time")[0]]
+        if other.kind == "date" and 2 * other.count > time.count and other.sample != time.sample:
+            text = f"column {columns.table.spell(index)} has other times, which are not used. If they are those of the"
+            remedy = "next channel, give each sensor a file of its own. If not, name it in --ignore-columns."
+            columns.table.doubt(f"{text} {remedy}")
 
 
 def _rising_at_first(columns: Columns, rows: np.ndarray) -> list[int]:
     free = [index for index in columns.free if index not in columns.wanted]
     texts = [columns.table.cells(free, slice(row, row + 1)) for row in rows.tolist()]
     first = np.array([[cell.number(cell.quantity(text)[0]) for text in row] for row in texts], dtype=float)
-    rising = [free[at] for at in np.flatnonzero((np.diff(first, axis=0) >= 0).all(axis=0))]
+    falls = np.count_nonzero(~(np.diff(first, axis=0) >= 0), axis=0)
+    rising = [free[at] for at in np.flatnonzero(falls <= 1)]  # a count may just have gone round
     return [index for index in rising if columns[index].count > BY_CHANCE]

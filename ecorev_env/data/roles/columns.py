@@ -9,7 +9,7 @@ from ecorev_env.data import cells as cell
 from ecorev_env.data import names
 from ecorev_env.data.formats.column import Column, combined
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.messages import Doubt, listed, shown
+from ecorev_env.data.messages import listed, shown
 from ecorev_env.data.options import Options, Spec
 from ecorev_env.data.roles.record import Roles, Use
 from ecorev_env.data.roles.rules import REASONS
@@ -23,7 +23,7 @@ class Columns:
 
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.options, self.known = table, options, options.known
-        self.names = table.names or [""] * table.width
+        self.names = table.heads
         self.free = list(range(table.width))
         self.uses: list[Use] = []
         self.settled: set[str] = set()  # roles that need no more looking for, even if no column has them
@@ -104,7 +104,7 @@ class Columns:
 
     def doubt(self, use: Use, remedy: str) -> None:
         done = "left out" if use.role == "left out" else f"taken as the {use.role}"
-        self.table.notes.append(Doubt(f"column {use.spelled()} is {done}, since {REASONS[use.rule]}. {remedy}"))
+        self.table.doubt(f"column {use.spelled()} is {done}, since {REASONS[use.rule]}. {remedy}")
 
     def record(self, layout: str) -> Roles:
         if not self.free:

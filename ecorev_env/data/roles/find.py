@@ -7,7 +7,6 @@ import numpy as np
 from ecorev_env.data import cells as cell
 from ecorev_env.data import names
 from ecorev_env.data.formats.table import Table
-from ecorev_env.data.messages import Doubt
 from ecorev_env.data.options import Options
 from ecorev_env.data.roles import evidence, long, wide
 from ecorev_env.data.roles.columns import Columns
@@ -50,7 +49,7 @@ def find_roles(table: Table, options: Options) -> Roles:
             text = (
                 f"column {table.spell(index)} is read as a channel, but is named like a label, which it may give away."
             )
-            table.notes.append(Doubt(f"{text} If so, name it in --ignore-columns."))
+            table.doubt(f"{text} If so, name it in --ignore-columns.")
     return columns.record(layout)
 
 

@@ -9,7 +9,7 @@ from ecorev_env.data import names
 from ecorev_env.data.assembly.rows import read_times
 from ecorev_env.data.assembly.timeline import waits_within
 from ecorev_env.data.formats.column import BY_CHANCE
-from ecorev_env.data.messages import Doubt, listed
+from ecorev_env.data.messages import listed
 from ecorev_env.data.roles.columns import Columns
 from ecorev_env.errors import InputError
 
@@ -40,7 +40,7 @@ def take_keys(columns: Columns) -> None:
     if values and columns.of("channel") and not columns.known.n_channels:
         codes = [index for index in columns.free if index not in values and columns[index].kind == "whole"]
         columns.give("left out", codes, "beside value")
-    elif values and not columns.options.id_column and not columns.known.n_channels:
+    elif (values or len(columns.free) == 1) and not columns.options.id_column and not columns.known.n_channels:
         ids = columns.of("id") if columns.options.endless or len(columns.of("id")) > 1 else []
         for index in (index for index in ids if _SENSORS & set(names.words(columns.names[index]))):
             _doubt(columns, index, "is taken as the id, so each sensor is read apart")
@@ -54,7 +54,7 @@ def _message(columns: Columns, index: int, finding: str) -> str:
 
 
 def _doubt(columns: Columns, index: int, finding: str) -> None:
-    columns.table.notes.append(Doubt(_message(columns, index, finding)))
+    columns.table.doubt(_message(columns, index, finding))
 
 
 def _any_values(columns: Columns) -> list[int]:
@@ -80,16 +80,18 @@ def _role(columns: Columns, index: int) -> tuple[str, bool]:
     if named == "id" or _has_own_labels(columns, index) or known.n_channels:
         return "id", True
     is_tag = not columns.of("channel") and bool(named or _any_values(columns))
-    return "channel" if is_tag else "id", is_tag
+    may_be_machine = names.key(columns.names[index]) == "sensor" and not _any_values(columns)
+    return "channel" if is_tag else "id", is_tag and not may_be_machine
 
 
 def _has_own_labels(columns: Columns, index: int) -> bool:
-    """Whether labels differ at one time, but only from one value of this column to another, as machines' do."""
-    time, label = columns.of("time"), columns.of("label")
-    if not time or not label or "" in columns[label[0]].distinct:
+    """Whether the label flickers as time goes on, but not within each value of this column, as machines' would."""
+    if not columns.of("time") or not columns.of("label") or "" in (label := columns[columns.of("label")[0]]).distinct:
         return False
-    differ = _count(columns, time + label) > _count(columns, time)
-    return differ and _count(columns, [*time, *label, index]) == _count(columns, [*time, index])
+    mixed, apart = columns.tracks([]), columns.tracks([index])
+    order = np.argsort(read_times(columns.table, columns.of("time"), apart, columns.options).values, kind="stable")
+    changes, own = (np.count_nonzero(waits_within(tracks[order], label.codes[order])) for tracks in (mixed, apart))
+    return bool(changes > own)
 
 
 def _suspects(columns: Columns) -> list[int]:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ecorev_env.data import names
-from ecorev_env.data.messages import Doubt
 from ecorev_env.data.roles.columns import Columns
 from ecorev_env.data.roles.keys import EDGE, FEW, Keys
 from ecorev_env.errors import InputError
@@ -59,7 +58,7 @@ def _numbers_are_channels(columns: Columns, keys: Keys, width: int) -> bool:
         if tall and narrow:
             remedy = "a series (--layout wide), or a point of one (--layout long)"
             kind = "a series" if points > _FEW_SENSORS else "a point"
-            columns.table.notes.append(Doubt(f"each row is read as {kind}. Say whether it is {remedy}."))
+            columns.table.doubt(f"each row is read as {kind}. Say whether it is {remedy}.")
             return points <= _FEW_SENSORS
     elif (tall and narrow) or (points <= FEW and (tall or narrow or columns.table.names)):
         return True

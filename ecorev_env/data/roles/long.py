@@ -3,6 +3,7 @@
 import numpy as np
 
 from ecorev_env.data import limits, names
+from ecorev_env.data.assembly.timeline import waits_within
 from ecorev_env.data.formats.column import BY_CHANCE
 from ecorev_env.data.roles import clocks, interleaved
 from ecorev_env.data.roles.columns import Columns
@@ -25,6 +26,8 @@ def assign(columns: Columns, keys: Keys) -> None:
             names_the_series = index == columns.free[0] and columns[index].count == 1 and columns.may_guess("id")
             columns.give("id" if names_the_series else "left out", [index], rule)
     clocks.leave_out(columns)
+    if len(columns.of("time")) == 1 and columns.free and not columns.options.roles:
+        clocks.point_out_other_times(columns)
 
 
 def _take_label(columns: Columns) -> None:
@@ -61,9 +64,7 @@ def _is_onset(columns: Columns, index: int) -> bool:
     """Whether a column has two values, and goes from the one to the other once in some series and never in the rest."""
     if columns[index].count != 2 or not columns.of("id"):
         return False
-    series = columns.table.joined(columns.of("id")).codes
-    order = np.argsort(series, kind="stable")
-    steps = np.diff(columns[index].codes[order])[np.diff(series[order]) == 0]
+    steps = waits_within(columns.table.joined(columns.of("id")).codes, columns[index].codes)
     return bool(steps.min() * steps.max() == 0 < np.count_nonzero(steps) < columns.count(columns.of("id")))
 
 

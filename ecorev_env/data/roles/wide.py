@@ -8,7 +8,7 @@ import numpy as np
 from ecorev_env.data import cells as cell
 from ecorev_env.data import names
 from ecorev_env.data.formats.column import Column
-from ecorev_env.data.messages import Doubt, listed
+from ecorev_env.data.messages import listed
 from ecorev_env.data.roles.columns import Columns
 from ecorev_env.errors import InputError
 
@@ -43,7 +43,7 @@ def assign(columns: Columns) -> None:
         columns.give("id", [best], "name" if best in named else use.rule)
         if columns[best].count <= len(columns.table) / 2 and columns.open("group") and not columns.known.n_channels:
             text = f"column {columns.table.spell(best)} has each id in several rows."
-            columns.table.notes.append(Doubt(f"{text} If it names machines or subjects, give it as --group-column."))
+            columns.table.doubt(f"{text} If it names machines or subjects, give it as --group-column.")
 
 
 def holding_lists(columns: Columns) -> list[int]:
@@ -175,7 +175,7 @@ def _is_id_or_time(columns: Columns, index: int) -> bool:
     text = f"column {table.spell(index)} holds whole numbers ({listed(column.distinct, 4)}), unlike the rest"
     # A user who has named columns to leave out has been asked once already.
     if table.names or len(table) < _FEW_ROWS or columns.options.label_column == "none" or columns.options.ignored:
-        table.notes.append(Doubt(f"{text}, but is read as a point. {remedy}"))
+        table.doubt(f"{text}, but is read as a point. {remedy}")
     elif column.count > 1:
         raise InputError(f"{text}. {remedy}")
     return False

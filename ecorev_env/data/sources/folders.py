@@ -175,4 +175,12 @@ def _deepest(data: list[Path], notes: list[str]) -> list[Path]:
     above = {parent for file in data for parent in file.parent.parents}
     if loose := [file.name for file in data if file.parent in above]:
         notes.append(Doubt(f"{listed(loose)}: left out, since the series are in folders. Name a file to read it."))
-    return [file for file in data if file.parent not in above]
+    return without_metadata([file for file in data if file.parent not in above])
+
+
+def without_metadata(found: list[Path]) -> list[Path]:
+    """Without the facts about a run that a phone's logger keeps beside its sensors' files."""
+    kept = [file for file in found if archive.stem(file).lower() not in ("metadata", "annotation")] or found
+    if len(kept) < len(found):
+        warn(f"{listed(sorted({file.name for file in set(found) - set(kept)}))}: left out, as it holds no readings.")
+    return kept
