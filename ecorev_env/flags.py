@@ -24,7 +24,7 @@ OTHERS = {
     SHORT: "there is too little data",
     LATE: "its time stamps begin midway, so its start is missing. Was the process restarted without its state?",
 }
-FAULTS = {"missing": "is missing", "flat": "is flat", "range": "is far outside its training range"}
+FAULTS = {"missing": "is missing", "flat": "is flat", "range": "is far outside its training range, or far too calm"}
 DEAD = "missing:", "flat:"
 CANNOT_SKIP = "This model cannot leave a dead channel out, so its decisions rest on values that were never measured"
 

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator
 
 from ecorev_env.classifiers.checkpoints import ENDS, MAX_CHECKPOINTS, check_checkpoints, place_checkpoints
@@ -330,7 +329,8 @@ class CheckpointClassifier(BaseEstimator, ABC):
         self.judged_ = judged_classes(lengths, labels, self.checkpoints_)
 
     def _encode(self, labels: np.ndarray) -> np.ndarray:
-        codes = pd.Index(self.classes_).get_indexer(labels)
+        index = {label: code for code, label in enumerate(self.classes_.tolist())}
+        codes = np.array([index.get(label, -1) for label in labels.tolist()], dtype=np.intp)
         if (codes < 0).any():
             raise InputError(
                 f"series {codes.argmin()} has the label {labels.tolist()[codes.argmin()]!r}, which is not among the "

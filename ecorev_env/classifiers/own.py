@@ -53,7 +53,11 @@ def answers(stage: Trained, values: np.ndarray) -> np.ndarray:
     """The stage's probabilities for gapless (series, channels, t), checked, and in the order of the sorted classes."""
     probas = np.empty((len(values), len(stage.classes_)), dtype=np.float32)
     for rows in batches(values):
-        probas[rows] = _checked(stage.predict_proba(np.array(values[rows], dtype=float)), probas[rows].shape)
+        try:
+            answer = stage.predict_proba(np.array(values[rows], dtype=float))
+        except ValueError as error:
+            raise InputError(f"the stage refused (series, channels, t) of {values[rows].shape}: {error}") from error
+        probas[rows] = _checked(answer, probas[rows].shape)
     return probas[:, np.argsort(np.asarray(stage.classes_))]
 
 

@@ -132,6 +132,6 @@ def test_predict_s_table_has_the_faults_of_the_whole_series(ecorev, long_table, 
     fitted(agent="first").save(tmp_path / "model")
     _, out, err = ecorev("predict", tmp_path / "model", tmp_path / "new.csv")
     assert [row[-2:] for row in csv.reader(io.StringIO(out))][1:] == [["", ""], ["range:x;range:y", "range:y"]]
-    assert err.count("far outside its training range (series 's1'") == 2
+    assert err.count("far outside its training range, or far too calm (series 's1'") == 2
     status, _, err = ecorev("predict", tmp_path / "model", tmp_path / "new.csv", "--report", tmp_path / "page.html")
     assert status == 2 and "--report needs labels" in err

@@ -118,8 +118,8 @@ def test_a_faulty_sensor_is_flagged_and_warned_of_once_even_after_the_last_decis
         decisions = model.decisions(data, flags_after=True)
     assert decisions[["flags", "flags_after"]].to_numpy().tolist() == [["", ""], ["range:x", ""], ["", "range:y"]]
     assert [str(warning.message) for warning in caught] == [
-        "in 1 of 3 series, channel x is far outside its training range (series 's1' from point 6 on)",
-        "in 1 of 3 series, channel y is far outside its training range (series 's2' from point 12 on)",
+        "in 1 of 3 series, channel x is far outside its training range, or far too calm (series 's1' from point 6 on)",
+        "in 1 of 3 series, channel y is far outside its training range, or far too calm (series 's2' from point 12 on)",
     ]
 
 

@@ -33,6 +33,20 @@ def model(make_series):
     return EarlyClassifier(stage=Level(), checkpoints=[4, 8, 16, 24]).fit(make_series(0, 90))
 
 
+def test_true_and_false_are_the_classes_one_and_zero(make_series):
+    data, stage = make_series(0, 90), Level(means=(0, 1))
+    stage.classes_ = [0, 1]
+    model = EarlyClassifier(stage=stage, checkpoints=[24]).fit(data.values, data.labels == "ok")
+    assert np.mean(model.predict(data.values) == (data.labels == "ok")) > 0.7
+
+
+def test_a_stage_that_takes_a_table_is_told_what_it_was_given(make_series):
+    data = make_series(0, 90)
+    flat = LogisticRegression().fit(data.values[:, 0], data.labels)
+    with pytest.raises(InputError, match=r"refused \(series, channels, t\) of \(1, 2, 24\)"):
+        EarlyClassifier(stage=flat).fit(data)
+
+
 def test_the_stage_decides_and_its_columns_are_sorted(model, make_series):
     data = make_series(1)
     assert model.classes_.tolist() == ["high", "low", "ok"]

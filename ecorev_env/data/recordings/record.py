@@ -178,7 +178,8 @@ class Recordings:
         points = sum(map(len, self.labels))
         facts = [f"{len(self):,} recording{'s' * (len(self) > 1)} of {points:,} points in all"]
         if self.groups is not None:
-            facts.append(f"{len(np.unique(self.groups)):,} groups ({listed(np.unique(self.groups))})")
+            groups = np.unique(self.groups)
+            facts.append(f"{len(groups):,} group{'s' * (len(groups) > 1)} ({listed(groups)})")
         facts.append(f"{len(self.values[0]):,} channels" + (f" ({listed(self.channels)})" if self.channels else ""))
         facts.append(f"{len(self.classes)} classes ({listed(self.classes)})" if len(self.classes) else "no labels")
         if len(self.classes) and (unlabelled := sum(int((each < 0).sum()) for each in self.labels)):
