@@ -22,7 +22,8 @@ from ecorev_env.classifiers.pooling import (
     running_prior,
 )
 from ecorev_env.classifiers.reach import ended_views, shared_out
-from ecorev_env.classifiers.threads import Progress, run_all, worthwhile
+from ecorev_env.classifiers.sensors.runs import batches
+from ecorev_env.classifiers.threads import Progress, give_back_memory, run_all, worthwhile
 from ecorev_env.classifiers.training import Labels
 from ecorev_env.problem.episodes import Episodes
 from ecorev_env.stored import stored
@@ -112,19 +113,7 @@ class EnsembleClassifier(CheckpointClassifier):
             sample_weight: how much each series counts.
         """
         values, lengths, known = self._prepare(series, labels, classes, groups, sample_weight)
-        scores = self._fit(values, lengths, known, progress)
-        probas = np.empty((len(known), len(self.times_), len(self.classes_)), dtype=np.float32)
-
-        def judge(fold: np.ndarray) -> None:
-            other, reached = copy(self), lengths[fold]
-            other._fit_pools(scores, lengths, known, np.delete(np.arange(len(known)), fold))
-            unseen = other._until_cut(_as_outputs(scores.running[fold]), reached)
-            if self._completes and (rows := self._closable(reached)).any():
-                self._close(unseen, reached, other._closed(scores.ended[fold[rows]], unseen[rows, -1]))
-            probas[fold] = unseen
-
-        folds = known.split([1] * min(N_FOLDS, known.n_units), self.seed)
-        run_all([partial(judge, fold) for fold in folds], worthwhile(self.n_jobs, probas[:, 0]))
+        probas = self._out_of_sample(self._fit(values, lengths, known, progress), lengths, known)
         if (alone := known.unscorable & (known.counts[known.truth] == 1)).any():
             copies = disturbed(self._held(values[alone]), lengths[alone], np.random.default_rng(self.seed))
             probas[alone] = self._probas(copies, lengths[alone], self._completes, None)
@@ -224,7 +213,8 @@ class EnsembleClassifier(CheckpointClassifier):
 
     def _believed(self, outputs: np.ndarray) -> np.ndarray:
         scores, status = self._parts(outputs)
-        probas = self.pool_(running_evidence(scores, status == SOUND), step=outputs.shape[1] - 1)
+        is_sound, step = status == SOUND, outputs.shape[1] - 1
+        probas = np.vstack([self.pool_(running_evidence(scores[at], is_sound[at]), step) for at in batches(outputs)])
         for kind in set(status[:, -1].tolist()) - {SOUND, BLIND}:
             assert self.reserve_
             rows = status[:, -1] == kind
@@ -261,6 +251,7 @@ class EnsembleClassifier(CheckpointClassifier):
         ended = ended_views(held[real], lengths[real], self.closing_points_) if self.knows_ends_ else []
         trainer = Trainer(values, held, lengths, labels, self.checkpoints_, self._taught(lengths, labels), self.seed)
         self.shared_, panels, self.closing_panels_, self.reserve_, scores = trainer.run(ended, self.n_jobs, progress)
+        give_back_memory()
         self._fit_pools(scores, lengths, labels, np.arange(len(labels)))
 
         has_weight = self.pool_.expert_weights > 0
@@ -268,6 +259,23 @@ class EnsembleClassifier(CheckpointClassifier):
         if not self.reserve_ and not has_weight[len(EXPERTS) :].any():
             self.shared_ = None
         return scores
+
+    def _out_of_sample(self, scores: Scores, lengths: np.ndarray, labels: Labels) -> np.ndarray:
+        """(series, steps, classes) for the training series, each fold by pools that were fitted on the others."""
+        probas = np.empty((len(labels), len(self.times_), len(self.classes_)), dtype=np.float32)
+
+        def judge(fold: np.ndarray) -> None:
+            other, reached = copy(self), lengths[fold]
+            other._fit_pools(scores, lengths, labels, np.delete(np.arange(len(labels)), fold))
+            unseen = other._until_cut(_as_outputs(scores.running[fold]), reached)
+            if self._completes and (rows := self._closable(reached)).any():
+                self._close(unseen, reached, other._closed(scores.ended[fold[rows]], unseen[rows, -1]))
+            probas[fold] = unseen
+
+        folds = labels.split([1] * min(N_FOLDS, labels.n_units), self.seed)
+        run_all([partial(judge, fold) for fold in folds], worthwhile(self.n_jobs, probas[:, 0]))
+        give_back_memory()
+        return probas
 
     def _taught(self, lengths: np.ndarray, labels: Labels) -> np.ndarray:
         """(series, panels) the mask of the series that each checkpoint's experts learn from."""

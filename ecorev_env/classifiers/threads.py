@@ -1,5 +1,7 @@
 """Sharing a classifier's independent tasks among the cores."""
 
+import ctypes
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -24,6 +26,12 @@ def affordable(n_jobs: int | None, values: np.ndarray) -> int | None:
 def worthwhile(n_jobs: int | None, values: np.ndarray) -> int | None:
     """As `affordable`, for light tasks, which are not worth sharing where `values` are few."""
     return 1 if values.size < FEW_VALUES else affordable(n_jobs, values)
+
+
+def give_back_memory() -> None:
+    """On Linux, what a thread has freed stays reserved for that thread, and later work would pile up on top of it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def run_all(tasks: Sequence[Callable[[], Any]], n_jobs: int | None, progress: Progress | None = None) -> list:

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+import warnings
 from typing import NamedTuple
 
 from joblib import cpu_count
@@ -43,7 +44,8 @@ def _two_cores(data: SeriesSet, preset: str, quick: bool) -> Figure:
         EarlyClassifier(preset=preset, n_checkpoints=2 if quick else 20, n_jobs=n_jobs).fit(data)
         return time.perf_counter() - start
 
-    rounds = [(seconds(1), seconds(2)) for _ in range(1 if quick else 3)]
+    with warnings.catch_warnings(action="ignore"):  # they are about the data
+        rounds = [(seconds(1), seconds(2)) for _ in range(1 if quick else 3)]
     one, two = map(min, zip(*rounds, strict=True))
     detail = f"{one:.1f} s against {two:.1f} s on {data.name}"
     return Figure(f"fit on two cores over one, {preset} preset", one / two, "×", detail, 1.6, 1.8)

@@ -37,12 +37,13 @@ def test_true_and_false_are_the_classes_one_and_zero(make_series):
     data, stage = make_series(0, 90), Level(means=(0, 1))
     stage.classes_ = [0, 1]
     model = EarlyClassifier(stage=stage, checkpoints=[24]).fit(data.values, data.labels == "ok")
-    assert np.mean(model.predict(data.values) == (data.labels == "ok")) > 0.7
+    plain = EarlyClassifier(stage=stage, checkpoints=[24]).fit(data.values, 1 * (data.labels == "ok"))
+    assert model.quality_.avg_cost == plain.quality_.avg_cost
 
 
 def test_a_stage_that_takes_a_table_is_told_what_it_was_given(make_series):
     data = make_series(0, 90)
-    flat = LogisticRegression().fit(data.values[:, 0], data.labels)
+    flat = LogisticRegression().fit(np.nan_to_num(data.values[:, 0]), data.labels)
     with pytest.raises(InputError, match=r"refused \(series, channels, t\) of \(1, 2, 24\)"):
         EarlyClassifier(stage=flat).fit(data)
 
