@@ -64,7 +64,7 @@ class Trainer:
         shared, folds = None, self._folds()
         if folds.any() and self._have_levels():
             prefixes_at = partial(self._prefixes, self.values)
-            shared = Shared.fit(prefixes_at, self.taught, labels, folds, self.seed, n_jobs)
+            shared = Shared.fit(prefixes_at, self.taught, labels, folds, self.seed)
         n_experts = len(EXPERTS) + (N_SHARED if shared else 0)
         running = np.zeros((len(labels), len(self.checkpoints), labels.n_classes, n_experts), np.float32)
         closing = np.zeros((len(labels), len(ended), labels.n_classes, len(EXPERTS)), np.float32)

@@ -109,7 +109,6 @@ class Shared:
         labels: Labels,
         folds: np.ndarray,
         seed: int,
-        n_jobs: int | None,
     ) -> Self:
         """Learn from the prefixes in the mask `taught` (series, steps).
 
@@ -139,7 +138,8 @@ class Shared:
         def without(fold: int) -> FoldModels:
             return FoldModels.fit(table[is_outside[:, fold]], labels[is_outside[:, fold]], penalty, [seed, fold])
 
-        return cls(summaries, scaling, trees, channels, run_all([partial(without, k) for k in range(n_folds)], n_jobs))
+        models = run_all([partial(without, fold) for fold in range(n_folds)], n_jobs=1)  # too light for threads
+        return cls(summaries, scaling, trees, channels, models)
 
     def __call__(
         self, prefixes: np.ndarray, dead: np.ndarray | None = None, folds: np.ndarray | None = None
