@@ -93,8 +93,10 @@ class Trainer:
 
     def _have_levels(self) -> bool:
         """Whether summaries have anything to tell. They have little in gapless curves that were scaled one by one."""
+        if self.values.shape[1] > 1:
+            return True
         is_gappy = np.isnan(self.values).any(axis=(1, 2))
-        if self.values.shape[1] > 1 or is_gappy.mean() > STRAY_GAPS:
+        if is_gappy.mean() > STRAY_GAPS:
             return True
         with np.errstate(over="ignore", invalid="ignore"):
             means, spreads = self.values.mean(axis=-1)[~is_gappy], self.values.std(axis=-1)[~is_gappy]

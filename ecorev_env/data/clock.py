@@ -8,10 +8,11 @@ times such as 24:37 it is seconds too; and for any other number it is that numbe
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
 from itertools import product
 from numbers import Real
 from typing import Any, Self
@@ -145,11 +146,18 @@ def date_of(stamp: str, pattern: str | None) -> datetime | None:
     """A date under a pattern, or else with the year first. It may leave off its decimals, or the time at midnight."""
     if not pattern:
         return _year_first(plain(stamp))
-    shorter = [re.sub(part, "", pattern) for part in ("[.,]%f", ",? %[HI]:.*")]
-    for form, spell in product(dict.fromkeys([pattern, *shorter]), (str, plain)):
+    spellings: list[Callable[[str], str]] = [str, plain]
+    for form, spell in product(_forms(pattern), spellings):
         with suppress(ValueError, OverflowError, re.error):
             return _from_parts(stamp, form) or datetime.strptime(spell(stamp), form)
     return None
+
+
+@cache
+def _forms(pattern: str) -> tuple[str, ...]:
+    """The pattern itself, then without its decimals, and without its time of day."""
+    shorter = [re.sub(part, "", pattern) for part in ("[.,]%f", ",? %[HI]:.*")]
+    return tuple(dict.fromkeys([pattern, *shorter]))
 
 
 def _year_first(stamp: str) -> datetime | None:

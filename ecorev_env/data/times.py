@@ -260,8 +260,9 @@ def _under(pattern: str, stamps: list[str]) -> _Reading:
     if len(left := np.flatnonzero(np.isnat(found) | (" %H%M" in pattern))):  # pandas takes 130 for 13:00
         found = found.astype("M8[us]")
         found[left] = np.datetime64("NaT")
+    time_of = clock.Clock().time_of
     for index in left:
-        if (time := clock.Clock().time_of(clock.date_of(stamps[index], own))) is None:
+        if (time := time_of(clock.date_of(stamps[index], own))) is None:
             break
         found[index] = round(time * 1e6)
     return _Reading(found, np.isnat(found), own)

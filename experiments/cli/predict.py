@@ -158,7 +158,7 @@ def _on_recordings(model: "Monitor", recordings: "Recordings") -> _Outcome:
         names = [*recordings.classes.tolist(), ""]
         table["truth"] = pd.Series([names[recordings.labels[row][point]] for row, point in places], dtype=object)
         measures = Quality.of_stream(played.result(), model.costs_, model.baselines_)
-    table = table.assign(flags=table.pop("flags"))
+    table = table.assign(flags=table.pop("flags"))  # as the last column
     return _Outcome(table.round({"confidence": 6}), recordings, measures)
 
 
